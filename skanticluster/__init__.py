@@ -1,0 +1,18 @@
+"""Maximum-dispersion anticlustering and data splitting for scikit-learn."""
+
+from ._estimators import MaxDispersionBipartitioner, MaxDispersionPartitioner
+from ._scores import dispersion_score, energy_ratio
+from ._split import DispersionSplit, train_test_split
+from ._two_color import two_color
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DispersionSplit",
+    "MaxDispersionBipartitioner",
+    "MaxDispersionPartitioner",
+    "dispersion_score",
+    "energy_ratio",
+    "train_test_split",
+    "two_color",
+]

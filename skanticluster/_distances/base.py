@@ -1,0 +1,93 @@
+"""What the later stages may ask of the distances between rows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._typing import Array
+from .sieve import Sieve
+
+_N_PIVOTS = 24
+
+
+class Distances(ABC):
+    """Distances between `n_samples` rows, computed on demand.
+
+    A subclass needs only `block`; the other methods are places for fast paths.
+    Rows are given as arrays of positions. An infinite distance constrains nothing.
+    """
+
+    n_samples: int
+    nbytes: int
+    # Rough nanoseconds per pair. It sizes the parallel tasks and never changes a result.
+    pair_cost: float = 4.0
+    tile_size: int = 256
+    # Whether the distances grow like the square of a metric.
+    squared: bool = False
+
+    @abstractmethod
+    def block(self, rows: Array, cols: Array) -> Array:
+        """Return exact float64 distances, read-only. A row's entry with itself is arbitrary."""
+
+    def estimate(self, rows: Array, cols: Array) -> Array:
+        """Return a new array like `block`, accurate enough to sum but not to compare."""
+        return np.array(self.block(rows, cols))
+
+    def sift(self, rows: Array, cols: Array, sieve: Sieve) -> None:
+        """Offer the sieve every pair of `rows` and `cols` that is below its bound."""
+        for tile_rows, tile_cols in tiles(rows, cols, self.tile_size):
+            sieve.add_block(tile_rows, tile_cols, self.block(tile_rows, tile_cols))
+
+    def has_index(self, n_rows: int) -> bool:
+        """Say whether `sift_indexed` beats looking at every pair of that many rows."""
+        return False
+
+    def sift_indexed(self, rows: Array, sieve: Sieve) -> None:
+        """Do what `sift(rows, rows, sieve)` does, without looking at most pairs."""
+        raise NotImplementedError
+
+    def coordinates(self, rng: np.random.Generator) -> Array:
+        """Place the rows in a space where close rows are close: distances to pivot rows."""
+        rows = np.arange(self.n_samples)
+        pivots = rng.choice(rows, min(_N_PIVOTS, len(rows)), replace=False)
+        parts = [self.estimate(pivots, part) for part in chunks(rows, 4096)]
+        coordinates = np.hstack(parts).T
+        coordinates[pivots, np.arange(len(pivots))] = 0.0
+        return self.as_lengths(coordinates)
+
+    def as_lengths(self, block: Array) -> Array:
+        """Turn estimates, in place, into finite lengths whose sums measure likeness.
+
+        Sums of squared distances would only tell whether the means agree.
+        """
+        if block.max() == np.inf:
+            unknown = np.isinf(block)
+            block[unknown] = block.max(where=~unknown, initial=0.0) or 1.0
+        return np.sqrt(np.abs(block, out=block), out=block) if self.squared else block
+
+
+def chunks(rows: Array, size: int) -> list[Array]:
+    """Cut an array into consecutive views of at most `size` entries."""
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+
+def tiles(rows: Array, cols: Array, size: int) -> Iterator[tuple[Array, Array]]:
+    """Cover `rows` by `cols` with square tiles; one triangle only if `rows is cols`.
+
+    The two sides of a diagonal tile are again one object.
+    """
+    row_chunks = chunks(rows, size)
+    col_chunks = row_chunks if rows is cols else chunks(cols, size)
+    for index, tile_rows in enumerate(row_chunks):
+        for tile_cols in col_chunks[index if rows is cols else 0 :]:
+            yield tile_rows, tile_cols
+
+
+def undefined_distance(metric: str, first: int, second: int, why: str) -> ValueError:
+    """Make the error for a pair of rows that has no distance."""
+    first, second = sorted((int(first), int(second)))
+    return ValueError(
+        f"The {metric} distance between rows {first} and {second} is undefined: {why}. "
+        "Remove or correct these rows, or choose another metric."
+    )

@@ -1,0 +1,123 @@
+"""Close pairs for metrics that grow with a norm between mapped rows."""
+
+from abc import abstractmethod
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._typing import Array
+from .base import Distances, chunks, tiles
+from .products import ProductFilter
+from .sieve import Sieve
+from .tree import build_tree, few_pairs_within, nearby_boxes
+
+_PRODUCT_TILE = 1024
+
+
+class Embedded(Distances):
+    """Distances that increase with the p-norm between `points`.
+
+    Trees and products on the points only nominate pairs; `paired` and `block` decide.
+    """
+
+    def __init__(self, points: Array, p: float = 2.0, point_error: float = 0.0) -> None:
+        self.points, self.p = points, p
+        self._point_error = point_error
+        self.n_samples, self.n_features = points.shape
+        self.nbytes = points.nbytes
+        self.pair_cost = 0.3 + self.n_features / 40 if p == 2 else 2 + self.n_features / 2
+        if p == 2:
+            self.tile_size = _PRODUCT_TILE
+
+    @abstractmethod
+    def paired(self, first: Array, second: Array) -> Array:
+        """Return the exact distance of each pair of rows, as `block` would."""
+
+    def _to_norm(self, distance: float) -> float:
+        """Return the norm between two points whose rows are at `distance`."""
+        return distance
+
+    def _from_norm(self, norm: Array, rows: Array, cols: Array) -> Array:
+        """Invert `_to_norm` on a block."""
+        return norm
+
+    def _radius(self, bound: float) -> float:
+        return self._to_norm(bound) * (1 + 1e-9) + self._point_error
+
+    def block(self, rows: Array, cols: Array) -> Array:
+        return np.array([self.paired(np.full(len(cols), row), cols) for row in rows])
+
+    def estimate(self, rows: Array, cols: Array) -> Array:
+        if self.p != 2:
+            return self.block(rows, cols)
+        return self._from_norm(_euclidean(self.points[rows], self.points[cols]), rows, cols)
+
+    def coordinates(self, rng: np.random.Generator) -> Array:
+        return self.points
+
+    def has_index(self, n_rows: int) -> bool:
+        # A tree's cost grows exponentially with the dimension, that of products with n.
+        return n_rows > 64 and (self.n_features <= 4 or np.log2(n_rows) >= 2 * self.n_features - 2)
+
+    def sift_indexed(self, rows: Array, sieve: Sieve) -> None:
+        points = self.points if len(rows) == self.n_samples else self.points[rows]
+        radius = self._radius(sieve.bound)
+        if few_pairs_within(points, radius, self.p):
+            pairs = build_tree(points).query_pairs(radius, p=self.p, output_type="ndarray")
+            self._sift_pairs(rows[pairs], sieve)
+            return
+        groups = None if sieve.groups is None else sieve.groups[rows]
+        for left, right in nearby_boxes(points, groups, lambda: self._radius(sieve.bound)):
+            box = rows[left]
+            Distances.sift(self, box, box if left is right else rows[right], sieve)
+
+    def sift(self, rows: Array, cols: Array, sieve: Sieve) -> None:
+        if self.p != 2 or len(rows) * len(cols) <= 4096:
+            super().sift(rows, cols, sieve)
+            return
+        row_at = np.arange(len(rows))
+        col_at = row_at if rows is cols else np.arange(len(cols))
+        remaining = list(tiles(row_at, col_at, self.tile_size))
+        # A tile where the filter passes too much moves on to the next, dearer precision.
+        for dtype, share in ((np.float32, 1 / 128), (np.float64, 1 / 16)):
+            if not remaining:
+                return
+            products = ProductFilter(self.points[rows], self.points[cols], dtype)
+            crowded: list[tuple[Array, Array]] = []
+            for index, (i, j) in enumerate(remaining):
+                if dtype is np.float32 and len(crowded) > max(1, index // 2):
+                    crowded += remaining[index:]
+                    break
+                found = products.candidates(i, j, self._radius(sieve.bound))
+                if len(found) > share * len(i) * len(j) + len(i):
+                    crowded.append((i, j))
+                elif len(found):
+                    pairs = np.column_stack([rows[i[found // len(j)]], cols[j[found % len(j)]]])
+                    self._sift_pairs(pairs[pairs[:, 0] < pairs[:, 1]], sieve)
+            remaining = crowded
+        for i, j in remaining:
+            left = rows[i]
+            for a, b in tiles(left, left if i is j else cols[j], Distances.tile_size):
+                sieve.add_block(a, b, self.block(a, b))
+
+    def _sift_pairs(self, pairs: Array, sieve: Sieve) -> None:
+        if sieve.groups is not None:
+            pairs = pairs[sieve.groups[pairs[:, 0]] != sieve.groups[pairs[:, 1]]]
+        for part in chunks(pairs, 2**20 // self.n_features + 1):
+            sieve.add_pairs(part[:, 0], part[:, 1], self.paired(part[:, 0], part[:, 1]))
+
+
+def _euclidean(left: Array, right: Array) -> Array:
+    """Return Euclidean distances to about nine digits, from products where they pay."""
+    if left.shape[1] <= 12:
+        return cdist(left, right)
+    centre = left.mean(axis=0)
+    a, b = left - centre, right - centre
+    magnitude = np.add.outer(np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b))
+    squares = (-2 * a) @ b.T
+    squares += magnitude
+    i, j = np.nonzero(squares < 1e-6 * magnitude)
+    if len(i) > 4 * len(left):
+        return cdist(left, right)
+    squares[i, j] = np.square(left[i] - right[j]).sum(axis=1)
+    return np.sqrt(squares, out=squares)

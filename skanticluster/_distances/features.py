@@ -1,0 +1,94 @@
+"""Turn the caller's table into an array of numbers, or say what stands in the way."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+from sklearn.utils import check_array
+
+from .._typing import Array
+
+_NOT_NUMBERS = (str, bytes, datetime.date, datetime.time, datetime.timedelta)
+_TRANSFORMER_ADVICE = (
+    "in a pipeline, or through the `transformer` parameter of DispersionSplit and train_test_split"
+)
+
+
+def is_missing(value: Any) -> bool:
+    """Recognise None, NaN, NaT and pandas' NA."""
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas' NA has no truth value
+        return True
+
+
+def as_array(X: Any) -> Any:
+    """Return X as a NumPy array or sparse matrix, without turning numbers into text."""
+    if issparse(X):
+        return X
+    if np.ma.isMaskedArray(X):
+        return np.ma.filled(X.astype(np.float64), np.nan)
+    values = np.asarray(X)
+    return np.asarray(X, dtype=object) if values.dtype.kind in "US" else values
+
+
+def text_columns(values: Any) -> list[int]:
+    """List the columns of `as_array`'s result that hold text or dates."""
+    if values.dtype.kind not in "OMm" or values.ndim not in (1, 2):
+        return []
+    return [
+        index
+        for index, column in enumerate(np.atleast_2d(values.T))
+        if values.dtype.kind != "O"
+        or any(issubclass(kind, _NOT_NUMBERS) for kind in set(map(type, column)))
+    ]
+
+
+def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
+    """Check `values = as_array(X)` for shape and type. Numbers are not copied."""
+    if text := text_columns(values):
+        raise ValueError(
+            f"X has text or dates in {_name_columns(X, text)}, and distances need numbers. "
+            f"Encode or drop these columns first: {_TRANSFORMER_ADVICE}."
+        )
+    if values.dtype.kind == "O":
+        try:
+            values = values.astype(np.float64)
+        except TypeError:
+            values = np.where(np.vectorize(is_missing)(values), np.nan, values).astype(np.float64)
+    return check_array(
+        values,
+        accept_sparse=True,
+        dtype=None,
+        ensure_all_finite=False,
+        ensure_2d=not (allow_1d and values.ndim == 1),
+        input_name="X",
+    )
+
+
+def check_finite(X: Any, values: Any, *, allow_nan: bool) -> None:
+    """Refuse infinity, and NaN unless allowed, naming where it is."""
+    data = values.data if issparse(values) else values
+    if data.dtype.kind != "f" or not data.size or np.isfinite([data.min(), data.max()]).all():
+        return
+    bad: Array = np.isinf(data) if allow_nan else ~np.isfinite(data)
+    if not bad.any():
+        return
+    rows, cols = (at[bad] for at in values.tocoo().coords) if issparse(values) else bad.nonzero()
+    columns = np.unique(cols).tolist()
+    where = f"at row {rows[0]}, {_name_columns(X, cols[:1].tolist())}"
+    if len(columns) > 1:
+        where += f" (missing or infinite values are in {_name_columns(X, columns)})"
+    if np.isinf(data[bad][0]):
+        raise ValueError(f"X contains infinity {where}. Replace it with a finite value.")
+    raise ValueError(
+        f"X contains NaN {where}. Use metric='nan_euclidean', or impute the missing values "
+        f"first: {_TRANSFORMER_ADVICE}."
+    )
+
+
+def _name_columns(X: Any, positions: list[int]) -> str:
+    names = [list(X.columns)[at] if hasattr(X, "columns") else at for at in positions[:20]]
+    more = f" and {len(positions) - 20} more" if len(positions) > 20 else ""
+    return f"column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}{more}"

@@ -1,0 +1,119 @@
+"""Choose the `Distances` class for an input and a metric."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from .._typing import Array, Metric
+from .base import Distances, undefined_distance
+from .binary import BOOLEAN_METRICS, Binary, as_boolean, is_binary
+from .features import as_array, as_numbers, check_finite, is_missing, text_columns
+from .generic import Cdist, Function
+from .geometric import Angular, Haversine, Minkowski, correlation
+from .graph import NeighborGraph
+from .missing import NanEuclidean
+from .precomputed import Condensed, Square
+from .sparse import SparseCosine, SparseEuclidean, SparseManhattan
+from .whitened import mahalanobis, seuclidean
+
+_ALIASES = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean", "matching": "hamming"}
+_NORMS = {"cityblock": 1.0, "euclidean": 2.0, "sqeuclidean": 2.0, "chebyshev": np.inf}
+# Metrics that scikit-learn takes only with the SciPy versions that still have them.
+_RETIRED_BOOLEAN = ("sokalmichener",)
+SPARSE_METRICS = ("cityblock", "cosine", "euclidean", "l1", "l2", "manhattan", "precomputed")
+METRICS = sorted(
+    {*_ALIASES, *_NORMS, *BOOLEAN_METRICS, *_RETIRED_BOOLEAN, *SPARSE_METRICS}
+    | {"braycurtis", "canberra", "correlation", "hamming", "haversine", "mahalanobis"}
+    | {"minkowski", "nan_euclidean", "seuclidean"}
+)
+
+
+def make_distances(X: Any, metric: Metric, metric_params: Mapping[str, Any] | None) -> Distances:
+    """Validate the caller's input and return its distances on the fastest exact path."""
+    if not (callable(metric) or (isinstance(metric, str) and metric in METRICS)):
+        raise ValueError(f"Unknown metric {metric!r}. Pass a callable or one of {METRICS}.")
+    if not (metric_params is None or isinstance(metric_params, Mapping)):
+        raise ValueError(f"metric_params must be a dict or None; got {metric_params!r}.")
+    params, values = dict(metric_params or {}), as_array(X)
+    if callable(metric) and (text_columns(values) or (values.ndim == 1 and values.dtype == object)):
+        return Function(values, metric, params)
+    values = as_numbers(X, values, allow_1d=metric == "precomputed" or callable(metric))
+    if metric == "precomputed":
+        _only(params, metric)
+        if issparse(values):
+            return NeighborGraph(values)
+        return Condensed(values) if values.ndim == 1 else Square(values)
+    values = values.tocsr() if issparse(values) else values
+    table = values if values.ndim == 2 else values[:, None]
+    check_finite(X, table, allow_nan=metric == "nan_euclidean")
+    if callable(metric):
+        return Function(values, metric, params)
+    metric = _ALIASES.get(metric, metric)
+    return (_for_sparse if issparse(values) else _for_dense)(values, metric, params)
+
+
+def _for_sparse(X: Any, metric: str, params: dict[str, Any]) -> Distances:
+    if metric not in SPARSE_METRICS:
+        raise ValueError(
+            f"metric={metric!r} does not take sparse input. Pass X.toarray(), or use one of "
+            f"{SPARSE_METRICS}."
+        )
+    if metric == "euclidean":
+        return SparseEuclidean(X, **_only(params, metric, "squared"))
+    _only(params, metric)
+    return SparseCosine(X) if metric == "cosine" else SparseManhattan(X)
+
+
+def _for_dense(X: Array, metric: str, params: dict[str, Any]) -> Distances:
+    if metric in ("braycurtis", "dice", "sokalsneath"):
+        empty = np.flatnonzero(~X.any(axis=1))
+        if len(empty) > 1:
+            raise undefined_distance(metric, empty[0], empty[1], "both rows are all zero")
+    if metric in BOOLEAN_METRICS + _RETIRED_BOOLEAN or (metric == "hamming" and is_binary(X)):
+        X = as_boolean(X, metric)
+        plain = not params and metric not in _RETIRED_BOOLEAN
+        return Binary(X, metric) if plain else Cdist(X, metric, params)
+    X = X if X.dtype in (np.float32, np.float64) else X.astype(np.float64)
+    match metric:
+        case "nan_euclidean":
+            return _nan_euclidean(X, **_only(params, metric, "missing_values", "squared", "copy"))
+        case "seuclidean":
+            return seuclidean(X, **_only(params, metric, "V"))
+        case "mahalanobis":
+            return mahalanobis(X, **_only(params, metric, "VI"))
+        case "haversine":
+            return Haversine(X, **_only(params, metric))
+        case "euclidean" if set(params) == {"squared"}:
+            return Minkowski(X, **params)
+        case "minkowski" if set(params) <= {"p"}:
+            if not (isinstance(params.get("p", 2), Real) and params.get("p", 2) > 0):
+                raise ValueError(f"p must be a positive number; got {params['p']!r}.")
+            return Minkowski(X, **params)
+        case "cosine" if not params:
+            return Angular(X)
+        case "correlation" if not params:
+            return correlation(X)
+        case _ if metric in _NORMS and not params:
+            return Minkowski(X, _NORMS[metric], squared=metric == "sqeuclidean")
+    return Cdist(X, metric, params)
+
+
+def _nan_euclidean(
+    X: Array, missing_values: Any = np.nan, squared: bool = False, copy: bool = True
+) -> Distances:
+    observed = ~np.isnan(X)
+    if not is_missing(missing_values):
+        observed &= missing_values != X
+    return Minkowski(X, squared=squared) if observed.all() else NanEuclidean(X, observed, squared)
+
+
+def _only(params: dict[str, Any], metric: str, *allowed: str) -> dict[str, Any]:
+    if unknown := sorted(set(params) - set(allowed)):
+        raise ValueError(
+            f"metric={metric!r} does not take the metric_params {unknown}. "
+            f"Leave them out; it takes {list(allowed) or 'none'}."
+        )
+    return params

@@ -1,0 +1,127 @@
+"""Distances that the caller has computed: checked and read in tiles, never copied."""
+
+from math import isqrt
+
+import numpy as np
+
+from .._typing import Array
+from .base import Distances, chunks, tiles
+
+
+class Square(Distances):
+    """A square matrix. Where rounding makes its triangles differ, the upper one counts."""
+
+    tile_size = 1024
+    pair_cost = 1.0
+
+    def __init__(self, matrix: Array) -> None:
+        check_square(matrix.shape)
+        self._matrix = matrix
+        self.n_samples, self.nbytes = len(matrix), matrix.nbytes
+        _check_entries(matrix)
+
+    def block(self, rows: Array, cols: Array) -> Array:
+        if (np.diff(rows) == 1).all() and (np.diff(cols) == 1).all():
+            return np.asarray(self._matrix[_span(rows), _span(cols)], dtype=np.float64)
+        return np.asarray(self._matrix[np.ix_(rows, cols)], dtype=np.float64)
+
+
+class Condensed(Distances):
+    """The upper triangle as a vector, as `scipy.spatial.distance.pdist` returns it."""
+
+    def __init__(self, vector: Array) -> None:
+        n = self.n_samples = (1 + isqrt(1 + 8 * len(vector))) // 2
+        if n * (n - 1) // 2 != len(vector):
+            raise ValueError(
+                f"A precomputed vector must hold n * (n - 1) / 2 distances, but has {len(vector)}. "
+                "Pass the output of scipy.spatial.distance.pdist, or a square matrix."
+            )
+        self._vector, self.nbytes = vector, vector.nbytes
+        rows = np.arange(n)
+        self._offset = rows * n - rows * (rows + 3) // 2 - 1
+        floor = -rounding_noise(vector)
+        for index, part in enumerate(chunks(vector, 2**16)):
+            if not (part.min() >= floor and part.max() < np.inf):
+                at = index * 2**16 + np.argmin(np.isfinite(part) & (part >= floor))
+                row = int(np.searchsorted(self._offset + rows + 1, at, side="right")) - 1
+                raise bad_entry(vector[at], row, at - self._offset[row])
+
+    def block(self, rows: Array, cols: Array) -> Array:
+        low, high = np.minimum.outer(rows, cols), np.maximum.outer(rows, cols)
+        return np.asarray(self._vector[self._offset[low] + high], dtype=np.float64)
+
+
+def check_square(shape: tuple[int, ...]) -> None:
+    if shape[0] != shape[1]:
+        raise ValueError(
+            f"A precomputed distance matrix must be square, but has shape {shape}. If these "
+            "are features, choose another metric. In nested cross-validation, the matrix stays "
+            "square only if the estimator is pairwise too (metric='precomputed')."
+        )
+
+
+def check_diagonal(rows: Array, values: Array, noise: float) -> None:
+    if len(values) and values.max() > noise:
+        row = rows[np.argmax(values)]
+        raise ValueError(
+            f"The precomputed matrix has a non-zero diagonal: [{row}, {row}] is {values.max()}. "
+            "It looks like a similarity matrix: convert it to distances first, for example as "
+            "1 - similarity."
+        )
+
+
+def bad_entry(value: float, row: int, col: int) -> ValueError:
+    """Make the error for an entry that is NaN, infinite or negative."""
+    where = f"at row {row}, column {col}"
+    if np.isfinite(value):
+        return ValueError(
+            f"Negative values in data: the precomputed distance {where} is {value}. Distances "
+            "cannot be negative; if this is a similarity matrix, convert it to distances first."
+        )
+    return ValueError(
+        f"The precomputed distances contain {'NaN' if np.isnan(value) else 'infinity'} {where}. "
+        "Replace it with a finite distance; a large one constrains nothing."
+    )
+
+
+def _span(run: Array) -> slice:
+    return slice(run[0], run[-1] + 1)
+
+
+def _tolerance(array: Array) -> float:
+    # The dot-product trick leaves errors near the root of the machine epsilon.
+    return max(1e-5, 2 * float(np.finfo(array.dtype).eps) ** 0.5) if array.dtype.kind == "f" else 0
+
+
+def rounding_noise(array: Array) -> float:
+    """Return how far rounding may have moved an entry, going by a typical distance."""
+    sample = np.abs(array[:: len(array) // (8 if array.ndim == 2 else 4096) + 1].astype(np.float64))
+    sample = sample[np.isfinite(sample) & (sample > 0)]
+    typical = np.quantile(sample, 0.75) if len(sample) else 0.0
+    # The second term is for a matrix of nothing but noise, such as 1 - cos of equal rows.
+    return max(_tolerance(array) * float(typical), 1e-15 if 1e-17 < typical < 1e-15 else 0.0)
+
+
+def _check_entries(matrix: Array) -> None:
+    noise, rows = rounding_noise(matrix), np.arange(len(matrix))
+    asymmetry = None
+    for i, j in tiles(rows, rows, 256):
+        upper, lower = np.array(matrix[_span(i), _span(j)]), np.array(matrix[_span(j), _span(i)]).T
+        if upper.min() >= -noise and upper.max() < np.inf and (upper == lower).all():
+            continue
+        for tile, at in ((upper, (i, j)), (lower.T, (j, i))):
+            if not (tile.min() >= -noise and tile.max() < np.inf):
+                a, b = np.argwhere(~np.isfinite(tile) | (tile < -noise))[0]
+                raise bad_entry(tile[a, b], at[0][a], at[1][b])
+        gap = np.abs(np.subtract(upper, lower, dtype=np.float64))
+        if asymmetry is None and gap.max() > noise:
+            far = np.argwhere(gap > noise + _tolerance(matrix) * upper)
+            asymmetry = (i[far[0, 0]], j[far[0, 1]]) if len(far) else None
+    check_diagonal(rows, matrix.diagonal(), noise)
+    if asymmetry is not None:
+        row, col = asymmetry
+        raise ValueError(
+            f"The precomputed distance matrix is not symmetric: [{row}, {col}] is "
+            f"{matrix[row, col]} but [{col}, {row}] is {matrix[col, row]}. Make it so, for "
+            "example with np.minimum(D, D.T)."
+        )

@@ -1,0 +1,128 @@
+"""Run a sieve over all pairs of rows: through an index, or as joblib tasks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import isqrt
+
+import numpy as np
+from joblib import delayed
+
+from .._runtime import progress_bar, run_tasks
+from .._typing import Array
+from .base import Distances
+from .edges import Edges
+from .sieve import ClosePairs, Reducer, Sieve
+
+_SAMPLE_RATIO = 16
+# Samples are scanned in this process, so without an index they must stay small.
+_MAX_TILED_SAMPLE = 65_536
+# Short enough for Ctrl-C to feel immediate, long enough to hide joblib's overhead.
+_TASK_NANOSECONDS = 2e8
+
+
+@dataclass(frozen=True)
+class Scanner:
+    """The solver's source of edges. `groups` numbers each row's group from 0."""
+
+    distances: Distances
+    groups: Array | None = None
+    n_jobs: int | None = 1
+    verbose: int = 0
+
+    @property
+    def n_samples(self) -> int:
+        return self.distances.n_samples
+
+    def samples(self, rows: Array | None = None) -> list[Array]:
+        """Draw random subsets of growing size, on which to tighten a bound cheaply."""
+        size = self.n_samples if rows is None else len(rows)
+        if size < 8 * _SAMPLE_RATIO:
+            return []
+        rng = np.random.default_rng(0)
+        sample, samples = np.arange(size) if rows is None else rows, []
+        while (size := size // _SAMPLE_RATIO) >= 8:
+            sample = np.sort(rng.choice(sample, size, replace=False))
+            if size <= _MAX_TILED_SAMPLE or self.distances.has_index(size):
+                samples.append(sample)
+        return samples[::-1]
+
+    def scan(self, reduce: Reducer, start: ClosePairs, rows: Array | None = None) -> ClosePairs:
+        """Add to `start` the pairs below its bound, among all rows or the sorted `rows`.
+
+        Only a scan of all rows is parallel and shows progress. The edges below the
+        final bound do not depend on `n_jobs`.
+        """
+        n_jobs, verbose = (self.n_jobs, self.verbose) if rows is None else (1, 0)
+        rows = np.arange(self.n_samples) if rows is None else rows
+        sieve = Sieve(reduce, start, self.groups)
+        with progress_bar(verbose, "scan", "pairs", len(rows) * (len(rows) - 1) // 2) as bar:
+            if sieve.bound > 0 and self.distances.has_index(len(rows)):
+                self.distances.sift_indexed(rows, sieve)
+            elif sieve.bound > 0:
+                for n_pairs in _Job(self.distances, self.groups, rows, reduce).run(sieve, n_jobs):
+                    bar.update(n_pairs)
+            bar.update(bar.total - bar.n)
+        return sieve.result()
+
+    def closest_pair(self, labels: Array) -> ClosePairs:
+        """Find the closest two rows of one label; the bound is their distance."""
+        closest = ClosePairs()
+        order = np.argsort(labels, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+            for subset in (*self.samples(rows), rows):
+                closest = self.scan(_keep_lightest, closest, subset)
+        return closest
+
+    def nearest_within(self, bound: float) -> Edges:
+        """Return the lightest edge of each unit that has one below `bound`."""
+        return self.scan(_keep_one_per_unit, ClosePairs(bound=bound)).edges
+
+
+def _keep_one_per_unit(pairs: ClosePairs) -> ClosePairs:
+    _, first = np.unique(pairs.edges.ends.T, return_index=True)
+    return ClosePairs(pairs.edges[np.unique(first // 2)], pairs.bound)
+
+
+def _keep_lightest(pairs: ClosePairs) -> ClosePairs:
+    return ClosePairs(pairs.edges[:1], float(pairs.edges.weight[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """All that the tasks of one quadratic scan share."""
+
+    distances: Distances
+    groups: Array | None
+    rows: Array
+    reduce: Reducer
+
+    def __sizeof__(self) -> int:
+        # joblib's Dask backend ships an argument once, not per task, if it reports as large.
+        return self.distances.nbytes + self.rows.nbytes
+
+    def run(self, sieve: Sieve, n_jobs: int | None) -> Iterator[int]:
+        """Merge each task's edges into the sieve, and yield how many pairs it covered."""
+        n_rows, tile = len(self.rows), self.distances.tile_size
+        side = min(isqrt(int(_TASK_NANOSECONDS / self.distances.pair_cost)), n_rows // 10)
+        side = max(side // tile, 1) * tile
+        # The generator is consumed lazily, so each task starts from the latest bound.
+        tasks = (
+            delayed(_sift_task)(self, first, second, side, sieve.bound)
+            for first in range(0, n_rows, side)
+            for second in range(first, n_rows, side)
+            if sieve.bound > 0
+        )
+        for pairs, n_pairs in run_tasks(tasks, n_jobs if n_rows > side else 1, prefer="threads"):
+            sieve.merge(pairs)
+            yield n_pairs
+
+
+def _sift_task(
+    job: _Job, first: int, second: int, side: int, bound: float
+) -> tuple[ClosePairs, int]:
+    rows = job.rows[first : first + side]
+    cols = rows if first == second else job.rows[second : second + side]
+    sieve = Sieve(job.reduce, ClosePairs(bound=bound), job.groups)
+    job.distances.sift(rows, cols, sieve)
+    n_pairs = len(rows) * (len(rows) - 1) // 2 if rows is cols else len(rows) * len(cols)
+    return sieve.result(), n_pairs

@@ -1,0 +1,85 @@
+"""Hold a stream of pairs in bounded memory, by cutting it down as it grows."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._typing import Array
+from .edges import NO_EDGES, Edges
+
+_MIN_BATCH = 2048
+
+
+class ClosePairs(NamedTuple):
+    """Sorted edges that stand for every pair strictly closer than `bound`."""
+
+    edges: Edges = NO_EDGES
+    bound: float = np.inf
+
+
+# Drops the edges that its owner can do without, and may lower the bound.
+Reducer: TypeAlias = Callable[[ClosePairs], ClosePairs]
+
+
+class Sieve:
+    """Collect the pairs strictly below a bound that a reducer keeps tightening.
+
+    Strictly, because with ties or duplicates the pairs at the bound can number n².
+    """
+
+    def __init__(self, reduce: Reducer, start: ClosePairs, groups: Array | None) -> None:
+        self.groups = groups
+        self.bound = start.bound
+        self._reduce = reduce
+        self._kept = start.edges
+        self._pending: list[Edges] = []
+        self._n_pending = 0
+
+    def add_pairs(self, first: Array, second: Array, distance: Array) -> None:
+        """Offer pairs of rows with their exact distances."""
+        # A precomputed matrix may hold negative rounding noise.
+        edges = Edges.between(first, second, np.maximum(distance, 0.0), self.groups)
+        self.merge(ClosePairs(edges))
+
+    def add_block(self, rows: Array, cols: Array, block: Array) -> None:
+        """Offer exact distances; of a diagonal block (`rows is cols`), the upper triangle."""
+        if block.min() >= self.bound:
+            return
+        close = block < self.bound
+        if rows is cols:
+            close = np.triu(close, 1)
+        if self.groups is not None and np.count_nonzero(close) > _MIN_BATCH:
+            masked = np.where(close, block, np.inf)
+            close &= _lightest_per_group_pair(masked, self.groups[rows], self.groups[cols])
+        i, j = np.divmod(np.flatnonzero(close), len(cols))
+        self.add_pairs(rows[i], cols[j], block[i, j])
+
+    def merge(self, other: ClosePairs) -> None:
+        """Take over what another sieve with the same reducer has kept."""
+        edges = other.edges[other.edges.weight < self.bound]
+        self.bound = min(self.bound, other.bound)
+        if len(edges):
+            self._pending.append(edges)
+            self._n_pending += len(edges)
+        # Waiting until the list has doubled keeps the cost per edge constant.
+        if self._n_pending > max(len(self._kept), _MIN_BATCH):
+            self.result()
+
+    def result(self) -> ClosePairs:
+        """Reduce what has arrived, and return it."""
+        edges = Edges.join(self._kept, *self._pending)
+        self._pending, self._n_pending = [], 0
+        if len(edges):
+            self._kept, self.bound = self._reduce(ClosePairs(edges.sorted(), self.bound))
+        return ClosePairs(self._kept, self.bound)
+
+
+def _lightest_per_group_pair(block: Array, row_groups: Array, col_groups: Array) -> Array:
+    """Mask the entries that are the minimum for their two groups."""
+    minima, positions = block, []
+    for groups in (row_groups, col_groups):
+        _, position, counts = np.unique(groups, return_inverse=True, return_counts=True)
+        minima = np.minimum.reduceat(minima[np.argsort(groups)], np.cumsum(counts) - counts).T
+        positions.append(position)
+    return block == minima[positions[0]][:, positions[1]]

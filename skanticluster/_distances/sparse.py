@@ -1,0 +1,67 @@
+"""Metrics on sparse rows, which are never made dense."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from sklearn.metrics.pairwise import manhattan_distances
+from sklearn.preprocessing import normalize
+
+from .._typing import Array
+from .base import Distances, chunks
+
+
+class _SparseRows(Distances):
+    tile_size = 512
+
+    def __init__(self, X: Any) -> None:
+        self._X = csr_array(X, dtype=np.float64, copy=True)
+        self._X.sum_duplicates()
+        self._X.eliminate_zeros()
+        self.n_samples = X.shape[0]
+        self.nbytes = self._X.data.nbytes + self._X.indices.nbytes
+        self.pair_cost = 10 + X.nnz / X.shape[0]
+
+
+class SparseEuclidean(_SparseRows):
+    """Euclidean distances from sparse products, and from differences where those cancel."""
+
+    def __init__(self, X: Any, squared: bool = False) -> None:
+        super().__init__(X)
+        self.squared = squared
+        self._norms = _squared_norms(self._X)
+
+    def block(self, rows: Array, cols: Array) -> Array:
+        magnitude = np.add.outer(self._norms[rows], self._norms[cols])
+        squares = ((-2 * self._X[rows]) @ self._X[cols].T).toarray()
+        squares += magnitude
+        # Where the subtraction lost more than six bits, start again from the differences.
+        for part in chunks(np.flatnonzero(squares < magnitude / 64), 4096):
+            i, j = np.divmod(part, len(cols))
+            squares[i, j] = _squared_norms(self._X[rows[i]] - self._X[cols[j]])
+        return squares if self.squared else np.sqrt(squares, out=squares)
+
+
+class SparseCosine(SparseEuclidean):
+    """Half the squared distance between unit rows; a zero row is at 1 from every row."""
+
+    def __init__(self, X: Any) -> None:
+        super().__init__(X, squared=True)
+        self._X = normalize(self._X, copy=False)
+        self._norms = np.ones(self.n_samples)
+
+    def block(self, rows: Array, cols: Array) -> Array:
+        return super().block(rows, cols) / 2
+
+
+class SparseManhattan(_SparseRows):
+    def block(self, rows: Array, cols: Array) -> Array:
+        left, right = self._X[rows], self._X[cols]
+        for part in (left, right):
+            # scikit-learn's kernel takes 32-bit indices only.
+            part.indices, part.indptr = part.indices.astype(np.int32), part.indptr.astype(np.int32)
+        return manhattan_distances(left, right)
+
+
+def _squared_norms(X: csr_array) -> Array:
+    return X.multiply(X).sum(axis=1)

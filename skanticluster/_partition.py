@@ -1,0 +1,123 @@
+"""The one way through the stages, shared by the estimators and the splitter."""
+
+from collections.abc import Iterator
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from ._constraints import Constraints
+from ._distances import Distances, Edges, Scanner
+from ._solver import (
+    Budget,
+    Certificate,
+    Solution,
+    color_two,
+    quotas_for_groups,
+    quotas_for_rows,
+    solve,
+)
+from ._tie_break import balance
+from ._typing import Array, Seed
+
+
+class Options(NamedTuple):
+    """The parameters that steer the search, under their public names."""
+
+    effort: float
+    tie_break: str
+    n_jobs: int | None
+    random_state: Seed
+    verbose: int
+
+    @staticmethod
+    def of(owner: Any) -> "Options":
+        """Read and check the options of an estimator or splitter."""
+        effort, n_jobs = getattr(owner, "effort", 1.0), owner.n_jobs
+        if not (isinstance(effort, Real) and 0 <= float(effort) < np.inf):
+            raise ValueError(f"effort must be a finite number of at least 0; got {effort!r}.")
+        if not (isinstance(owner.tie_break, str) and owner.tie_break in _TIE_BREAKS):
+            raise ValueError(f"tie_break must be one of {_TIE_BREAKS}; got {owner.tie_break!r}.")
+        if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
+            raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
+        verbose = check_count("verbose", owner.verbose, minimum=0)
+        return Options(float(effort), owner.tie_break, owner.n_jobs, owner.random_state, verbose)
+
+
+_TIE_BREAKS = ("representative", "random")
+
+
+def check_count(name: str, value: Any, minimum: int) -> int:
+    if not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+class Partition(NamedTuple):
+    """Labels for the rows with what is known of them; the estimators' fitted attributes."""
+
+    labels: Array
+    dispersion: float
+    upper_bound: float
+    closest_pair: tuple[int, int] | None
+    constrained: Array
+    certificate: Certificate
+
+
+def partitions(
+    distances: Distances, constraints: Constraints, options: Options
+) -> Iterator[Partition]:
+    """Search for the best threshold once, then yield partitions that attain it, without end.
+
+    For two anticlusters each is drawn afresh.
+    """
+    sizes, classes, groups, links = constraints
+    rng = np.random.default_rng(check_random_state(options.random_state).randint(2**31, size=4))
+    # Two anticlusters are solved to the end, unless groups and strata together make it hard.
+    unlimited = len(sizes.counts) == 2 and (groups is None or classes is None)
+    budget = Budget.for_effort(np.inf if unlimited else options.effort)
+    if groups is None:
+        quotas, start = quotas_for_rows(sizes.counts, classes), None
+    else:
+        quotas, start = quotas_for_groups(groups, classes, links, *sizes, budget)
+
+    scanner = Scanner(distances, groups, options.n_jobs, options.verbose)
+    solution = solve(scanner, links, start, quotas, budget, rng)
+    labels, edges = solution.labels, _cut_edges(solution)
+    while True:
+        if options.tie_break == "representative":
+            labels = balance(scanner, labels, edges, quotas, rng)
+        yield _describe(scanner, labels, solution, links)
+        if quotas.n_clusters == 2:
+            drawn = color_two(edges, quotas, Budget.for_effort(options.effort / 8), rng)
+            labels = drawn if isinstance(drawn, np.ndarray) else labels
+
+
+def _cut_edges(solution: Solution) -> Edges:
+    """Return the edges below the dispersion, which every tie-break must keep cut."""
+    edges = solution.pairs.edges
+    return edges.below(edges.inside(solution.labels).weight.min(initial=solution.pairs.bound))
+
+
+def _describe(scanner: Scanner, labels: Array, solution: Solution, links: Edges) -> Partition:
+    """Measure the labels from the edges at hand, and scan again only if those cannot tell."""
+    pairs, proof = solution.pairs, solution.proof
+    row_labels = labels if scanner.groups is None else labels[scanner.groups]
+    closest = Edges.join(pairs.edges.inside(labels), proof.edges.inside(labels))
+    closest = closest[closest.weight <= pairs.bound]
+    if not len(closest) and pairs.bound < np.inf:
+        closest = scanner.closest_pair(row_labels).edges
+    dispersion, closest_pair = float(closest.weight.min(initial=np.inf)), None
+    if len(closest):
+        first, second = sorted(closest.rows[:, closest.weight.argmin()].tolist())
+        closest_pair = first, second
+
+    known = dispersion <= pairs.bound
+    near = pairs.edges.below(dispersion) if known else scanner.nearest_within(dispersion)
+    constrained = np.zeros(len(labels), bool)
+    constrained[near.ends] = constrained[links.ends] = True
+    constrained = constrained if scanner.groups is None else constrained[scanner.groups]
+    return Partition(
+        row_labels, dispersion, proof.bound, closest_pair, constrained, proof.certificate()
+    )

@@ -1,0 +1,40 @@
+"""The search budget. It counts work and never reads a clock, so results repeat."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+# Each routine charges an estimate of its cost from sizes and step counts alone, in units
+# of about a microsecond on a current core.
+_WORK_PER_EFFORT = 8e6
+
+
+@dataclass
+class Budget:
+    """The work that is left, and `patience`, which scales what one attempt may take."""
+
+    left: float
+    patience: int = 1
+
+    @staticmethod
+    def for_effort(effort: float) -> "Budget":
+        return Budget(effort * _WORK_PER_EFFORT)
+
+    def spend(self, work: float) -> None:
+        self.left -= work
+
+    def rounds(self) -> Iterator[int]:
+        """Count rounds of growing patience: one, then more while any work is left."""
+        number = 0
+        while number == 0 or self.left > 0:
+            self.patience = 4 ** min(number, 12)
+            yield number
+            number += 1
+        self.patience = 1
+
+    def steps(self, n_steps: int, work: float) -> Iterator[int]:
+        """Count up to `n_steps` times the patience, charging `work` for each step."""
+        for step in range(n_steps * self.patience):
+            if self.left <= 0:
+                return
+            self.left -= work
+            yield step

@@ -1,0 +1,85 @@
+"""Cliques: k + 1 rows that are all close refute k anticlusters."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array, tril
+
+from .._typing import Array
+from .budget import Budget
+
+# The most vertices whose neighbourhoods are held as bit sets at one time.
+_WINDOW = 4096
+
+
+def find_clique(graph: csr_array, size: int, budget: Budget) -> Array | None:
+    """Search for `size` pairwise adjacent vertices, the densest region first.
+
+    Branch and bound with a greedy colouring as the bound. None proves nothing, since the
+    number of steps is limited; a few are free, so that any budget yields some bound.
+    """
+    order = np.argsort(-np.diff(graph.indptr), kind="stable")
+    graph = graph[order][:, order]
+    earlier = tril(graph, format="csr")
+    roots = np.flatnonzero(np.diff(earlier.indptr) >= size - 1)
+    n_steps = 2 * size**2 + 200 + max(min(budget.left / 8, 1e5 * budget.patience), 0)
+    width = _WINDOW if len(order) <= _WINDOW else _WINDOW // np.diff(earlier.indptr).max() + 1
+    for start in range(0, len(roots), width):
+        batch = roots[start : start + width]
+        window = np.union1d(batch, earlier[batch].indices)
+        packed = np.packbits(graph[window][:, window].toarray(), axis=1, bitorder="little")
+        around = [int.from_bytes(row.tobytes(), "little") for row in packed]
+        for root in np.searchsorted(window, batch).tolist():
+            for clique, work in _grow(root, around, size):
+                budget.spend(work / 2)
+                n_steps -= work
+                if len(clique) == size:
+                    return order[window[clique]]
+                if n_steps <= 0:
+                    return None
+    return None
+
+
+def _grow(root: int, around: list[int], size: int) -> Iterator[tuple[list[int], int]]:
+    """Yield growing cliques of `root` and lower vertices, each with the work it took."""
+    stack = [([root], around[root] & ((1 << root) - 1))]
+    while stack:
+        clique, candidates = stack.pop()
+        yield clique, 1 + candidates.bit_count()
+        # The vertices of the first few independent sets cannot finish the clique by
+        # themselves, so it is enough to branch on the others.
+        rest = candidates
+        for _ in range(size - len(clique) - 1):
+            independent = rest
+            while independent:
+                bit = independent & -independent
+                rest ^= bit
+                independent &= ~(around[bit.bit_length() - 1] | bit)
+            if not rest:
+                break
+        while rest:
+            vertex = rest.bit_length() - 1
+            rest ^= 1 << vertex
+            stack.append(([*clique, vertex], (candidates ^ rest) & around[vertex]))
+
+
+def clique_cover(ends: Array) -> list[list[int]]:
+    """Cover the edges with maximal cliques, greedily: fewer and tighter MILP constraints."""
+    around: dict[int, set[int]] = defaultdict(set)
+    for first, second in ends.T.tolist():
+        around[first].add(second)
+        around[second].add(first)
+    uncovered = {vertex: set(others) for vertex, others in around.items()}
+    cliques = []
+    for vertex in sorted(around, key=lambda vertex: -len(around[vertex])):
+        while uncovered[vertex]:
+            clique, common = [vertex], around[vertex]
+            while common:
+                choices = sorted(common & uncovered[vertex] or common)
+                clique.append(choices[np.argmax([len(around[v] & common) for v in choices])])
+                common = common & around[clique[-1]]
+            for member in clique:
+                uncovered[member].difference_update(clique)
+            cliques.append(clique)
+    return cliques

@@ -1,0 +1,99 @@
+"""Heuristic graph colouring: DSATUR, tabu search, and putting peeled vertices back."""
+
+import heapq
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .._typing import Array
+from .budget import Budget
+from .graph import label_counts, neighbors
+from .quotas import Quotas
+
+
+def dsatur(graph: csr_array, k: int, start: Array) -> Array:
+    """Colour the vertices that are -1 in `start`, the most hemmed in first (Brélaz, 1979).
+
+    A vertex with no colour left takes the one that clashes least. Takes O(m log n).
+    """
+    starts, others, colors = graph.indptr.tolist(), graph.indices.tolist(), start.tolist()
+    degree = np.diff(graph.indptr).tolist()
+    seen = [0] * len(colors)
+    # The vertices that have a colour go first, and only pass it on to their neighbours.
+    heap = [(-k - 1 if color >= 0 else 0, -degree[v], v) for v, color in enumerate(colors)]
+    heapq.heapify(heap)
+    done = [False] * len(colors)
+    while heap:
+        vertex = heapq.heappop(heap)[2]
+        if done[vertex]:
+            continue
+        done[vertex] = True
+        around = others[starts[vertex] : starts[vertex + 1]]
+        if colors[vertex] < 0:
+            colors[vertex] = (~seen[vertex] & (seen[vertex] + 1)).bit_length() - 1
+        if colors[vertex] == k:
+            colors[vertex] = min(range(k), key=[colors[other] for other in around].count)
+        bit = 1 << colors[vertex]
+        for other in around:
+            if colors[other] < 0 and not seen[other] & bit:
+                seen[other] |= bit
+                heapq.heappush(heap, (-seen[other].bit_count(), -degree[other], other))
+    return np.array(colors, np.int64)
+
+
+def tabu_color(
+    graph: csr_array, k: int, colors: Array, budget: Budget, rng: np.random.Generator
+) -> Array | None:
+    """Recolour clashing vertices until none is left (Hertz and de Werra, 1987), or give up."""
+    colors, rivals = colors.copy(), label_counts(graph, colors, k)
+    own = rivals[np.arange(len(colors)), colors]
+    tabu_until = np.zeros_like(rivals)
+    n_clashes = fewest = int(own.sum()) // 2
+    for now in budget.steps(min(4 * len(colors), 500), 24 + len(colors) / 2000):
+        clashing = np.flatnonzero(own > 0)
+        budget.spend(len(clashing) * k / 100)
+        change = rivals[clashing] - own[clashing, None]
+        cost = change + rng.random(change.shape)
+        cost[(tabu_until[clashing] > now) & (change >= fewest - n_clashes)] += len(colors)
+        cost[np.arange(len(clashing)), colors[clashing]] = np.inf
+        index, color = divmod(int(cost.argmin()), k)
+        vertex, around = clashing[index], neighbors(graph, clashing[index])
+        old, colors[vertex] = colors[vertex], color
+        rivals[around, old] -= 1
+        rivals[around, color] += 1
+        own[around], own[vertex] = rivals[around, colors[around]], rivals[vertex, color]
+        tabu_until[vertex, old] = now + 2 + int(10 * rng.random() + 0.6 * len(clashing))
+        n_clashes += int(change[index, color])
+        fewest = min(fewest, n_clashes)
+        if not n_clashes:
+            return colors
+    return None
+
+
+def put_back(
+    graph: csr_array, peeled: Array, labels: Array, quotas: Quotas, rng: np.random.Generator
+) -> Array:
+    """Give each peeled vertex, last first, the emptiest label that its neighbours allow.
+
+    Emptiness counts all rows, and those of the vertex's main class. The others stay -1.
+    """
+    vertices = peeled[::-1]
+    rows = graph[vertices]
+    starts, others, result = rows.indptr.tolist(), rows.indices.tolist(), labels.tolist()
+    main_class = np.zeros(quotas.table.shape[0], np.int64)
+    if quotas.n_columns > 1:
+        main_class = 1 + np.ravel(quotas.table[:, 1:].argmax(axis=1))
+    # Fractions of a row break ties at random.
+    capacity = (quotas.lower + quotas.upper).T / 2 + 1e-3 * rng.random(quotas.lower.T.shape)
+    fullness, per_row = ((quotas.counts(labels).T + 0.5) / capacity).tolist(), 1 / capacity
+    step, overall, every_label = per_row.tolist(), fullness[0], range(quotas.n_clusters)
+    columns, masses = main_class[quotas.types[vertices]].tolist(), quotas.mass[vertices].tolist()
+    for index, (vertex, column) in enumerate(zip(vertices.tolist(), columns, strict=True)):
+        cost = [overall[g] + fullness[column][g] for g in every_label] if column else overall[:]
+        for other in others[starts[index] : starts[index + 1]]:
+            if result[other] >= 0:
+                cost[result[other]] = np.inf
+        label = result[vertex] = cost.index(min(cost))
+        for counted in {0, column}:
+            fullness[counted][label] += masses[index] * step[counted][label]
+    return np.array(result, np.int64)

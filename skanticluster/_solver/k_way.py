@@ -1,0 +1,109 @@
+"""Attempts at one threshold for any number of anticlusters.
+
+Each returns labels, a proof that there are none, or None where it could not tell.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from .._distances import Edges
+from .._typing import Array
+from .budget import Budget
+from .cliques import find_clique
+from .coloring import dsatur, put_back, tabu_color
+from .fill import fill, match
+from .graph import adjacency, among, peel
+from .milp import assign_exactly
+from .proof import Proof, Verdict
+from .quotas import Quotas
+from .repair import faults, settle
+
+_MAX_DENSE_UNITS = 1024
+
+
+def refute_by_clique(edges: Edges, quotas: Quotas, budget: Budget) -> Proof | None:
+    """Look for more units that are all close than there are anticlusters."""
+    graph, core, _ = _peeled(edges, quotas, budget)
+    clique = find_clique(graph[core][:, core], quotas.n_clusters + 1, budget) if len(core) else None
+    if clique is None:
+        return None
+    return Proof.of("clique", among(edges, core[clique], quotas.n_units))
+
+
+def color_core(
+    edges: Edges, hint: Array | None, quotas: Quotas, budget: Budget, rng: np.random.Generator
+) -> Verdict:
+    """Colour the k-core, quotas aside, building on `hint`. Other units get -1."""
+    k, labels = quotas.n_clusters, np.full(quotas.n_units, -1)
+    graph, core, _ = _peeled(edges, quotas, budget)
+    if not len(core):
+        return labels
+    graph = graph[core][:, core]
+    budget.spend(graph.nnz)
+    labels[core] = dsatur(graph, k, (labels if hint is None else hint)[core])
+    _, component = connected_components(graph, directed=False)
+    clashing = among(edges, core, quotas.n_units).inside(labels).ends[0]
+    for number in np.unique(component[np.searchsorted(core, clashing)]):
+        part = np.flatnonzero(component == number)
+        colors = tabu_color(graph[part][:, part], k, labels[core[part]], budget, rng)
+        if colors is None:
+            inner = among(edges, core[part], quotas.n_units)
+            local = Edges(inner.rows, np.searchsorted(core[part], inner.ends), inner.weight)
+            colors, proven = assign_exactly(local, _no_quotas(len(part), k), budget, rng)
+            if colors is None:
+                return Proof.of("search", inner) if proven else None
+        labels[core[part]] = colors
+    return labels
+
+
+def color_all(
+    edges: Edges,
+    core_colors: Array,
+    incumbent: Array | None,
+    quotas: Quotas,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> Verdict:
+    """Extend a colouring of the core to all units, and meet the quotas."""
+    graph, core, peeled = _peeled(edges, quotas, budget)
+    if _lacks_companions(graph, quotas):
+        return Proof.of("sizes", edges)
+    # The largest colour class goes to the largest anticluster.
+    load = np.bincount(core_colors[core], quotas.mass[core], minlength=quotas.n_clusters)
+    rename = np.argsort(quotas.upper[:, 0], kind="stable")[np.argsort(np.argsort(load))]
+    labels = np.full(quotas.n_units, -1)
+    labels[core] = rename[core_colors[core]]
+    budget.spend(500 + quotas.n_units / 8 + len(peeled) * (2 + quotas.n_clusters / 10))
+    starts = [fill(put_back(graph, peeled, labels, quotas, rng), quotas, rng)]
+    if incumbent is not None:
+        starts.append(incumbent)
+    start = min(starts, key=lambda labels: sum(faults(edges, labels, quotas)))
+    return settle(edges, start, quotas, budget, rng)
+
+
+def _peeled(edges: Edges, quotas: Quotas, budget: Budget) -> tuple[csr_array, Array, Array]:
+    budget.spend(300 + len(edges) / 10 + quotas.n_units / 200)
+    graph = adjacency(edges, quotas.n_units)
+    return graph, *peel(graph, quotas.n_clusters)
+
+
+def _no_quotas(n_units: int, k: int) -> Quotas:
+    bound = np.zeros((k, 1), np.int64)
+    return Quotas(np.zeros(n_units, np.int64), csr_array((1, 1), dtype=np.int64), bound, bound)
+
+
+def _lacks_companions(graph: csr_array, quotas: Quotas) -> bool:
+    """Prove, for many small anticlusters, that too few pairs are far apart to fill them.
+
+    Seat each anticluster round a table. Every unit then has c distinct non-neighbours on
+    its left, and is among the c on the left of c others. That is a flow.
+    """
+    n_units = quotas.n_units
+    companions = (quotas.lower[:, 0].min() - 1) // quotas.mass.max()
+    crowded = 2 * (np.diff(graph.indptr).max() + companions) >= n_units
+    if companions < 1 or n_units > _MAX_DENSE_UNITS or not crowded:
+        return False
+    need = np.full(n_units, companions)
+    far = 1 - graph.toarray() - np.eye(n_units, dtype=np.int8)
+    return bool(match(need, far, need).sum() < need.sum())

@@ -1,0 +1,122 @@
+"""Exact colouring under quotas, by HiGHS."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array, eye_array, hstack, kron
+
+from .._distances import Edges
+from .._typing import Array
+from .budget import Budget
+from .cliques import clique_cover
+from .quotas import Quotas
+
+# No node limit bounds the time that HiGHS spends at the root, so the size is capped.
+_MAX_VARIABLES = 1500
+_MAX_ENTRIES = 30_000
+_OPTIMAL, _INFEASIBLE = 0, 2
+
+
+def assign_exactly(
+    edges: Edges,
+    quotas: Quotas,
+    budget: Budget,
+    rng: np.random.Generator,
+    elastic: Array | None = None,
+) -> tuple[Array | None, bool]:
+    """Find labels that cut every edge and meet the quotas, if the budget allows a try.
+
+    Return the labels or None, and whether that answer is proven. The `elastic` columns
+    may miss their bounds: their largest miss is minimised, and then the sum of each
+    one's largest miss.
+    """
+    k = quotas.n_clusters
+    # Units without edges enter by type, as one integer variable per anticluster.
+    key = quotas.types.copy()
+    key[edges.ends] = edges.ends + quotas.table.shape[0]
+    _, first, item, copies = np.unique(
+        key, return_index=True, return_inverse=True, return_counts=True
+    )
+    limited = budget.left < np.inf
+    if limited and (len(first) * k > _MAX_VARIABLES or budget.left <= 0):
+        return None, False
+    budget.spend(1000 + 5 * len(edges))
+    cliques = clique_cover(item[edges.ends])
+    weights = quotas.table[quotas.types[first]]
+    n_entries = k * (len(first) + weights.nnz + sum(map(len, cliques)))
+    root_work, node_work = 4000 + 20 * n_entries + n_entries**2 / 100, 100 + n_entries / 2
+    allowance = min(budget.left, 5e5 * budget.patience)
+    if limited and (n_entries > _MAX_ENTRIES or root_work > allowance):
+        return None, False
+    options: dict[str, Any] = {"mip_rel_gap": 0.0}
+    if limited:
+        options["node_limit"] = 1 + int((allowance - root_work) / node_work)
+
+    result = milp(**_model(cliques, weights, copies, quotas, elastic), options=options)
+    n_nodes = result.get("mip_node_count")
+    if n_nodes is None:
+        n_nodes = 0 if result.status == _INFEASIBLE else options.get("node_limit", 0)
+    budget.spend(root_work + n_nodes * node_work)
+    if result.x is None:
+        return None, result.status == _INFEASIBLE
+    placed = np.rint(result.x[: len(first) * k]).astype(np.int64)
+    order = rng.permutation(quotas.n_units)
+    labels = np.empty(quotas.n_units, np.int64)
+    labels[order[np.argsort(item[order], kind="stable")]] = np.repeat(
+        np.tile(np.arange(k), len(first)), placed
+    )
+    # HiGHS works to a tolerance, which large groups can turn into a whole row.
+    missed = quotas.excess(quotas.counts(labels)).any(axis=0)
+    if (missed if elastic is None else missed & ~elastic).any():
+        return None, False
+    return labels, result.status == _OPTIMAL
+
+
+def _model(
+    cliques: list[list[int]],
+    weights: csr_array,
+    copies: Array,
+    quotas: Quotas,
+    elastic: Array | None,
+) -> dict[str, Any]:
+    """Build `milp`'s arguments.
+
+    Variable i * k + g counts the copies of item i in anticluster g. After these come the
+    miss of each column, and the largest miss.
+    """
+    k, n_items, n_columns = quotas.n_clusters, len(copies), quotas.n_columns
+    n_counts, n_misses = n_items * k, n_columns + 1
+
+    def constraint(counts: Any, misses: Any, lower: Any, upper: Any) -> LinearConstraint:
+        misses = csr_array((counts.shape[0], n_misses)) if misses is None else misses
+        return LinearConstraint(hstack([counts, misses], format="csr"), lower, upper)
+
+    tally = kron(weights.T, eye_array(k), format="csr")
+    miss = kron(eye_array(n_columns, n_misses), np.ones((k, 1)), format="csr")
+    largest = csr_array(np.column_stack([-np.eye(n_columns), np.ones(n_columns)]))
+    constraints = [
+        constraint(kron(eye_array(n_items), np.ones((1, k)), format="csr"), None, copies, copies),
+        constraint(tally, miss, quotas.lower.T.ravel(), np.inf),
+        constraint(tally, -miss, -np.inf, quotas.upper.T.ravel()),
+        constraint(csr_array((n_columns, n_counts)), largest, 0, np.inf),
+    ]
+    lower = np.zeros(n_counts + n_misses)
+    if cliques:
+        rows = np.repeat(np.arange(len(cliques)), [len(clique) for clique in cliques])
+        members = csr_array(
+            (np.ones(len(rows)), (rows, np.concatenate(cliques))), (len(cliques), n_items)
+        )
+        constraints.append(constraint(kron(members, eye_array(k), format="csr"), None, 0, 1))
+        # Only where all anticlusters have the same bounds may one clique's labels be fixed.
+        if (quotas.lower == quotas.lower[0]).all() and (quotas.upper == quotas.upper[0]).all():
+            fixed = np.array(max(cliques, key=len)[:k])
+            lower[fixed * k + np.arange(len(fixed))] = 1
+    may_miss = np.zeros(n_misses, bool) if elastic is None else np.append(elastic, True)
+    cost = np.append(np.ones(n_columns), 100.0 * n_columns) * may_miss
+    return {
+        "c": np.append(np.zeros(n_counts), cost),
+        "integrality": np.arange(n_counts + n_misses) < n_counts,
+        "bounds": Bounds(lower, np.append(np.repeat(copies, k), np.where(may_miss, np.inf, 0))),
+        "constraints": constraints,
+    }

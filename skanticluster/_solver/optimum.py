@@ -1,0 +1,103 @@
+"""Ask the scanner for as few edges as will do, and search them."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._distances import ClosePairs, Edges, Scanner
+from .._runtime import progress_bar
+from .._typing import Array
+from .budget import Budget
+from .forest import forest_of, keep_forest, odd_cycle
+from .k_way import refute_by_clique
+from .proof import NO_BOUND, Proof
+from .quotas import Quotas
+from .search import search
+from .thresholds import Ladder
+
+# Edges per row and anticluster that a scan may keep. The next scan runs only if the
+# labels cut all the edges of the one before.
+_EDGE_DENSITIES = (0.5, 2, 8)
+
+
+class Solution(NamedTuple):
+    """Labels for the units, the close pairs that they were judged on, and the best proof."""
+
+    labels: Array
+    pairs: ClosePairs
+    proof: Proof
+
+
+def solve(
+    scanner: Scanner,
+    links: Edges,
+    start: Array | None,
+    quotas: Quotas,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> Solution:
+    """Maximise the dispersion under the links and quotas, in memory linear in n.
+
+    For two anticlusters and sizes alone this is exact and takes O(n²) time at worst.
+    In general the proof's bound is true, and the labels may fall short of it.
+    """
+    if quotas.upper[:, 0].max() == 1:
+        return Solution(rng.permutation(quotas.n_units), ClosePairs(links, 0.0), NO_BOUND)
+    two = quotas.n_clusters == 2
+    for pairs, proof in (
+        _forest(scanner, links) if two else _lightest(scanner, links, quotas, budget)
+    ):
+        with progress_bar(scanner.verbose, "search", "thresholds") as bar:
+            ladder = Ladder(pairs, proof, partial(_report, bar))
+            start = search(ladder, start, quotas, budget, rng)
+            _report(bar, ladder.values[ladder.measure(start)], ladder.proof.bound)
+        solution = Solution(start, pairs, ladder.proof)
+        if ladder.proof.bound <= pairs.bound or len(ladder.edges.inside(start)):
+            break
+    return solution
+
+
+def _report(bar: Any, reached: float, bound: float) -> None:
+    bar.set_postfix_str(f"{reached:.6g} <= optimum <= {bound:.6g}", refresh=False)
+    bar.update()
+
+
+def _forest(scanner: Scanner, links: Edges) -> Iterator[tuple[ClosePairs, Proof]]:
+    """Yield the spanning forest up to the first odd cycle, and that cycle."""
+    pairs = forest_of(links)
+    for rows in (*scanner.samples(), None):
+        pairs = scanner.scan(keep_forest, pairs, rows)
+    yield pairs, odd_cycle(pairs)
+
+
+def _lightest(
+    scanner: Scanner, links: Edges, quotas: Quotas, budget: Budget
+) -> Iterator[tuple[ClosePairs, Proof]]:
+    """Yield ever longer lists of the lightest edges, and the best clique in the samples."""
+    proof, n_rows = NO_BOUND, scanner.n_samples
+    for density in _EDGE_DENSITIES:
+        pairs, n_sampled = ClosePairs(), 1
+        for rows in (*scanner.samples(), None):
+            size = n_rows if rows is None else len(rows)
+            limit = len(links) + int(density * (2**18 + size * min(quotas.n_clusters, 32)))
+            # Start where the last sample suggests that the limit will be reached. A wrong
+            # guess costs time only, but a tree needs one to keep its answer short.
+            rank = len(links) + 32 + int(limit * (n_sampled / size) ** 2)
+            guess = pairs.edges.weight[rank] if rank < len(pairs.edges) else np.inf
+            start = ClosePairs(links, min(float(np.nextafter(guess, np.inf)), proof.bound))
+            pairs, n_sampled = scanner.scan(partial(_keep_first, limit), start, rows), size
+            if rows is not None:
+                ladder = Ladder(pairs, proof)
+                ladder.tighten(lambda edges: refute_by_clique(edges, quotas, budget))
+                proof = ladder.proof
+        yield pairs, proof
+
+
+def _keep_first(limit: int, pairs: ClosePairs) -> ClosePairs:
+    """Lower the bound until at most `limit` edges are below it."""
+    bound = pairs.bound
+    if len(pairs.edges) > limit:
+        bound = min(bound, float(pairs.edges.weight[limit]))
+    return ClosePairs(pairs.edges.below(bound), bound)

@@ -1,0 +1,48 @@
+"""Why a threshold cannot be passed."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._distances import LINK, NO_EDGES, Edges
+from .._typing import Array
+
+
+class Certificate(NamedTuple):
+    """Why no partition exceeds `upper_bound_`: a `kind` and the `rows` involved."""
+
+    kind: str
+    rows: Array
+
+
+class Proof(NamedTuple):
+    """Edges that no partition can all cut, so that the heaviest one bounds the dispersion.
+
+    The edges of an odd cycle are in order.
+    """
+
+    kind: str
+    edges: Edges
+    bound: float
+
+    @staticmethod
+    def of(kind: str, edges: Edges) -> "Proof":
+        return Proof(kind, edges, float(edges.weight.max(initial=LINK)))
+
+    def certificate(self) -> Certificate:
+        rows = np.unique(self.edges.rows)
+        if self.kind not in ("odd_cycle", "clique"):
+            return Certificate(self.kind, rows)
+        # Through a link, or two rows of one group, it cannot be checked from distances alone.
+        if (self.edges.weight == LINK).any() or len(rows) > len(np.unique(self.edges.ends)):
+            return Certificate("search", rows)
+        if self.kind == "odd_cycle":
+            first, second = self.edges.rows
+            rows = np.where((first == np.roll(self.edges.rows, 1, axis=1)).any(0), first, second)
+        return Certificate(self.kind, rows)
+
+
+NO_BOUND = Proof("sizes", NO_EDGES, np.inf)
+
+# What an attempt at one threshold gives: labels, a refutation, or None for "don't know".
+Verdict: TypeAlias = Array | Proof | None

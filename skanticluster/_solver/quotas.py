@@ -1,0 +1,117 @@
+"""Sizes, strata and groups as one object: bounds on what each anticluster holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class Quotas:
+    """Bounds on the rows, and the rows of each class, in each anticluster.
+
+    Unit u adds the row `table[types[u]]` to its anticluster's counts, which must end up
+    within `lower` and `upper`, of shape (n_clusters, n_columns). Column 0 counts all
+    rows and any further one a class. Units of one type are interchangeable.
+    """
+
+    types: Array
+    table: csr_array
+    lower: Array
+    upper: Array
+
+    @staticmethod
+    def of(weights: csr_array, lower: Array, upper: Array) -> Quotas:
+        """Make quotas from one row of weights per unit, merging equal rows into types."""
+        salt = np.random.default_rng(0).integers(2**62, size=weights.shape[1])
+        _, first, types = np.unique(weights @ salt, return_index=True, return_inverse=True)
+        if (weights[first[types]] != weights).nnz:  # two different rows share a hash
+            first = types = np.arange(weights.shape[0])
+        table = weights[first]
+        table.eliminate_zeros()
+        table.sort_indices()
+        return Quotas(types, table, lower, upper)
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.lower)
+
+    @property
+    def n_columns(self) -> int:
+        return self.lower.shape[1]
+
+    @property
+    def n_units(self) -> int:
+        return len(self.types)
+
+    @cached_property
+    def mass(self) -> Array:
+        """The number of rows in each unit."""
+        return (self.table @ (np.arange(self.n_columns) == 0))[self.types]
+
+    @cached_property
+    def _dense_table(self) -> Array | None:
+        return self.table.toarray() if self.table.shape[0] * self.n_columns <= 2**21 else None
+
+    def weights(self, units: Array) -> Array:
+        """Return what each of a few units adds to the counts."""
+        if self._dense_table is None:
+            return self.table[self.types[units]].toarray()
+        return self._dense_table[self.types[units]]
+
+    def counts(self, labels: Array) -> Array:
+        """Return each anticluster's counts. A label of -1 means not yet placed."""
+        n_types = self.table.shape[0]
+        tally = np.bincount(
+            (labels + 1) * n_types + self.types, minlength=(self.n_clusters + 1) * n_types
+        )
+        return tally.reshape(-1, n_types)[1:] @ self.table
+
+    def excess(self, counts: Array) -> Array:
+        """Return by how much the counts lie above (positive) or below their bounds."""
+        return counts - np.clip(counts, self.lower, self.upper)
+
+    def are_met(self, labels: Array) -> bool:
+        return not self.excess(self.counts(labels)).any()
+
+    def bounded(self, lower: Array, upper: Array) -> Quotas:
+        return replace(self, lower=lower, upper=upper)
+
+
+def quotas_for_rows(sizes: Array, classes: Array | None) -> Quotas:
+    """Ask for exact sizes, and of each class the floor or ceiling of its share."""
+    if classes is None:
+        table = csr_array(np.ones((1, 1), np.int64))
+        return Quotas(np.zeros(sizes.sum(), np.int64), table, sizes[:, None], sizes[:, None])
+    table = class_weights(np.arange(classes.max() + 1), np.arange(classes.max() + 1))
+    share = np.outer(sizes, np.append(len(classes), np.bincount(classes)))
+    return Quotas(classes, table, share // len(classes), -(-share // len(classes)))
+
+
+def class_weights(units: Array, classes: Array | None) -> csr_array:
+    """Count each unit's rows: all of them in column 0, then class by class."""
+    columns = np.zeros_like(units)
+    if classes is not None:
+        units, columns = np.tile(units, 2), np.append(columns, classes + 1)
+    return csr_array((np.ones_like(units), (units, columns)))
+
+
+def apportion(total: int, shares: Array) -> Array:
+    """Split `total` in proportion to `shares`, by largest remainder, the first ones first."""
+    shares = shares if shares.any() else np.ones(len(shares))
+    exact = np.round(total * (shares / shares.sum()), 6)
+    counts = exact.astype(np.int64)
+    counts[np.argsort(np.round(counts - exact, 6), kind="stable")[: total - counts.sum()]] += 1
+    return counts
+
+
+def interleave(counts: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Space `counts[b]` tokens evenly over [0, 1) for each b; return each one's b and place."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    return owner, (rank + rng.random(len(counts))[owner]) / counts[owner]

@@ -1,0 +1,158 @@
+"""Tabu search for labels that cut every edge and meet the quotas."""
+
+import numpy as np
+
+from .._distances import Edges
+from .._typing import Array
+from .budget import Budget
+from .graph import adjacency, label_counts, neighbors
+from .milp import assign_exactly
+from .proof import Proof, Verdict
+from .quotas import Quotas
+
+_N_PARTNERS = 128
+
+
+def settle(
+    edges: Edges, start: Array, quotas: Quotas, budget: Budget, rng: np.random.Generator
+) -> Verdict:
+    """Repair `start`; where that fails and the problem is small, ask HiGHS."""
+    labels = repair(edges, start, quotas, budget, rng)
+    if not any(faults(edges, labels, quotas)):
+        return labels
+    exact, proven = assign_exactly(edges, quotas, budget, rng)
+    return Proof.of("search", edges) if exact is None and proven else exact
+
+
+def faults(edges: Edges, labels: Array, quotas: Quotas) -> tuple[int, int]:
+    """Count the uncut edges and the rows by which the quotas are missed."""
+    return len(edges.inside(labels)), int(np.abs(quotas.excess(quotas.counts(labels))).sum())
+
+
+def repair(
+    edges: Edges, start: Array, quotas: Quotas, budget: Budget, rng: np.random.Generator
+) -> Array:
+    """Move and swap units, and return the best labels seen.
+
+    Best means the fewest uncut edges, then the nearest sizes, then the nearest class
+    counts. A failure proves nothing.
+    """
+    n_faults = sum(faults(edges, start, quotas))
+    if not n_faults:
+        return start
+    budget.spend(300 + (quotas.n_units * quotas.n_clusters + len(edges)) / 50)
+    search = _Search(edges, start.copy(), quotas, rng)
+    best, best_score = start, search.score()
+    n_steps = min(quotas.n_units, 100) + min(2 * n_faults, quotas.n_units, 2000)
+    for step in budget.steps(n_steps, 130 + search.counts.size / 50):
+        budget.spend(search.step(step) / 80)
+        if (score := search.score()) < best_score:
+            best, best_score = search.labels.copy(), score
+            if not any(score):
+                break
+    return best
+
+
+class _Search:
+    """Labels, with the tallies from which the cost of a move follows at once."""
+
+    def __init__(self, edges: Edges, labels: Array, quotas: Quotas, rng: np.random.Generator):
+        self.labels, self.quotas, self.rng = labels, quotas, rng
+        self.graph = adjacency(edges, quotas.n_units)
+        self.rivals = label_counts(self.graph, labels, quotas.n_clusters)
+        self.clashing = set(edges.inside(labels).ends.ravel().tolist())
+        self.n_clashes = len(edges.inside(labels))
+        self.counts = quotas.counts(labels)
+        self.members = quotas.table[quotas.types].tocsc()
+        self.tabu_until = np.zeros(self.rivals.shape, np.int32)
+        self.slot = np.full(quotas.n_units, -1)
+        # A wrong size weighs as much as all the classes, and an uncut edge a little more
+        # than the disturbance of moving one unit.
+        self.price = np.where(np.arange(quotas.n_columns) == 0, quotas.n_columns, 1.0)
+        self.clash_price = 2.5 * quotas.n_columns * max(np.abs(quotas.mass).mean(), 1)
+
+    def score(self) -> tuple[int, int, int]:
+        squares = np.square(self.quotas.excess(self.counts))
+        return self.n_clashes, int(squares[:, 0].sum()), int(squares.sum())
+
+    def step(self, now: int) -> int:
+        """Make the best allowed move or swap in a sample; return how many terms it took."""
+        movers, partners = self._sample()
+        weights = self.quotas.weights(np.append(movers, partners))
+        columns = np.flatnonzero(weights.any(axis=0))
+        k, n_movers = self.quotas.n_clusters, len(movers)
+        movers = movers[: max(4, 2**14 // ((k + len(partners)) * len(columns) + 1))]
+        # A plain move is a swap with a weightless partner: one stands in each anticluster.
+        incoming = np.vstack([np.zeros((k, len(columns))), weights[n_movers:, columns]])
+        shift = incoming - weights[: len(movers), None, columns]
+        source, target = self.labels[movers, None], np.append(np.arange(k), self.labels[partners])
+        cost = self._growth(source, shift, columns) + self._growth(target, -shift, columns)
+        clashes = self.rivals[movers][:, target] - self.rivals[movers[:, None], source]
+        clashes[:, k:] += self._partner_clashes(movers, partners)
+        cost += self.clash_price * clashes + self.rng.random(cost.shape) / 2
+
+        barred = (source == target) | (self.tabu_until[movers][:, target] > now)
+        barred[:, k:] |= self.tabu_until[partners, source] > now
+        # Swapping two like units helps only if it takes one out of a clash.
+        barred |= ~shift.any(axis=2) & (self.rivals[movers[:, None], source] == 0)
+        if not barred.all():
+            i, j = np.unravel_index(np.where(barred, np.inf, cost).argmin(), cost.shape)
+            if j >= k:
+                self._move(partners[j - k], source[i, 0], now)
+            self._move(movers[i], target[j], now)
+        return shift.size
+
+    def _sample(self) -> tuple[Array, Array]:
+        """Draw units that are at fault, and units to swap them with."""
+        movers = self.rng.permutation(np.fromiter(self.clashing, np.int64))[:16]
+        partners = self._some(self.quotas.n_units)
+        excess = self.quotas.excess(self.counts)
+        if excess.any():
+            label, column = divmod(self.rng.choice(np.flatnonzero(excess)), excess.shape[1])
+            first, last = self.members.indptr[column : column + 2]
+            entries = first + self._some(last - first)
+            units = self.members.indices[entries]
+            too_many = excess[label, column] * self.members.data[entries] > 0
+            helpful = units[(self.labels[units] == label) == too_many]
+            movers = self.rng.permutation(np.append(movers, helpful[:24]))
+            if column > 0:
+                partners = np.union1d(units, partners[: _N_PARTNERS // 2])
+        return movers, partners
+
+    def _some(self, n_items: int) -> Array:
+        return self.rng.choice(n_items, min(n_items, _N_PARTNERS), replace=False)
+
+    def _growth(self, labels: Array, shift: Array, columns: Array) -> Array:
+        """Return how the priced squared excess grows when `shift` joins `labels`."""
+        below = (self.quotas.lower - self.counts)[:, columns][labels]
+        above = (self.quotas.upper - self.counts)[:, columns][labels]
+        before = np.square(np.minimum(np.maximum(0, below), above))
+        after = np.square(shift - np.minimum(np.maximum(shift, below), above))
+        return (after - before) @ self.price[columns]
+
+    def _partner_clashes(self, movers: Array, partners: Array) -> Array:
+        rivals = self.rivals[partners]
+        own = rivals[np.arange(len(partners)), self.labels[partners]]
+        change = rivals.T[self.labels[movers]] - own
+        if self.graph.nnz:
+            # Two neighbours that trade places do not meet.
+            self.slot[partners] = np.arange(len(partners))
+            for row, mover in zip(change, movers, strict=True):
+                slots = self.slot[neighbors(self.graph, mover)]
+                row[slots[slots >= 0]] -= 2
+            self.slot[partners] = -1
+        return change
+
+    def _move(self, unit: int, label: int, now: int) -> None:
+        old, around = self.labels[unit], neighbors(self.graph, unit)
+        self.n_clashes += int(self.rivals[unit, label] - self.rivals[unit, old])
+        self.rivals[around, old] -= 1
+        self.rivals[around, label] += 1
+        weight = self.quotas.weights(np.array([unit]))[0]
+        self.counts[old] -= weight
+        self.counts[label] += weight
+        self.labels[unit] = label
+        self.tabu_until[unit, old] = now + 2 + self.rng.integers(min(10, self.quotas.n_units))
+        affected = np.append(around, unit)
+        self.clashing.difference_update(affected.tolist())
+        self.clashing.update(affected[self.rivals[affected, self.labels[affected]] > 0].tolist())

@@ -1,0 +1,95 @@
+"""Find the best threshold among known edges, for two anticlusters or for any number."""
+
+import numpy as np
+
+from .._distances import ClosePairs, Edges
+from .._typing import Array
+from .budget import Budget
+from .forest import forest_of, odd_cycle
+from .k_way import color_all, color_core, refute_by_clique
+from .proof import NO_BOUND, Proof
+from .quotas import Quotas
+from .thresholds import Best, Ladder
+from .two_way import color_two
+
+
+def search(
+    ladder: Ladder, start: Array | None, quotas: Quotas, budget: Budget, rng: np.random.Generator
+) -> Array:
+    """Return the best labels found, and leave the best proof in the ladder.
+
+    `start` is known to satisfy the links and quotas. Raise a ValueError without labels.
+    """
+    best = Best() if start is None else Best(ladder.measure(start), start)
+    (_search_two if quotas.n_clusters == 2 else _search_any)(ladder, best, quotas, budget, rng)
+    if best.labels is not None:
+        return best.labels
+    if ladder.top < 0:
+        raise _contradiction(ladder.proof, quotas.n_clusters)
+    raise ValueError(
+        "The search budget ran out before any partition met the cannot_link pairs together "
+        "with the other constraints. One may still exist: raise `effort`, or drop some pairs."
+    )
+
+
+def satisfy(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Generator) -> Array:
+    """Return any labels that meet the links and quotas, whatever the distances."""
+    proof = odd_cycle(forest_of(links)) if quotas.n_clusters == 2 else NO_BOUND
+    return search(Ladder(ClosePairs(links, min(proof.bound, 0)), proof), None, quotas, budget, rng)
+
+
+def _search_two(
+    ladder: Ladder, best: Best, quotas: Quotas, budget: Budget, rng: np.random.Generator
+) -> None:
+    """Try just under the odd cycle, and go lower only where the quotas fail there."""
+
+    def attempt(edges: Edges) -> Array | Proof | None:
+        budget.spend(1000 + quotas.n_units / 4)
+        return color_two(edges, quotas, budget, rng)
+
+    for number in budget.rounds():
+        ladder.climb(attempt, best, "bottom" if number else "top")
+        if best.level >= ladder.top:
+            return
+
+
+def _search_any(
+    ladder: Ladder, best: Best, quotas: Quotas, budget: Budget, rng: np.random.Generator
+) -> None:
+    """Climb with the core alone, which is cheap, and follow with all units and quotas."""
+    core = Best()
+
+    def attempt_core(edges: Edges) -> Array | Proof | None:
+        hint = core.labels if budget.patience > 1 else None
+        return color_core(edges, hint, quotas, budget, rng)
+
+    def attempt_all(edges: Edges) -> Array | Proof | None:
+        assert core.labels is not None
+        return color_all(edges, core.labels, best.labels, quotas, budget, rng)
+
+    for number in budget.rounds():
+        # While the quotas hold the labels back, a better core would be of no use.
+        if best.level >= core.level:
+            if best.labels is not None:
+                core.level, core.labels = best.level, best.labels
+            if number in (0, 2):
+                ladder.tighten(lambda edges: refute_by_clique(edges, quotas, budget))
+            ladder.climb(attempt_core, core, "bottom" if number else "top")
+            ladder.climb(attempt_all, best, "top", ceiling=core.level)
+        else:
+            ladder.climb(attempt_all, best, "bottom", ceiling=core.level)
+        if best.level >= ladder.top:
+            return
+
+
+def _contradiction(proof: Proof, n_clusters: int) -> ValueError:
+    rows = np.unique(proof.edges.rows).tolist()
+    named = f"rows {rows[:20]}" + (f" and {len(rows) - 20} more" if len(rows) > 20 else "")
+    why = {
+        "odd_cycle": f"link {named} in a cycle of odd length, which two anticlusters cannot part",
+        "clique": f"need more than {n_clusters} anticlusters to keep {named} apart",
+    }.get(proof.kind, f"on {named} cannot all be kept apart with these sizes, strata and groups")
+    return ValueError(
+        f"The constraints are infeasible: the cannot_link pairs {why}. "
+        "Drop some of these pairs, or use more anticlusters or other sizes."
+    )

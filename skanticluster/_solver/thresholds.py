@@ -1,0 +1,83 @@
+"""The search over thresholds: the loop of the paper's Algorithm 1, by galloping and bisection."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .._distances import ClosePairs, Edges
+from .._typing import Array
+from .proof import Proof, Verdict
+
+
+@dataclass
+class Best:
+    """The highest level that some labels have reached; -1 before any has."""
+
+    level: int = -1
+    labels: Array | None = None
+
+
+class Ladder:
+    """The values that the dispersion can take, and the highest one not yet refuted.
+
+    Labels *reach* a level if they cut every edge below its value. Only a proof lowers
+    `top`: an attempt that merely fails has shown nothing.
+    """
+
+    def __init__(
+        self, pairs: ClosePairs, proof: Proof, report: Callable[[float, float], None] | None = None
+    ) -> None:
+        self.edges, self.proof, self._report = pairs.edges.below(pairs.bound), proof, report
+        weights = self.edges.weight[np.searchsorted(self.edges.weight, 0.0) :]
+        self.values = np.append(weights[np.diff(weights, prepend=-1.0) > 0], pairs.bound)
+        self.top = len(self.values) - 1 if pairs.bound >= 0 else -1
+
+    def level_of(self, value: float) -> int:
+        return int(np.searchsorted(self.values, value, side="right")) - 1
+
+    def measure(self, labels: Array) -> int:
+        """Return the highest level that the labels reach."""
+        return self.level_of(self.edges.inside(labels).weight.min(initial=np.inf))
+
+    def climb(
+        self,
+        attempt: Callable[[Edges], Verdict],
+        best: Best,
+        start: Literal["top", "middle", "bottom"],
+        ceiling: int | None = None,
+    ) -> None:
+        """Raise `best` as far as the attempts succeed, in O(log n) of them.
+
+        Feasibility is monotone in the threshold. The steps grow from where the answer is
+        expected, `start`, until they would pass the middle of the levels still open.
+        """
+        ceiling, stride = self.top if ceiling is None else min(ceiling, self.top), 1
+        while best.level < ceiling:
+            level = middle = (best.level + ceiling + 1) // 2
+            if start == "top":
+                level = max(ceiling + 1 - stride, middle)
+            elif start == "bottom":
+                level = min(best.level + stride, middle)
+            stride *= 4
+            verdict = attempt(self.edges.below(self.values[level]))
+            if isinstance(verdict, np.ndarray):
+                best.level, best.labels = max(level, self.measure(verdict)), verdict
+            else:
+                if verdict is not None:
+                    self.proof, self.top = verdict, self.level_of(verdict.bound)
+                ceiling = min(level - 1, self.top)
+            if self._report is not None:
+                self._report(self.values[best.level] if best.level >= 0 else 0, self.proof.bound)
+
+    def tighten(self, refute: Callable[[Edges], Proof | None]) -> None:
+        """Lower `top` as far as `refute` finds proofs, by bisection."""
+        passed = -1
+        while passed < self.top:
+            level = (passed + self.top + 1) // 2
+            proof = refute(self.edges.below(self.values[level]))
+            if proof is None:
+                passed = level
+            else:
+                self.proof, self.top = proof, self.level_of(proof.bound)

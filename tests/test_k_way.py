@@ -1,0 +1,115 @@
+"""Any number of anticlusters: optimal where proven, and honest where not."""
+
+import warnings
+
+import numpy as np
+import oracles
+import pytest
+from sklearn.exceptions import ConvergenceWarning
+
+from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner, dispersion_score
+
+
+def small_cases(k, seed, n_cases):
+    rng = np.random.default_rng([k, seed])
+    for _ in range(n_cases):
+        n = int(rng.integers(k, 13 - k))
+        D, sizes = oracles.small_matrix(rng, n), oracles.random_sizes(rng, n, k)
+        yield D, sizes, oracles.best_of(D, oracles.with_sizes(n, sizes))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("k", [3, 4])
+def test_equals_enumeration(k, seed):
+    kinds = set()
+    for D, sizes, optimum in small_cases(k, seed, 80):
+        model = MaxDispersionPartitioner(k, sizes=sizes, metric="precomputed").fit(D)
+        assert model.dispersion_ == optimum == model.upper_bound_
+        oracles.assert_consistent(model, D, sizes)
+        kinds.add(model.certificate_.kind)
+    assert kinds == {"clique", "search", "sizes"}
+
+
+@pytest.mark.parametrize("effort", [0, 1e-3])
+@pytest.mark.parametrize("k", [3, 4])
+def test_a_tiny_budget_still_brackets_the_optimum(k, effort):
+    n_open = 0
+    for D, sizes, optimum in small_cases(k, 9, 80):
+        model = MaxDispersionPartitioner(k, sizes=sizes, effort=effort, metric="precomputed")
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ConvergenceWarning)
+            model.fit(D)
+        assert model.dispersion_ <= optimum <= model.upper_bound_
+        assert len(caught) == (not model.is_optimal_)
+        oracles.assert_consistent(model, D, sizes)
+        n_open += not model.is_optimal_
+    assert n_open
+
+
+@pytest.mark.parametrize("sizes", [[10, 10, 10], [24, 3, 3], [6] * 5, [3] * 10, [2] * 15])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_plain_milp_finds_nothing_better(sizes, seed):
+    X = np.random.default_rng(seed).normal(size=(30, 5))
+    model = MaxDispersionPartitioner(len(sizes), sizes=sizes).fit(X)
+    oracles.assert_consistent(model, oracles.matrix(X), sizes)
+    assert not oracles.can_exceed(oracles.matrix(X), sizes, model.dispersion_)
+
+
+@pytest.mark.parametrize("k", range(1, 8))
+def test_every_number_of_anticlusters_from_one_to_n(k):
+    X = np.random.default_rng(k).normal(size=(7, 2))
+    sizes = [len(part) for part in np.array_split(X, k)]
+    model = MaxDispersionPartitioner(k).fit(X)
+    assert model.dispersion_ == oracles.best_of(oracles.matrix(X), oracles.with_sizes(7, sizes))
+    oracles.assert_consistent(model, oracles.matrix(X), sizes)
+
+
+def test_two_anticlusters_need_no_effort():
+    X = np.random.default_rng(0).normal(size=(200, 3))
+    model = MaxDispersionPartitioner(2, sizes=[195, 5], effort=0).fit(X)
+    assert (model.labels_ == MaxDispersionBipartitioner([195, 5]).fit_predict(X)).all()
+
+
+def test_a_hard_case_warns_with_both_figures_and_repeats():
+    X = np.random.default_rng(0).integers(1, 6, size=(400, 25))
+    model = MaxDispersionPartitioner(10, metric="cityblock", effort=0.02)
+    with pytest.warns(ConvergenceWarning) as caught:
+        first, second = model.fit_predict(X), model.fit_predict(X)
+    assert (first == second).all()
+    assert f"is {model.dispersion_:g}, and no partition exceeds {model.upper_bound_:g}" in str(
+        caught[0].message
+    )
+    oracles.assert_consistent(model, oracles.matrix(X, "cityblock"), [40] * 10)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(("n", "k"), [(100, 50), (960, 40)])
+def test_many_small_anticlusters(n, k):
+    X = np.random.default_rng(0).normal(size=(n, 3))
+    model = MaxDispersionPartitioner(k, effort=0.1).fit(X)
+    oracles.assert_consistent(model, oracles.matrix(X), [n // k] * k)
+    assert model.dispersion_ > 0.85 * model.upper_bound_
+
+
+@pytest.mark.parametrize("k", [3, 5])
+def test_equally_spaced_rows(k):
+    model = MaxDispersionPartitioner(k, tie_break="random").fit(np.arange(3000)[:, None])
+    assert model.dispersion_ == k
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_more_close_pairs_than_fit_in_memory_leave_the_figures_true(monkeypatch):
+    monkeypatch.setattr("skanticluster._solver.optimum._EDGE_DENSITIES", (1e-5, 4e-5))
+    X = np.random.default_rng(0).normal(size=(200, 2))
+    model = MaxDispersionPartitioner(8).fit(X)
+    oracles.assert_consistent(model, oracles.matrix(X), [25] * 8)
+    assert not model.is_optimal_
+
+
+def test_large_data_is_proven():
+    X = np.random.default_rng(0).normal(size=(100_000, 2))
+    model = MaxDispersionPartitioner(5).fit(X)
+    assert oracles.matrix(X[model.certificate_.rows]).max() == model.dispersion_
+    assert len(model.certificate_.rows) == 6
+    assert dispersion_score(X, model.labels_) == model.dispersion_
+    assert oracles.count(model.labels_, 5).tolist() == [20_000] * 5
