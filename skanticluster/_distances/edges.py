@@ -46,7 +46,11 @@ class Edges:
         return len(self.weight)
 
     def __getitem__(self, index: Array | slice) -> Edges:
-        return Edges(self.rows[:, index], self.ends[:, index], self.weight[index])
+        if isinstance(index, slice):
+            return Edges(self.rows[:, index], self.ends[:, index], self.weight[index])
+        # `take` is several times faster than indexing along the second axis.
+        index = np.flatnonzero(index) if index.dtype == bool else index
+        return Edges(self.rows.take(index, 1), self.ends.take(index, 1), self.weight[index])
 
     def below(self, threshold: float) -> Edges:
         """Return the edges strictly lighter than `threshold`, of a sorted list."""

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 # Each routine charges an estimate of its cost from sizes and step counts alone, in units
 # of about a microsecond on a current core.
-_WORK_PER_EFFORT = 8e6
+_WORK_PER_EFFORT = 7e6
 
 
 @dataclass
 class Budget:
-    """The work that is left, and `patience`, which scales what one attempt may take."""
+    """The work that is left, and what one attempt may take of it."""
 
     left: float
+    # Scales the steps and nodes of one attempt.
     patience: int = 1
+    # No node limit bounds the time that HiGHS spends at the root, so a model's size is capped.
+    max_milp_entries: float = 30_000
 
     @staticmethod
     def for_effort(effort: float) -> "Budget":

@@ -43,31 +43,40 @@ def dsatur(graph: csr_array, k: int, start: Array) -> Array:
 
 def tabu_color(
     graph: csr_array, k: int, colors: Array, budget: Budget, rng: np.random.Generator
-) -> Array | None:
-    """Recolour clashing vertices until none is left (Hertz and de Werra, 1987), or give up."""
+) -> tuple[Array | None, Array]:
+    """Recolour clashing vertices until none is left (Hertz and de Werra, 1987).
+
+    Where no move improves, one clashing edge grows heavier, which leads out of the local
+    minimum. Return the colours, or None on giving up, and how often each vertex clashed.
+    """
+    graph = graph.sorted_indices()
     colors, rivals = colors.copy(), label_counts(graph, colors, k)
-    own = rivals[np.arange(len(colors)), colors]
-    tabu_until = np.zeros_like(rivals)
-    n_clashes = fewest = int(own.sum()) // 2
-    for now in budget.steps(min(4 * len(colors), 500), 24 + len(colors) / 2000):
+    own, weight = rivals[np.arange(len(colors)), colors], np.ones(graph.nnz, np.int64)
+    tabu_until, trouble = np.zeros_like(rivals), np.zeros_like(own)
+    for now in budget.steps(min(8 * len(colors), 600), 40 + len(colors) / 2000):
         clashing = np.flatnonzero(own > 0)
+        if not len(clashing):
+            break
+        trouble[clashing] += 1
         budget.spend(len(clashing) * k / 100)
-        change = rivals[clashing] - own[clashing, None]
-        cost = change + rng.random(change.shape)
-        cost[(tabu_until[clashing] > now) & (change >= fewest - n_clashes)] += len(colors)
+        cost = rivals[clashing] - own[clashing, None] + rng.random((len(clashing), k))
+        cost[tabu_until[clashing] > now] += 1e9
         cost[np.arange(len(clashing)), colors[clashing]] = np.inf
         index, color = divmod(int(cost.argmin()), k)
-        vertex, around = clashing[index], neighbors(graph, clashing[index])
-        old, colors[vertex] = colors[vertex], color
-        rivals[around, old] -= 1
-        rivals[around, color] += 1
+        if cost[index, color] >= 0:
+            one = clashing[int(rng.random() * len(clashing))]
+            other = neighbors(graph, one)[(colors[neighbors(graph, one)] == colors[one]).argmax()]
+            for a, b in ((one, other), (other, one)):
+                weight[graph.indptr[a] + neighbors(graph, a).searchsorted(b)] += 1
+                own[a] = rivals[a, colors[a]] = own[a] + 1
+        vertex = clashing[index]
+        entries = slice(graph.indptr[vertex], graph.indptr[vertex + 1])
+        around, old, colors[vertex] = graph.indices[entries], colors[vertex], color
+        rivals[around, old] -= weight[entries]
+        rivals[around, color] += weight[entries]
         own[around], own[vertex] = rivals[around, colors[around]], rivals[vertex, color]
         tabu_until[vertex, old] = now + 2 + int(10 * rng.random() + 0.6 * len(clashing))
-        n_clashes += int(change[index, color])
-        fewest = min(fewest, n_clashes)
-        if not n_clashes:
-            return colors
-    return None
+    return None if own.any() else colors, trouble
 
 
 def put_back(

@@ -20,6 +20,7 @@ from .quotas import Quotas
 from .repair import faults, settle
 
 _MAX_DENSE_UNITS = 1024
+_MAX_KNOT = 500
 
 
 def refute_by_clique(edges: Edges, quotas: Quotas, budget: Budget) -> Proof | None:
@@ -46,15 +47,46 @@ def color_core(
     clashing = among(edges, core, quotas.n_units).inside(labels).ends[0]
     for number in np.unique(component[np.searchsorted(core, clashing)]):
         part = np.flatnonzero(component == number)
-        colors = tabu_color(graph[part][:, part], k, labels[core[part]], budget, rng)
+        colors, trouble = tabu_color(graph[part][:, part], k, labels[core[part]], budget, rng)
         if colors is None:
-            inner = among(edges, core[part], quotas.n_units)
-            local = Edges(inner.rows, np.searchsorted(core[part], inner.ends), inner.weight)
-            colors, proven = assign_exactly(local, _no_quotas(len(part), k), budget, rng)
-            if colors is None:
-                return Proof.of("search", inner) if proven else None
+            knot = part[_knot(graph[part][:, part], labels[core[part]], trouble, k, budget, rng)]
+            for units in [core[knot], core[part]][len(knot) == len(part) :]:
+                inner = among(edges, units, quotas.n_units)
+                local = Edges(inner.rows, np.searchsorted(units, inner.ends), inner.weight)
+                colors, proven = assign_exactly(local, _no_quotas(len(units), k), budget, rng)
+                if colors is None:
+                    return Proof.of("search", inner) if proven else None
         labels[core[part]] = colors
     return labels
+
+
+def _knot(
+    graph: csr_array,
+    colors: Array,
+    trouble: Array,
+    k: int,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> Array:
+    """Shrink a graph that tabu search cannot colour to a small part that still defeats it.
+
+    What refutes a part refutes the whole, and HiGHS is orders of magnitude faster on a knot
+    than on a graph that has one somewhere.
+    """
+    knot, dropped = np.arange(len(colors)), 0.4
+    while dropped >= 0.1 and budget.left > 0:
+        inner = graph[knot][:, knot]
+        heat = trouble + inner @ trouble / (2 * k)
+        size = min(int((1 - dropped) * len(knot)), _MAX_KNOT)
+        kept = np.sort(np.argsort(-heat, kind="stable")[:size])
+        kept = kept[peel(inner[kept][:, kept], k)[0]]
+        budget.spend(1000 + inner.nnz / 10)
+        found, clashes = tabu_color(inner[kept][:, kept], k, colors[knot[kept]], budget, rng)
+        if found is None:
+            knot, trouble = knot[kept], clashes
+        else:
+            dropped /= 2
+    return knot
 
 
 def color_all(

@@ -12,9 +12,7 @@ from .budget import Budget
 from .cliques import clique_cover
 from .quotas import Quotas
 
-# No node limit bounds the time that HiGHS spends at the root, so the size is capped.
 _MAX_VARIABLES = 1500
-_MAX_ENTRIES = 30_000
 _OPTIMAL, _INFEASIBLE = 0, 2
 
 
@@ -45,19 +43,26 @@ def assign_exactly(
     cliques = clique_cover(item[edges.ends])
     weights = quotas.table[quotas.types[first]]
     n_entries = k * (len(first) + weights.nnz + sum(map(len, cliques)))
-    root_work, node_work = 4000 + 20 * n_entries + n_entries**2 / 100, 100 + n_entries / 2
+    root_work, node_work = 4000 + 10 * n_entries + n_entries**2 / 100, 500 + n_entries / 2
     allowance = min(budget.left, 5e5 * budget.patience)
-    if limited and (n_entries > _MAX_ENTRIES or root_work > allowance):
+    # A model can cost a hundred times the usual, so large ones need a budget to match.
+    largest = min(budget.max_milp_entries, 1000 + budget.left / 600)
+    if limited and (n_entries > largest or root_work > allowance):
         return None, False
-    options: dict[str, Any] = {"mip_rel_gap": 0.0}
-    if limited:
-        options["node_limit"] = 1 + int((allowance - root_work) / node_work)
+    node_limit = 2 + int((allowance - root_work) / node_work) if limited else 2**30
 
+    # Without a gap, "optimal" means optimal. A reached node limit comes back as status 4.
+    options = {"mip_rel_gap": 0.0, "node_limit": node_limit}
     result = milp(**_model(cliques, weights, copies, quotas, elastic), options=options)
-    n_nodes = result.get("mip_node_count")
-    if n_nodes is None:
-        n_nodes = 0 if result.status == _INFEASIBLE else options.get("node_limit", 0)
-    budget.spend(root_work + n_nodes * node_work)
+    budget.spend(root_work)
+    finished = result.status in (_OPTIMAL, _INFEASIBLE)
+    n_nodes = (result.get("mip_node_count") or 0) if finished else node_limit
+    if n_nodes > 1:
+        # Before it branches, HiGHS tries every cut and heuristic that it has.
+        work = min(800 * n_entries, n_entries**2 / 2) + n_nodes * node_work
+        budget.spend(work)
+        if work > budget.left / 2:
+            budget.max_milp_entries = n_entries / 2
     if result.x is None:
         return None, result.status == _INFEASIBLE
     placed = np.rint(result.x[: len(first) * k]).astype(np.int64)

@@ -78,10 +78,11 @@ def _lightest(
     """Yield ever longer lists of the lightest edges, and the best clique in the samples."""
     proof, n_rows = NO_BOUND, scanner.n_samples
     for density in _EDGE_DENSITIES:
-        pairs, n_sampled = ClosePairs(), 1
+        pairs, n_sampled, needed = ClosePairs(), 1, np.inf
         for rows in (*scanner.samples(), None):
             size = n_rows if rows is None else len(rows)
-            limit = len(links) + int(density * (2**18 + size * min(quotas.n_clusters, 32)))
+            per_row = min(quotas.n_clusters, 32, needed)
+            limit = len(links) + int(density * (2**18 + size * per_row))
             # Start where the last sample suggests that the limit will be reached. A wrong
             # guess costs time only, but a tree needs one to keep its answer short.
             rank = len(links) + 32 + int(limit * (n_sampled / size) ** 2)
@@ -92,6 +93,9 @@ def _lightest(
                 ladder = Ladder(pairs, proof)
                 ladder.tighten(lambda edges: refute_by_clique(edges, quotas, budget))
                 proof = ladder.proof
+                if density == _EDGE_DENSITIES[0] and proof.bound <= pairs.bound:
+                    # The edges per row below the first clique tend to fall as n grows.
+                    needed = 3 * len(pairs.edges.below(proof.bound)) / size
         yield pairs, proof
 
 

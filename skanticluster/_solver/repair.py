@@ -43,9 +43,9 @@ def repair(
     budget.spend(300 + (quotas.n_units * quotas.n_clusters + len(edges)) / 50)
     search = _Search(edges, start.copy(), quotas, rng)
     best, best_score = start, search.score()
-    n_steps = min(quotas.n_units, 100) + min(2 * n_faults, quotas.n_units, 2000)
-    for step in budget.steps(n_steps, 130 + search.counts.size / 50):
-        budget.spend(search.step(step) / 80)
+    n_steps = min(quotas.n_units, 100) + min(4 * n_faults, 2 * quotas.n_units, 2000)
+    for step in budget.steps(n_steps, 350 + search.counts.size / 50):
+        budget.spend(search.step(step) / 35)
         if (score := search.score()) < best_score:
             best, best_score = search.labels.copy(), score
             if not any(score):
@@ -66,9 +66,7 @@ class _Search:
         self.members = quotas.table[quotas.types].tocsc()
         self.tabu_until = np.zeros(self.rivals.shape, np.int32)
         self.slot = np.full(quotas.n_units, -1)
-        # A wrong size weighs as much as all the classes, and an uncut edge a little more
-        # than the disturbance of moving one unit.
-        self.price = np.where(np.arange(quotas.n_columns) == 0, quotas.n_columns, 1.0)
+        # An uncut edge must outweigh the disturbance of moving one unit.
         self.clash_price = 2.5 * quotas.n_columns * max(np.abs(quotas.mass).mean(), 1)
 
     def score(self) -> tuple[int, int, int]:
@@ -123,12 +121,12 @@ class _Search:
         return self.rng.choice(n_items, min(n_items, _N_PARTNERS), replace=False)
 
     def _growth(self, labels: Array, shift: Array, columns: Array) -> Array:
-        """Return how the priced squared excess grows when `shift` joins `labels`."""
+        """Return how the squared excess grows when `shift` joins `labels`."""
         below = (self.quotas.lower - self.counts)[:, columns][labels]
         above = (self.quotas.upper - self.counts)[:, columns][labels]
         before = np.square(np.minimum(np.maximum(0, below), above))
         after = np.square(shift - np.minimum(np.maximum(shift, below), above))
-        return (after - before) @ self.price[columns]
+        return (after - before) @ np.ones(len(columns))
 
     def _partner_clashes(self, movers: Array, partners: Array) -> Array:
         rivals = self.rivals[partners]

@@ -48,7 +48,7 @@ def _search_two(
         return color_two(edges, quotas, budget, rng)
 
     for number in budget.rounds():
-        ladder.climb(attempt, best, "bottom" if number else "top")
+        ladder.climb(attempt, best, ladder.top, hopeful=not number)
         if best.level >= ladder.top:
             return
 
@@ -74,10 +74,10 @@ def _search_any(
                 core.level, core.labels = best.level, best.labels
             if number in (0, 2):
                 ladder.tighten(lambda edges: refute_by_clique(edges, quotas, budget))
-            ladder.climb(attempt_core, core, "bottom" if number else "top")
-            ladder.climb(attempt_all, best, "top", ceiling=core.level)
+            ladder.climb(attempt_core, core, ladder.top, hopeful=not number)
+            ladder.climb(attempt_all, best, core.level, hopeful=True)
         else:
-            ladder.climb(attempt_all, best, "bottom", ceiling=core.level)
+            ladder.climb(attempt_all, best, core.level, hopeful=False)
         if best.level >= ladder.top:
             return
 

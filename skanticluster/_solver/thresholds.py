@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -42,25 +41,21 @@ class Ladder:
         return self.level_of(self.edges.inside(labels).weight.min(initial=np.inf))
 
     def climb(
-        self,
-        attempt: Callable[[Edges], Verdict],
-        best: Best,
-        start: Literal["top", "middle", "bottom"],
-        ceiling: int | None = None,
+        self, attempt: Callable[[Edges], Verdict], best: Best, ceiling: int, *, hopeful: bool
     ) -> None:
-        """Raise `best` as far as the attempts succeed, in O(log n) of them.
+        """Raise `best` towards `ceiling` as far as the attempts succeed, in O(log n) of them.
 
-        Feasibility is monotone in the threshold. The steps grow from where the answer is
-        expected, `start`, until they would pass the middle of the levels still open.
+        Feasibility is monotone in the threshold. A hopeful climb tries the ceiling first and
+        then bisects. Otherwise it gallops up from `best`, since failures cost the most.
         """
-        ceiling, stride = self.top if ceiling is None else min(ceiling, self.top), 1
+        ceiling, n_tried = min(ceiling, self.top), 0
         while best.level < ceiling:
-            level = middle = (best.level + ceiling + 1) // 2
-            if start == "top":
-                level = max(ceiling + 1 - stride, middle)
-            elif start == "bottom":
-                level = min(best.level + stride, middle)
-            stride *= 4
+            level = (best.level + ceiling + 1) // 2
+            if not hopeful:
+                level = min(best.level + 4**n_tried, level)
+            elif not n_tried:
+                level = ceiling
+            n_tried += 1
             verdict = attempt(self.edges.below(self.values[level]))
             if isinstance(verdict, np.ndarray):
                 best.level, best.labels = max(level, self.measure(verdict)), verdict
