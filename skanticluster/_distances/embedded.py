@@ -9,7 +9,7 @@ from .._typing import Array
 from .base import Distances, chunks, tiles
 from .products import ProductFilter
 from .sieve import Sieve
-from .tree import build_tree, few_pairs_within, nearby_boxes
+from .tree import few_pairs_within, nearby_boxes, pairs_within
 
 _PRODUCT_TILE = 1024
 
@@ -23,6 +23,7 @@ class Embedded(Distances):
     def __init__(self, points: Array, p: float = 2.0, point_error: float = 0.0) -> None:
         self.points, self.p = points, p
         self._point_error = point_error
+        self._largest = float(max(points.max(), -points.min()))
         self.n_samples, self.n_features = points.shape
         self.nbytes = points.nbytes
         self.pair_cost = 0.3 + self.n_features / 40 if p == 2 else 2 + self.n_features / 2
@@ -50,7 +51,9 @@ class Embedded(Distances):
     def estimate(self, rows: Array, cols: Array) -> Array:
         if self.p != 2:
             return self.block(rows, cols)
-        return self._from_norm(_euclidean(self.points[rows], self.points[cols]), rows, cols)
+        left = self.points.take(rows, axis=0)
+        right = left if rows is cols else self.points.take(cols, axis=0)
+        return self._from_norm(_euclidean(left, right), rows, cols)
 
     def coordinates(self, rng: np.random.Generator) -> Array:
         return self.points
@@ -63,8 +66,7 @@ class Embedded(Distances):
         points = self.points if len(rows) == self.n_samples else self.points[rows]
         radius = self._radius(sieve.bound)
         if few_pairs_within(points, radius, self.p):
-            pairs = build_tree(points).query_pairs(radius, p=self.p, output_type="ndarray")
-            self._sift_pairs(rows[pairs], sieve)
+            self._sift_pairs(rows[pairs_within(points, radius, self.p)], sieve)
             return
         groups = None if sieve.groups is None else sieve.groups[rows]
         for left, right in nearby_boxes(points, groups, lambda: self._radius(sieve.bound)):
@@ -82,7 +84,7 @@ class Embedded(Distances):
         for dtype, share in ((np.float32, 1 / 128), (np.float64, 1 / 16)):
             if not remaining:
                 return
-            products = ProductFilter(self.points[rows], self.points[cols], dtype)
+            products = ProductFilter(self.points, self._largest, rows, cols, dtype)
             crowded: list[tuple[Array, Array]] = []
             for index, (i, j) in enumerate(remaining):
                 if dtype is np.float32 and len(crowded) > max(1, index // 2):

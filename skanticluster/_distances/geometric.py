@@ -36,7 +36,7 @@ class Minkowski(Embedded):
 
     def paired(self, first: Array, second: Array) -> Array:
         # cdist again, so that both methods add the terms in the same order.
-        differences = self.points[first] - self.points[second]
+        differences = self.points.take(first, axis=0) - self.points.take(second, axis=0)
         origin = np.zeros((1, self.n_features))
         return self._rescale(cdist(origin, differences, **self._metric)[0])
 

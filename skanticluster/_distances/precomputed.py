@@ -18,7 +18,16 @@ class Square(Distances):
         check_square(matrix.shape)
         self._matrix = matrix
         self.n_samples, self.nbytes = len(matrix), matrix.nbytes
-        _check_entries(matrix)
+        noise = rounding_noise(matrix)
+        asymmetry = None if _plainly_valid(matrix, noise) else _inspect(matrix, noise)
+        check_diagonal(np.arange(len(matrix)), matrix.diagonal(), noise)
+        if asymmetry is not None:
+            row, col = asymmetry
+            raise ValueError(
+                f"The precomputed distance matrix is not symmetric: [{row}, {col}] is "
+                f"{matrix[row, col]} but [{col}, {row}] is {matrix[col, row]}. Make it so, for "
+                "example with np.minimum(D, D.T)."
+            )
 
     def block(self, rows: Array, cols: Array) -> Array:
         if (np.diff(rows) == 1).all() and (np.diff(cols) == 1).all():
@@ -90,7 +99,8 @@ def _span(run: Array) -> slice:
 
 def _tolerance(array: Array) -> float:
     # The dot-product trick leaves errors near the root of the machine epsilon.
-    return max(1e-5, 2 * float(np.finfo(array.dtype).eps) ** 0.5) if array.dtype.kind == "f" else 0
+    eps = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else 0.0
+    return max(1e-5, 2 * eps**0.5)
 
 
 def rounding_noise(array: Array) -> float:
@@ -102,26 +112,38 @@ def rounding_noise(array: Array) -> float:
     return max(_tolerance(array) * float(typical), 1e-15 if 1e-17 < typical < 1e-15 else 0.0)
 
 
-def _check_entries(matrix: Array) -> None:
-    noise, rows = rounding_noise(matrix), np.arange(len(matrix))
-    asymmetry = None
-    for i, j in tiles(rows, rows, 256):
-        upper, lower = np.array(matrix[_span(i), _span(j)]), np.array(matrix[_span(j), _span(i)]).T
-        if upper.min() >= -noise and upper.max() < np.inf and (upper == lower).all():
-            continue
-        for tile, at in ((upper, (i, j)), (lower.T, (j, i))):
+def _plainly_valid(matrix: Array, noise: float) -> bool:
+    """Check sign, finiteness and symmetry in one sequential pass; False means "look closer".
+
+    Reading the transpose would cost several passes. Instead, compare Dr with rD for a random
+    r (Freivalds, 1977), to a thousandth of the noise that a single entry may have.
+    """
+    matrix = matrix.T if matrix.flags.f_contiguous else matrix
+    rng = np.random.default_rng(0)
+    probe = rng.uniform(1, 2, len(matrix)) * rng.choice([-1, 1], len(matrix))
+    gap, height = np.zeros(len(matrix)), 2**17 // len(matrix) + 1
+    with np.errstate(invalid="ignore", over="ignore"):
+        for start in range(0, len(matrix), height):
+            rows = slice(start, start + height)
+            panel = np.asarray(matrix[rows], dtype=np.float64)
+            if not panel.min() >= -noise:
+                return False
+            gap[rows] += panel @ probe
+            gap -= probe[rows] @ panel
+    return bool(np.abs(gap).max() <= noise / 1000)
+
+
+def _inspect(matrix: Array, noise: float) -> tuple[int, int] | None:
+    """Refuse any bad entry, and return a pair whose two entries differ beyond rounding."""
+    rows, asymmetry = np.arange(len(matrix)), None
+    for i, j in tiles(rows, rows, 250):
+        upper, lower = matrix[_span(i), _span(j)], matrix[_span(j), _span(i)]
+        for tile, at in ((upper, (i, j)), (lower, (j, i))):
             if not (tile.min() >= -noise and tile.max() < np.inf):
                 a, b = np.argwhere(~np.isfinite(tile) | (tile < -noise))[0]
                 raise bad_entry(tile[a, b], at[0][a], at[1][b])
-        gap = np.abs(np.subtract(upper, lower, dtype=np.float64))
+        gap = np.abs(np.subtract(upper, lower.T, dtype=np.float64))
         if asymmetry is None and gap.max() > noise:
             far = np.argwhere(gap > noise + _tolerance(matrix) * upper)
             asymmetry = (i[far[0, 0]], j[far[0, 1]]) if len(far) else None
-    check_diagonal(rows, matrix.diagonal(), noise)
-    if asymmetry is not None:
-        row, col = asymmetry
-        raise ValueError(
-            f"The precomputed distance matrix is not symmetric: [{row}, {col}] is "
-            f"{matrix[row, col]} but [{col}, {row}] is {matrix[col, row]}. Make it so, for "
-            "example with np.minimum(D, D.T)."
-        )
+    return asymmetry

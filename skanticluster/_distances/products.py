@@ -8,36 +8,39 @@ from .._typing import Array
 
 
 class ProductFilter:
-    """Lower bounds on the squared distances between two sets of points.
+    """Lower bounds on the squared distances between two sets of rows of `points`.
 
     One product of [x, |x|², 1] with [-2y, 1, |y|²] gives |x - y|². With unit roundoff u,
     the cast to `dtype` errs by at most 4u, the norms by du and the product by 2(d + 2)u,
     all times |x|² + |y|². Shrinking the norms by (4d + 16)u therefore makes every entry a
-    lower bound, and no close pair is lost.
+    lower bound, and no close pair is lost. `largest` bounds the points' absolute values.
     """
 
-    def __init__(self, left: Array, right: Array, dtype: Any) -> None:
+    def __init__(self, points: Array, largest: float, rows: Array, cols: Array, dtype: Any) -> None:
+        self._points, self._info = points, np.finfo(dtype)
         # A median, so that an outlier does not inflate every norm and with it the slack.
-        centre = np.median(left[:: len(left) // 15 + 1], axis=0)
-        left, right = left - centre, right - centre
-        largest = max(left.max(), -left.min(), right.max(), -right.min())
-        self._scale = float(np.ldexp(1.0, 20 - max(int(np.frexp(largest)[1]), -900)))
-        self._info = np.finfo(dtype)
-        self._left = self._extend(left, 1.0, norm_column=-2)
-        self._right = self._extend(right, -2.0, norm_column=-1)
+        self._centre = np.median(points[rows[:: len(rows) // 15 + 1]], axis=0)
+        self._scale = float(np.ldexp(1.0, 30 - max(int(np.frexp(largest)[1]), -900)))
+        self._left = self._extend(rows, 1.0, norm_column=-2)
+        self._right = self._extend(cols, -2.0, norm_column=-1)
 
-    def _extend(self, points: Array, factor: float, norm_column: int) -> Array:
-        n_points, n_features = points.shape
-        extended = np.ones((n_points, n_features + 2), self._info.dtype)
-        body = np.multiply(points, factor * self._scale, out=extended[:, :-2], casting="same_kind")
+    def _extend(self, rows: Array, factor: float, norm_column: int) -> Array:
+        n_features = self._points.shape[1]
+        extended = np.empty((len(rows), n_features + 2), self._info.dtype)
+        body, step = extended[:, :-2], 2**15 // n_features + 1
+        for start in range(0, len(rows), step):
+            part = self._points.take(rows[start : start + step], axis=0)
+            part -= self._centre
+            part *= factor * self._scale
+            body[start : start + step] = part
         shrink = (1 - (2 * n_features + 8) * float(self._info.eps)) / factor**2
+        extended[:, -2:] = 1
         extended[:, norm_column] = np.einsum("ij,ij->i", body, body) * shrink
         return extended
 
-    def candidates(self, rows: Array, cols: Array, radius: float) -> Array:
-        """Return flat positions, in the tile of two runs of points, of all pairs in `radius`."""
-        tile = self._left[rows[0] : rows[-1] + 1] @ self._right[cols[0] : cols[-1] + 1].T
-        reach = min(radius * self._scale, 1e15)
-        underflow = self._left.shape[1] * 2.0**24 * float(self._info.tiny)
-        limit = reach**2 * (1 + 4 * float(self._info.eps)) + underflow
-        return np.flatnonzero(tile <= limit) if tile.min() <= limit else np.empty(0, np.intp)
+    def candidates(self, row_at: Array, col_at: Array, radius: float) -> Array:
+        """Return flat positions, in a tile of consecutive rows and columns, of all close pairs."""
+        tile = self._left[row_at[0] : row_at[-1] + 1] @ self._right[col_at[0] : col_at[-1] + 1].T
+        reach = min(radius * self._scale, 1e18)
+        underflow = self._left.shape[1] * 2.0**36 * float(self._info.tiny)
+        return np.flatnonzero(tile <= reach**2 * (1 + 4 * float(self._info.eps)) + underflow)

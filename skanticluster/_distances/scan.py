@@ -84,7 +84,7 @@ def _keep_one_per_unit(pairs: ClosePairs) -> ClosePairs:
 
 
 def _keep_lightest(pairs: ClosePairs) -> ClosePairs:
-    return ClosePairs(pairs.edges[:1], float(pairs.edges.weight[0]))
+    return ClosePairs(pairs.edges[:1], float(pairs.edges.weight[:1].min(initial=pairs.bound)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,4 +125,4 @@ def _sift_task(
     sieve = Sieve(job.reduce, ClosePairs(bound=bound), job.groups)
     job.distances.sift(rows, cols, sieve)
     n_pairs = len(rows) * (len(rows) - 1) // 2 if rows is cols else len(rows) * len(cols)
-    return sieve.result(), n_pairs
+    return sieve.contents(), n_pairs

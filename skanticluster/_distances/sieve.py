@@ -44,9 +44,9 @@ class Sieve:
 
     def add_block(self, rows: Array, cols: Array, block: Array) -> None:
         """Offer exact distances; of a diagonal block (`rows is cols`), the upper triangle."""
-        if block.min() >= self.bound:
-            return
         close = block < self.bound
+        if not close.any():
+            return
         if rows is cols:
             close = np.triu(close, 1)
         if self.groups is not None and np.count_nonzero(close) > _MIN_BATCH:
@@ -58,20 +58,24 @@ class Sieve:
     def merge(self, other: ClosePairs) -> None:
         """Take over what another sieve with the same reducer has kept."""
         edges = other.edges[other.edges.weight < self.bound]
-        self.bound = min(self.bound, other.bound)
-        if len(edges):
+        if len(edges) or other.bound < self.bound:
+            self.bound = min(self.bound, other.bound)
             self._pending.append(edges)
             self._n_pending += len(edges)
         # Waiting until the list has doubled keeps the cost per edge constant.
         if self._n_pending > max(len(self._kept), _MIN_BATCH):
             self.result()
 
+    def contents(self) -> ClosePairs:
+        """Return what has arrived, for `merge`: unsorted, and reduced only as far as it is."""
+        return ClosePairs(Edges.join(self._kept, *self._pending), self.bound)
+
     def result(self) -> ClosePairs:
         """Reduce what has arrived, and return it."""
-        edges = Edges.join(self._kept, *self._pending)
-        self._pending, self._n_pending = [], 0
-        if len(edges):
-            self._kept, self.bound = self._reduce(ClosePairs(edges.sorted(), self.bound))
+        if self._pending:
+            edges = self.contents().edges.sorted()
+            self._pending, self._n_pending = [], 0
+            self._kept, self.bound = self._reduce(ClosePairs(edges, self.bound))
         return ClosePairs(self._kept, self.bound)
 
 

@@ -10,7 +10,7 @@ from .._distances import ClosePairs, Edges, Scanner
 from .._runtime import progress_bar
 from .._typing import Array
 from .budget import Budget
-from .forest import forest_of, keep_forest, odd_cycle
+from .forest import keep_forest, odd_cycle
 from .k_way import refute_by_clique
 from .proof import NO_BOUND, Proof
 from .quotas import Quotas
@@ -66,7 +66,7 @@ def _report(bar: Any, reached: float, bound: float) -> None:
 
 def _forest(scanner: Scanner, links: Edges) -> Iterator[tuple[ClosePairs, Proof]]:
     """Yield the spanning forest up to the first odd cycle, and that cycle."""
-    pairs = forest_of(links)
+    pairs = keep_forest(ClosePairs(links))
     for rows in (*scanner.samples(), None):
         pairs = scanner.scan(keep_forest, pairs, rows)
     yield pairs, odd_cycle(pairs)

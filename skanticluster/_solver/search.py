@@ -5,7 +5,7 @@ import numpy as np
 from .._distances import ClosePairs, Edges
 from .._typing import Array
 from .budget import Budget
-from .forest import forest_of, odd_cycle
+from .forest import keep_forest, odd_cycle
 from .k_way import color_all, color_core, refute_by_clique
 from .proof import NO_BOUND, Proof
 from .quotas import Quotas
@@ -34,7 +34,7 @@ def search(
 
 def satisfy(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Generator) -> Array:
     """Return any labels that meet the links and quotas, whatever the distances."""
-    proof = odd_cycle(forest_of(links)) if quotas.n_clusters == 2 else NO_BOUND
+    proof = odd_cycle(keep_forest(ClosePairs(links))) if quotas.n_clusters == 2 else NO_BOUND
     return search(Ladder(ClosePairs(links, min(proof.bound, 0)), proof), None, quotas, budget, rng)
 
 

@@ -11,7 +11,7 @@ from .._typing import Array
 
 def reachable_sums(values: Array) -> Array:
     """Return a mask whose entry s says whether some of the values add up to s."""
-    return _reachable(*np.unique(values, return_counts=True))
+    return _reachable(*_tally(values))
 
 
 def choose_subset(values: Array, total: int, rng: np.random.Generator) -> Array:
@@ -20,14 +20,20 @@ def choose_subset(values: Array, total: int, rng: np.random.Generator) -> Array:
     Small and large values are taken at about the same rate, so that neither side of a
     split collects the large components or groups.
     """
-    distinct, counts = np.unique(values, return_counts=True)
+    distinct, counts = _tally(values)
     taken = _take(distinct, counts, total, rng)
     order = rng.permutation(len(values))
-    order = order[np.argsort(values[order], kind="stable")]
+    # NumPy sorts narrow integers by radix.
+    order = order[np.argsort(values.astype(np.min_scalar_type(distinct[-1]))[order], kind="stable")]
     chosen = np.empty(len(values), bool)
     runs = np.column_stack([taken, counts - taken]).ravel()
     chosen[order] = np.repeat(np.tile([True, False], len(distinct)), runs)
     return chosen
+
+
+def _tally(values: Array) -> tuple[Array, Array]:
+    counts = np.bincount(values)
+    return np.flatnonzero(counts), counts[counts > 0]
 
 
 def _reachable(distinct: Array, counts: Array) -> Array:

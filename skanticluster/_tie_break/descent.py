@@ -64,8 +64,8 @@ class Descent:
     def _sweep(self, turns: Array, referee: Referee | None) -> int:
         cells, labels, pull, weight = self._cells, self.labels, self._pull, self._weight
         _, k, width = pull.shape
-        first_row = k * cells[:, None]
-        label_at, own_weight = first_row + labels, weight[labels]
+        lengths = self._lengths.reshape(-1, width)
+        label_at, own_weight = k * cells[:, None] + labels, weight[labels]
         own_at = label_at * width + np.arange(width)
         own, n_swaps = pull.take(own_at), 0
         for unit in turns:
@@ -74,7 +74,8 @@ class Descent:
             leaving[cells, source] = -np.inf
             gain = pull[cells, source] - own
             gain += leaving.take(label_at)
-            gain -= (own_weight + weight[source, None]) * self._lengths[cells, unit]
+            to_unit = lengths.take(cells * width + unit, axis=0)
+            gain -= (own_weight + weight[source, None]) * to_unit
             partner = self._choose(gain, unit, referee)
             at = np.flatnonzero(gain[cells, partner] > self._tolerance)
             if not len(at):
@@ -82,7 +83,7 @@ class Descent:
             n_swaps += len(at)
             unit, partner, source = unit[at], partner[at], source[at]
             target = labels[at, partner]
-            change = self._lengths[at, partner] - self._lengths[at, unit]
+            change = lengths.take(at * width + partner, axis=0) - to_unit.take(at, axis=0)
             pull[at, source] += weight[source, None] * change
             pull[at, target] -= weight[target, None] * change
             for moved, label in ((unit, target), (partner, source)):

@@ -14,7 +14,8 @@ from .deal import deal
 from .descent import Descent
 from .lengths import UnitLengths
 
-_BATCH_ENTRIES = 2**22
+_BATCH_ENTRIES = 2**21
+_MIN_BATCH_CELLS = 12
 
 
 def balance(
@@ -33,10 +34,10 @@ def balance(
     ):
         cells = make_cells(scanner.distances, scanner.groups, quotas, rng)
         degree = np.bincount(edges.ends.ravel(), minlength=quotas.n_units)
-        labels = deal(np.concatenate(cells), labels, degree > 0, quotas, rng)
+        labels = deal(cells, labels, degree > 0, quotas, rng)
         lengths = UnitLengths(scanner.distances, scanner.groups, rng)
         plan = _Plan(cells, labels, edges, degree, quotas, lengths)
-        per_batch = max(_BATCH_ENTRIES // max(map(len, cells)) ** 2, 1)
+        per_batch = max(_BATCH_ENTRIES // max(map(len, cells)) ** 2, _MIN_BATCH_CELLS)
         tasks = [
             delayed(plan.descend)(first, first + per_batch, rng.integers(2**63))
             for first in range(0, len(cells), per_batch)
