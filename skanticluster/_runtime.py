@@ -1,6 +1,7 @@
 """Parallel tasks, BLAS thread limits and progress bars, for the stages that run long."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -19,9 +20,29 @@ def run_tasks(tasks: Iterable[Any], n_jobs: int | None, **backend: str) -> Itera
         yield from Parallel(n_jobs, return_as="generator", **backend)(tasks)
 
 
-def progress_bar(verbose: int, stage: str, unit: str, total: int | None = None) -> Any:
-    """Return a tqdm bar for a stage, silent unless `verbose`."""
-    return tqdm(desc=stage, unit=f" {unit}", total=total, disable=not verbose)
+@contextmanager
+def progress(
+    verbose: int, stage: str, unit: str, total: int | None = None
+) -> Iterator[Callable[..., None]]:
+    """Show a bar for a stage, if `verbose`. Yield `advance(n_done, note="")` to move it."""
+    if not verbose:
+        yield lambda n_done, note="": None
+        return
+    with tqdm(desc=stage, unit=f" {unit}", total=total) as bar:
+
+        def advance(n_done: int, note: str = "") -> None:
+            bar.set_postfix_str(note, refresh=False)
+            bar.update(n_done)
+
+        yield advance
+        if total is not None:
+            advance(total - bar.n)
+
+
+def blas_threads() -> int:
+    """Return how many threads a matrix product may use here."""
+    libraries = _controller().select(user_api="blas").info()
+    return min((library["num_threads"] for library in libraries), default=1)
 
 
 def single_blas_thread() -> Any:

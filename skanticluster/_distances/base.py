@@ -23,6 +23,8 @@ class Distances(ABC):
     # Rough nanoseconds per pair. It sizes the parallel tasks and never changes a result.
     pair_cost: float = 4.0
     tile_size: int = 256
+    # Whether `sift` spends its time in BLAS.
+    uses_products: bool = False
     # Whether the distances grow like the square of a metric.
     squared: bool = False
 

@@ -28,6 +28,7 @@ class Binary(Distances):
     """A formula on how many features two rows share. Products of bits are exact."""
 
     tile_size = 1024
+    uses_products = True
 
     def __init__(self, X: Array, metric: str) -> None:
         self._X, self._metric = X, metric

@@ -28,7 +28,7 @@ class Embedded(Distances):
         self.nbytes = points.nbytes
         self.pair_cost = 0.3 + self.n_features / 40 if p == 2 else 2 + self.n_features / 2
         if p == 2:
-            self.tile_size = _PRODUCT_TILE
+            self.tile_size, self.uses_products = _PRODUCT_TILE, True
 
     @abstractmethod
     def paired(self, first: Array, second: Array) -> Array:

@@ -57,6 +57,8 @@ def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
             values = values.astype(np.float64)
         except TypeError:
             values = np.where(np.vectorize(is_missing)(values), np.nan, values).astype(np.float64)
+    if not issparse(values) and values.ndim == 2 and values.size and values.dtype.kind in "biuf":
+        return values
     return check_array(
         values,
         accept_sparse=True,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import isqrt
 
 import numpy as np
-from joblib import delayed
+from joblib import delayed, effective_n_jobs
 
-from .._runtime import progress_bar, run_tasks
+from .._runtime import blas_threads, progress, run_tasks
 from .._typing import Array
 from .base import Distances
 from .edges import Edges
@@ -33,6 +33,10 @@ class Scanner:
     def n_samples(self) -> int:
         return self.distances.n_samples
 
+    @property
+    def is_indexed(self) -> bool:
+        return self.distances.has_index(self.n_samples)
+
     def samples(self, rows: Array | None = None) -> list[Array]:
         """Draw random subsets of growing size, on which to tighten a bound cheaply."""
         size = self.n_samples if rows is None else len(rows)
@@ -55,13 +59,12 @@ class Scanner:
         n_jobs, verbose = (self.n_jobs, self.verbose) if rows is None else (1, 0)
         rows = np.arange(self.n_samples) if rows is None else rows
         sieve = Sieve(reduce, start, self.groups)
-        with progress_bar(verbose, "scan", "pairs", len(rows) * (len(rows) - 1) // 2) as bar:
+        with progress(verbose, "scan", "pairs", len(rows) * (len(rows) - 1) // 2) as advance:
             if sieve.bound > 0 and self.distances.has_index(len(rows)):
                 self.distances.sift_indexed(rows, sieve)
             elif sieve.bound > 0:
                 for n_pairs in _Job(self.distances, self.groups, rows, reduce).run(sieve, n_jobs):
-                    bar.update(n_pairs)
-            bar.update(bar.total - bar.n)
+                    advance(n_pairs)
         return sieve.result()
 
     def closest_pair(self, labels: Array) -> ClosePairs:
@@ -112,9 +115,19 @@ class _Job:
             for second in range(first, n_rows, side)
             if sieve.bound > 0
         )
-        for pairs, n_pairs in run_tasks(tasks, n_jobs if n_rows > side else 1, prefer="threads"):
+        backend = {"prefer": "threads"}
+        if n_rows <= side:
+            n_jobs = 1
+        elif n_jobs is None and effective_n_jobs(None) == 1 and self._blas_bound():
+            # BLAS would take these cores anyway, and leave them idle between its products.
+            n_jobs, backend = blas_threads(), {"backend": "threading"}
+        for pairs, n_pairs in run_tasks(tasks, n_jobs, **backend):
             sieve.merge(pairs)
             yield n_pairs
+
+    def _blas_bound(self) -> bool:
+        work = len(self.rows) ** 2 / 2 * self.distances.pair_cost
+        return self.distances.uses_products and work > _TASK_NANOSECONDS
 
 
 def _sift_task(

@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array
 from .edges import NO_EDGES, Edges
 
-_MIN_BATCH = 2048
+_MIN_BATCH = 128
 
 
 class ClosePairs(NamedTuple):
@@ -49,7 +49,7 @@ class Sieve:
             return
         if rows is cols:
             close = np.triu(close, 1)
-        if self.groups is not None and np.count_nonzero(close) > _MIN_BATCH:
+        if self.groups is not None and np.count_nonzero(close) > len(rows) + len(cols):
             masked = np.where(close, block, np.inf)
             close &= _lightest_per_group_pair(masked, self.groups[rows], self.groups[cols])
         i, j = np.divmod(np.flatnonzero(close), len(cols))

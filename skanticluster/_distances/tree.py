@@ -32,7 +32,7 @@ def _not_isolated(points: Array, radius: float) -> Array:
     lie at most one step apart. Keys that collide only keep a point too many.
     """
     n_points = len(points)
-    if points.shape[1] > 2 or n_points < 2**15:
+    if points.shape[1] > 2 or n_points < 2**12:
         return np.arange(n_points)
     # A step is never so small that rounding could cross one.
     step = max(1.01 * radius, 2.0**-40 * max(points.max(), -points.min()))

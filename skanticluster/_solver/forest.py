@@ -3,8 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from .._distances import ClosePairs, Edges
 from .._typing import Array
@@ -12,25 +10,16 @@ from .proof import NO_BOUND, Proof
 
 
 def sides(ends: Array, n_vertices: int) -> tuple[Array, Array] | None:
-    """Return each vertex's component, named by its first vertex, and its side in it.
+    """Return each vertex's component, named by one of its vertices, and its side in it.
 
-    Return None if there is an odd cycle. Takes linear time, and a sort of the edge ends.
+    Return None if there is an odd cycle.
     """
-    component, side = np.arange(n_vertices), np.zeros(n_vertices, bool)
-    if not ends.size:
-        return component, side
-    vertices, local = np.unique(ends.ravel(), return_inverse=True)
-    # Two copies of each vertex, with every edge changing copies: the first copies of two
-    # vertices are connected exactly if a walk of even length joins them.
-    local = local.astype(np.int32)
-    across = np.roll(local, len(local) // 2) + len(vertices)
-    cover = csr_array((np.ones(len(local)), (local, across)), (2 * len(vertices),) * 2)
-    even, odd = connected_components(cover, directed=False)[1].reshape(2, -1)
-    if (even == odd).any():
+    _, moved, odd = _kruskal(ends)
+    if odd:
         return None
-    _, first, index = np.unique(np.minimum(even, odd), return_index=True, return_inverse=True)
-    component[vertices], side[vertices] = vertices[first[index]], even != even[first[index]]
-    return component, side
+    place = 2 * np.arange(n_vertices)
+    place[list(moved)] = list(moved.values())
+    return place >> 1, (place & 1).astype(bool)
 
 
 def keep_forest(pairs: ClosePairs) -> ClosePairs:
@@ -38,28 +27,42 @@ def keep_forest(pairs: ClosePairs) -> ClosePairs:
 
     Up to that cycle, every threshold graph has the components and sides of the forest,
     so at most n edges decide all that two anticlusters need. The edge that closes the
-    cycle comes last and sets the bound. Kruskal's algorithm, in O(m + n log n).
+    cycle comes last and sets the bound.
     """
-    place: dict[int, int] = {}  # twice a vertex's component, plus its side
+    kept, _, odd = _kruskal(pairs.edges.ends)
+    edges = pairs.edges[np.array(kept, np.int64)]
+    return ClosePairs(edges, float(edges.weight[-1]) if odd else pairs.bound)
+
+
+def _kruskal(ends: Array) -> tuple[list[int], dict[int, int], bool]:
+    """Join components edge by edge, tracking their sides, in O(m + n log n).
+
+    Return the edges that joined two components or closed the first odd cycle, the place
+    of each vertex that has moved, and whether there is such a cycle. A place is twice
+    the component plus the side; every vertex starts as a component of its own.
+    """
+    kept: list[int] = []
+    place: dict[int, int] = {}
     members: dict[int, list[int]] = {}
-    kept = []
     # In slices, because the cycle tends to come early.
-    for start in range(0, len(pairs.edges), 512):
-        firsts, seconds = pairs.edges.ends[:, start : start + 512].tolist()
-        for index, first, second in zip(range(start, start + 512), firsts, seconds, strict=False):
+    for start in range(0, ends.shape[1], 512):
+        edges = zip(*ends[:, start : start + 512].tolist(), strict=True)
+        for index, (first, second) in enumerate(edges, start):
             one, other = place.get(first, 2 * first), place.get(second, 2 * second)
             if one ^ other == 1:
                 continue
             kept.append(index)
             if one == other:
-                return ClosePairs(pairs.edges[np.array(kept)], float(pairs.edges.weight[index]))
-            small, large = (members.setdefault(at >> 1, [at >> 1]) for at in (one, other))
+                return kept, place, True
+            small = members.pop(one >> 1, [one >> 1])
+            large = members.pop(other >> 1, [other >> 1])
             if len(small) > len(large):
                 small, large = large, small
-            large += members.pop(small[0])
             for vertex in small:
                 place[vertex] = place.get(vertex, 2 * vertex) ^ one ^ other ^ 1
-    return ClosePairs(pairs.edges[np.array(kept, np.int64)], pairs.bound)
+            large += small
+            members[large[0]] = large
+    return kept, place, False
 
 
 def odd_cycle(pairs: ClosePairs) -> Proof:

@@ -1,13 +1,13 @@
 """Ask the scanner for as few edges as will do, and search them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._distances import ClosePairs, Edges, Scanner
-from .._runtime import progress_bar
+from .._runtime import progress
 from .._typing import Array
 from .budget import Budget
 from .forest import keep_forest, odd_cycle
@@ -49,26 +49,35 @@ def solve(
     for pairs, proof in (
         _forest(scanner, links) if two else _lightest(scanner, links, quotas, budget)
     ):
-        with progress_bar(scanner.verbose, "search", "thresholds") as bar:
-            ladder = Ladder(pairs, proof, partial(_report, bar))
+        with progress(scanner.verbose, "search", "thresholds") as advance:
+            ladder = Ladder(pairs, proof, partial(_report, advance))
             start = search(ladder, start, quotas, budget, rng)
-            _report(bar, ladder.values[ladder.measure(start)], ladder.proof.bound)
+            _report(advance, ladder.values[ladder.measure(start)], ladder.proof.bound)
         solution = Solution(start, pairs, ladder.proof)
         if ladder.proof.bound <= pairs.bound or len(ladder.edges.inside(start)):
             break
     return solution
 
 
-def _report(bar: Any, reached: float, bound: float) -> None:
-    bar.set_postfix_str(f"{reached:.6g} <= optimum <= {bound:.6g}", refresh=False)
-    bar.update()
+def _report(advance: Callable[..., None], reached: float, bound: float) -> None:
+    advance(1, f"{reached:.6g} <= optimum <= {bound:.6g}")
 
 
 def _forest(scanner: Scanner, links: Edges) -> Iterator[tuple[ClosePairs, Proof]]:
     """Yield the spanning forest up to the first odd cycle, and that cycle."""
     pairs = keep_forest(ClosePairs(links))
-    for rows in (*scanner.samples(), None):
+    for rows in scanner.samples():
         pairs = scanner.scan(keep_forest, pairs, rows)
+    weights = pairs.edges.weight[pairs.edges.weight > 0]
+    # All rows usually close a cycle far below a sample's. An index cannot tighten its bound
+    # on the way, but is cheap enough to be asked twice.
+    if scanner.is_indexed and len(weights):
+        guess = float(weights[len(weights) // 8])
+        tried = scanner.scan(keep_forest, ClosePairs(pairs.edges.below(guess), guess))
+        if tried.bound < guess:
+            yield tried, odd_cycle(tried)
+            return
+    pairs = scanner.scan(keep_forest, pairs)
     yield pairs, odd_cycle(pairs)
 
 

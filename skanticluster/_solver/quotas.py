@@ -10,6 +10,8 @@ from scipy.sparse import csr_array
 
 from .._typing import Array
 
+_ONE_ROW = csr_array(np.ones((1, 1), np.int64))
+
 
 @dataclass(frozen=True)
 class Quotas:
@@ -86,8 +88,7 @@ class Quotas:
 def quotas_for_rows(sizes: Array, classes: Array | None) -> Quotas:
     """Ask for exact sizes, and of each class the floor or ceiling of its share."""
     if classes is None:
-        table = csr_array(np.ones((1, 1), np.int64))
-        return Quotas(np.zeros(sizes.sum(), np.int64), table, sizes[:, None], sizes[:, None])
+        return Quotas(np.zeros(sizes.sum(), np.int64), _ONE_ROW, sizes[:, None], sizes[:, None])
     table = class_weights(np.arange(classes.max() + 1), np.arange(classes.max() + 1))
     share = np.outer(sizes, np.append(len(classes), np.bincount(classes)))
     return Quotas(classes, table, share // len(classes), -(-share // len(classes)))

@@ -53,7 +53,7 @@ def _components(edges: Edges, quotas: Quotas) -> tuple[Array, Array, Array]:
     """Return each unit's component, whether it is on the smaller side, and the imbalances."""
     coloring = sides(edges.ends, quotas.n_units)
     assert coloring is not None, "thresholds end at the first odd cycle"
-    first, side = coloring
-    owner = (np.cumsum(first == np.arange(len(first))) - 1)[first]
+    root, side = coloring
+    owner = (np.cumsum(root == np.arange(len(root))) - 1)[root]
     lead = np.bincount(owner, np.where(side, -quotas.mass, quotas.mass)).astype(np.int64)
     return owner, side ^ (lead < 0)[owner], np.abs(lead)

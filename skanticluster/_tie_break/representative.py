@@ -6,7 +6,7 @@ import numpy as np
 from joblib import cpu_count, delayed, effective_n_jobs
 
 from .._distances import Edges, Scanner
-from .._runtime import progress_bar, run_tasks, single_blas_thread
+from .._runtime import progress, run_tasks, single_blas_thread
 from .._solver import Quotas
 from .._typing import Array
 from .cells import make_cells
@@ -30,7 +30,7 @@ def balance(
     # One BLAS thread throughout, so that no rounding depends on the number of cores.
     with (
         single_blas_thread(),
-        progress_bar(scanner.verbose, "tie-break", "units", quotas.n_units) as bar,
+        progress(scanner.verbose, "tie-break", "units", quotas.n_units) as advance,
     ):
         cells = make_cells(scanner.distances, scanner.groups, quotas, rng)
         degree = np.bincount(edges.ends.ravel(), minlength=quotas.n_units)
@@ -47,7 +47,7 @@ def balance(
         balanced = labels.copy()
         for units, new_labels in run_tasks(tasks, n_threads, backend="threading"):
             balanced[units] = new_labels
-            bar.update(len(units))
+            advance(len(units))
     return balanced
 
 
