@@ -68,9 +68,9 @@ class Partition(NamedTuple):
 def partitions(
     distances: Distances, constraints: Constraints, options: Options
 ) -> Iterator[Partition]:
-    """Search for the best threshold once, then yield partitions that attain it, without end.
+    """Search for the best threshold once, and yield a partition that attains it.
 
-    For two anticlusters each is drawn afresh.
+    With two anticlusters, go on to yield others for as long as they are asked for.
     """
     sizes, classes, groups, links = constraints
     rng = np.random.default_rng(check_random_state(options.random_state).randint(2**31, size=4))
@@ -85,13 +85,17 @@ def partitions(
     scanner = Scanner(distances, groups, options.n_jobs, options.verbose)
     solution = solve(scanner, links, start, quotas, budget, rng)
     labels, edges = solution.labels, _cut_edges(solution)
+    tested = None
     while True:
         if options.tie_break == "representative":
-            labels = balance(scanner, labels, edges, quotas, rng)
+            labels = balance(scanner, labels, edges, quotas, rng, tested)
         yield _describe(scanner, labels, solution, links)
-        if quotas.n_clusters == 2:
-            drawn = color_two(edges, quotas, Budget.for_effort(options.effort / 8), rng)
-            labels = drawn if isinstance(drawn, np.ndarray) else labels
+        if quotas.n_clusters != 2:
+            return
+        smaller = labels == quotas.counts(labels)[:, 0].argmin()
+        tested = smaller if tested is None else tested | smaller
+        drawn = color_two(edges, quotas, Budget.for_effort(options.effort / 8), rng)
+        labels = drawn if isinstance(drawn, np.ndarray) else labels
 
 
 def _cut_edges(solution: Solution) -> Edges:

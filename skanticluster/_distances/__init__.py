@@ -2,15 +2,14 @@
 
 from .base import Distances, tiles
 from .edges import LINK, NO_EDGES, Edges
-from .features import is_missing
+from .features import as_array, is_missing, text_columns
 from .graph import NeighborGraph
-from .metrics import METRICS, SPARSE_METRICS, make_distances
+from .metrics import SPARSE_METRICS, make_distances
 from .scan import Scanner
 from .sieve import ClosePairs
 
 __all__ = [
     "LINK",
-    "METRICS",
     "NO_EDGES",
     "SPARSE_METRICS",
     "ClosePairs",
@@ -18,7 +17,9 @@ __all__ = [
     "Edges",
     "NeighborGraph",
     "Scanner",
+    "as_array",
     "is_missing",
     "make_distances",
+    "text_columns",
     "tiles",
 ]

@@ -86,6 +86,12 @@ def tiles(rows: Array, cols: Array, size: int) -> Iterator[tuple[Array, Array]]:
             yield tile_rows, tile_cols
 
 
+def safe_unit(values: Array) -> float:
+    """Return 1, or else a power of two that keeps squares in range and changes no digit."""
+    exponent = int(np.frexp(max(values.max(initial=0), -values.min(initial=0)))[1])
+    return float(np.ldexp(1.0, exponent - 1)) if abs(exponent) > 200 else 1.0
+
+
 def undefined_distance(metric: str, first: int, second: int, why: str) -> ValueError:
     """Make the error for a pair of rows that has no distance."""
     first, second = sorted((int(first), int(second)))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from .base import undefined_distance
+from .base import safe_unit, undefined_distance
 from .embedded import Embedded
 
 _EPS = float(np.finfo(np.float64).eps)
@@ -20,9 +20,7 @@ class Minkowski(Embedded):
         self._metric: dict[str, Any] = {"metric": "minkowski", "p": p}
         if squared:
             self._metric = {"metric": "sqeuclidean"}
-        # Squares must neither overflow nor vanish. A power of two changes no digit.
-        exponent = int(np.frexp(max(X.max(), -X.min()))[1])
-        self._unit = float(np.ldexp(1.0, exponent - 1)) if abs(exponent) > 200 else 1.0
+        self._unit = safe_unit(X)
         points = np.ascontiguousarray(X if self._unit == 1 else X / self._unit, dtype=np.float64)
         # The largest difference is below every other p-norm, so it can nominate for them.
         super().__init__(points, p if p in (1, 2) else np.inf)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from .._typing import Array
-from .base import Distances, tiles
+from .base import Distances, safe_unit, tiles
 
 
 class NanEuclidean(Distances):
@@ -13,7 +13,8 @@ class NanEuclidean(Distances):
 
     def __init__(self, X: Array, observed: Array, squared: bool) -> None:
         self._X = np.where(observed, X, np.nan).astype(np.float64, copy=False)
-        self.squared = squared
+        self.squared, self._unit = squared, safe_unit(self._X[observed])
+        self._X /= self._unit
         self.n_samples, self.nbytes = len(X), self._X.nbytes
         self.pair_cost = 6 + 2 * X.shape[1]
         _warn_of_disjoint_rows(observed)
@@ -28,7 +29,7 @@ class NanEuclidean(Distances):
         n_shared = np.isfinite(left).astype(np.float64) @ np.isfinite(right).T
         squares = squares / np.maximum(n_shared, 1) * left.shape[1]
         squares[n_shared == 0] = np.inf
-        return squares if self.squared else np.sqrt(squares, out=squares)
+        return (squares * self._unit if self.squared else np.sqrt(squares)) * self._unit
 
 
 def _warn_of_disjoint_rows(observed: Array) -> None:

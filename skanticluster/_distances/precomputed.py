@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from .base import Distances, chunks, tiles
+from .features import check_finite
 
 
 class Square(Distances):
@@ -15,6 +16,8 @@ class Square(Distances):
     pair_cost = 1.0
 
     def __init__(self, matrix: Array) -> None:
+        if matrix.shape[0] != matrix.shape[1]:
+            check_finite(matrix, matrix, allow_nan=False)
         check_square(matrix.shape)
         self._matrix = matrix
         self.n_samples, self.nbytes = len(matrix), matrix.nbytes

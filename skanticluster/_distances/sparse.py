@@ -8,7 +8,7 @@ from sklearn.metrics.pairwise import manhattan_distances
 from sklearn.preprocessing import normalize
 
 from .._typing import Array
-from .base import Distances, chunks
+from .base import Distances, chunks, safe_unit
 
 
 class _SparseRows(Distances):
@@ -28,7 +28,8 @@ class SparseEuclidean(_SparseRows):
 
     def __init__(self, X: Any, squared: bool = False) -> None:
         super().__init__(X)
-        self.squared = squared
+        self.squared, self._unit = squared, safe_unit(self._X.data)
+        self._X.data /= self._unit
         self._norms = _squared_norms(self._X)
 
     def block(self, rows: Array, cols: Array) -> Array:
@@ -39,7 +40,9 @@ class SparseEuclidean(_SparseRows):
         for part in chunks(np.flatnonzero(squares < magnitude / 64), 4096):
             i, j = np.divmod(part, len(cols))
             squares[i, j] = _squared_norms(self._X[rows[i]] - self._X[cols[j]])
-        return squares if self.squared else np.sqrt(squares, out=squares)
+        if self.squared:
+            return squares if self._unit == 1 else squares * self._unit * self._unit
+        return np.sqrt(squares, out=squares) * self._unit
 
 
 class SparseCosine(SparseEuclidean):
@@ -47,8 +50,8 @@ class SparseCosine(SparseEuclidean):
 
     def __init__(self, X: Any) -> None:
         super().__init__(X, squared=True)
-        self._X = normalize(self._X, copy=False)
-        self._norms = np.ones(self.n_samples)
+        self._X = normalize(normalize(self._X, "max", copy=False), copy=False)
+        self._norms, self._unit = np.ones(self.n_samples), 1.0
 
     def block(self, rows: Array, cols: Array) -> Array:
         return super().block(rows, cols) / 2

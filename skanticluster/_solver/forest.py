@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from .._distances import ClosePairs, Edges
+from .._distances import ClosePairs
 from .._typing import Array
 from .proof import NO_BOUND, Proof
 

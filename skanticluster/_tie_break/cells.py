@@ -29,7 +29,7 @@ def make_cells(
         points = csr_array((1 / quotas.mass[groups], (groups, np.arange(len(groups))))) @ points
     # A cell needs enough rows of the smallest anticluster: more with each dimension.
     period = round(quotas.upper[:, 0].sum() / quotas.upper[:, 0].min())
-    size = min(period * 32 * 2 ** min(max(points.shape[1] - 2, 0), 4), _MAX_CELL)
+    size = min(period * 32 * 3 ** min(max(points.shape[1] - 2, 0), 3), _MAX_CELL)
     points = _main_axes(points, rng)
 
     counts = np.bincount(quotas.types)

@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from .._solver import Quotas, interleave
+from .._distances import Edges
+from .._solver import Quotas, interleave, sides
 from .._typing import Array
 
 
 def deal(
-    cells: list[Array], labels: Array, pinned: Array, quotas: Quotas, rng: np.random.Generator
+    cells: list[Array], labels: Array, edges: Edges, quotas: Quotas, rng: np.random.Generator
 ) -> Array:
     """Spread each type's labels evenly along the cells, which list the units by type.
 
-    Pinned units keep their label and every count stays as it is. Because the labels run
-    on from cell to cell, no cell's rounding error adds to another's.
+    Every edge stays cut and every count stays as it is. Because the labels run on from
+    cell to cell, no cell's rounding error adds to another's.
     """
+    pinned = np.bincount(edges.ends.ravel(), minlength=len(labels)) > 0
+    if quotas.n_clusters == 2 and len(edges):
+        labels = _turn_components(labels, edges, pinned, quotas, rng)
     order, sizes = np.concatenate(cells), np.array([len(cell) for cell in cells])
     k, types = quotas.n_clusters, quotas.types[order]
     piles = types * k + labels[order]
@@ -35,3 +39,33 @@ def deal(
     dealt = labels.copy()
     dealt[order[~pinned[order]]] = pile[np.argsort(pile // k + place, kind="stable")] % k
     return dealt
+
+
+def _turn_components(
+    labels: Array, edges: Edges, pinned: Array, quotas: Quotas, rng: np.random.Generator
+) -> Array:
+    """Turn each component so that, on average, it comes nearest to the overall shares.
+
+    No swap can undo a small test set's getting the larger side of a component. Free units
+    make up the counts; if they are too few, nothing is turned.
+    """
+    coloring = sides(edges.ends, len(labels))
+    assert coloring is not None, "the labels cut every edge"
+    units, mass = np.flatnonzero(pinned), quotas.mass
+    _, owner = np.unique(coloring[0][units], return_inverse=True)
+    now = np.bincount(owner, mass[units] * labels[units]) / np.bincount(owner, mass[units])
+    wanted = mass @ labels / mass.sum()
+    chance = np.divide(wanted - now, 1 - 2 * now, out=np.zeros(len(now)), where=now != 0.5)
+    turned = labels.copy()
+    turned[units] ^= (rng.random(len(now)) < chance)[owner]
+
+    n_types, types = quotas.table.shape[0], quotas.types
+    ones = np.bincount(types, labels, n_types) - np.bincount(types[units], turned[units], n_types)
+    free = np.flatnonzero(~pinned)
+    free = free[np.argsort(types[free], kind="stable")]
+    if (ones < 0).any() or (ones > np.bincount(types[free], minlength=n_types)).any():
+        return labels
+    turned[free] = (
+        np.arange(len(free)) - np.searchsorted(types[free], types[free]) < ones[types[free]]
+    )
+    return turned

@@ -19,11 +19,17 @@ _MIN_BATCH_CELLS = 12
 
 
 def balance(
-    scanner: Scanner, labels: Array, edges: Edges, quotas: Quotas, rng: np.random.Generator
+    scanner: Scanner,
+    labels: Array,
+    edges: Edges,
+    quotas: Quotas,
+    rng: np.random.Generator,
+    tested: Array | None = None,
 ) -> Array:
     """Return labels of lower energy that still cut all `edges` and meet the quotas.
 
-    Takes time linear in n after one k-d tree. The result does not depend on `n_jobs`.
+    Takes time linear in n, apart from sorting. The result does not depend on `n_jobs`.
+    `tested` masks the units that earlier hold-outs had in their smaller part.
     """
     if quotas.n_clusters in (1, quotas.n_units):
         return labels
@@ -33,10 +39,13 @@ def balance(
         progress(scanner.verbose, "tie-break", "units", quotas.n_units) as advance,
     ):
         cells = make_cells(scanner.distances, scanner.groups, quotas, rng)
-        degree = np.bincount(edges.ends.ravel(), minlength=quotas.n_units)
-        labels = deal(cells, labels, degree > 0, quotas, rng)
+        labels = deal(cells, labels, edges, quotas, rng)
         lengths = UnitLengths(scanner.distances, scanner.groups, rng)
-        plan = _Plan(cells, labels, edges, degree, quotas, lengths)
+        plan = _Plan(cells, labels, edges, quotas, lengths)
+        if tested is not None and len(cells) == 1:
+            # On little data, every descent would end at the same few rows.
+            resting = np.flatnonzero(tested & (labels == plan.weight.argmin()))
+            plan.types[rng.permutation(resting)[: len(labels) // 6]] = -1
         per_batch = max(_BATCH_ENTRIES // max(map(len, cells)) ** 2, _MIN_BATCH_CELLS)
         tasks = [
             delayed(plan.descend)(first, first + per_batch, rng.integers(2**63))
@@ -59,7 +68,6 @@ class _Plan:
         cells: list[Array],
         labels: Array,
         edges: Edges,
-        degree: Array,
         quotas: Quotas,
         lengths: UnitLengths,
     ) -> None:
@@ -72,6 +80,7 @@ class _Plan:
         self.cell[self.units[self.real]], self.slot[self.units[self.real]] = self.real.nonzero()
         self.weight = 1 / quotas.counts(labels)[:, 0]
         # Of an edge between cells, the busier end stays put and the other avoids its label.
+        degree = np.bincount(edges.ends.ravel(), minlength=len(labels))
         ends = np.where(degree[edges.ends[0]] > degree[edges.ends[1]], edges.ends[::-1], edges.ends)
         self.ends = ends[:, np.argsort(self.cell[ends[0]], kind="stable")]
         self.edge_cell = self.cell[self.ends[0]]

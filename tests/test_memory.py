@@ -1,0 +1,67 @@
+"""Ties and duplicates cost neither quadratic memory nor a quadratic number of edges."""
+
+import tracemalloc
+
+import numpy as np
+import oracles
+import pytest
+from scipy import sparse
+
+from skanticluster import MaxDispersionPartitioner, dispersion_score, energy_ratio
+
+
+def peak_megabytes(function):
+    tracemalloc.start()
+    try:
+        result = function()
+        return result, tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def complete_bipartite():
+    side = np.arange(3000) % 2
+    noise = np.triu(np.random.default_rng(0).random((3000, 3000)), 1)
+    return (noise + noise.T + np.where(side[:, None] == side, 2, 0)) * (1 - np.eye(3000))
+
+
+@pytest.mark.parametrize(
+    ("make", "k", "optimum"),
+    [
+        (lambda: np.ones((100_000, 2)), 2, 0),
+        (lambda: np.random.default_rng(0).integers(1, 6, (100_000, 4)), 2, 0),
+        (lambda: np.random.default_rng(0).integers(1, 6, (100_000, 4)), 10, 0),
+        (lambda: np.indices((300, 300)).reshape(2, -1).T, 2, np.sqrt(2)),
+    ],
+    ids=["equal rows", "answers", "answers in ten", "grid"],
+)
+def test_heavy_ties(make, k, optimum):
+    X, model = (
+        make(),
+        MaxDispersionPartitioner(k, tie_break="representative" if k == 2 else "random"),
+    )
+    _, peak = peak_megabytes(lambda: model.fit(X))
+    assert (model.dispersion_, model.is_optimal_) == (optimum, True)
+    assert peak < 300
+
+
+def test_close_pairs_that_form_a_complete_bipartite_graph():
+    D, model = complete_bipartite(), MaxDispersionPartitioner(2, metric="precomputed")
+    _, peak = peak_megabytes(lambda: model.fit(D))
+    assert model.dispersion_ == oracles.dispersion(D, np.arange(3000) % 2)
+    assert peak < 300
+
+
+def test_the_scores_hold_no_square_matrix():
+    X, labels = np.random.default_rng(0).normal(size=(8000, 8)), np.arange(8000) % 2
+    for score in (dispersion_score, energy_ratio):
+        assert peak_megabytes(lambda score=score: score(X, labels))[1] < 8000**2 / 1e6
+
+
+def test_sparse_rows_are_never_made_dense():
+    rng = np.random.default_rng(0)
+    at = np.repeat(np.arange(2500), 20), rng.zipf(1.2, 50_000) % 500_000
+    X = sparse.csr_array((rng.random(50_000), at), shape=(2500, 500_000))
+    model, peak = peak_megabytes(lambda: MaxDispersionPartitioner(2, metric="cosine").fit(X))
+    assert model.is_optimal_
+    assert peak < 300
