@@ -1,9 +1,10 @@
 """Ties and duplicates cost neither quadratic memory nor a quadratic number of edges."""
 
-import tracemalloc
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import oracles
+import psutil
 import pytest
 from scipy import sparse
 
@@ -11,12 +12,18 @@ from skanticluster import MaxDispersionPartitioner, dispersion_score, energy_rat
 
 
 def peak_megabytes(function):
-    tracemalloc.start()
-    try:
-        result = function()
-        return result, tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
+    """Watch the resident size, which unlike tracemalloc sees the trees and slows nothing."""
+    process = psutil.Process()
+    before = peak = process.memory_info().rss
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(function)
+        while wait([running], timeout=0.005).not_done:
+            peak = max(peak, process.memory_info().rss)
+    return running.result(), (peak - before) / 1e6
+
+
+def test_the_gauge_sees_a_large_array():
+    assert peak_megabytes(lambda: np.ones(50_000_000).std())[1] > 300
 
 
 def complete_bipartite():
@@ -55,7 +62,7 @@ def test_close_pairs_that_form_a_complete_bipartite_graph():
 def test_the_scores_hold_no_square_matrix():
     X, labels = np.random.default_rng(0).normal(size=(8000, 8)), np.arange(8000) % 2
     for score in (dispersion_score, energy_ratio):
-        assert peak_megabytes(lambda score=score: score(X, labels))[1] < 8000**2 / 1e6
+        assert peak_megabytes(lambda score=score: score(X, labels))[1] < 100
 
 
 def test_sparse_rows_are_never_made_dense():

@@ -7,6 +7,7 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
+from threadpoolctl import threadpool_limits
 
 from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner
 
@@ -17,7 +18,11 @@ from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner
 )
 def test_n_jobs_does_not_change_the_labels(metric, k, n, d):
     X = np.random.default_rng(0).integers(9, size=(n, d))
-    one, two = (MaxDispersionPartitioner(k, metric=metric, n_jobs=j).fit(X) for j in (1, 2))
+    one = MaxDispersionPartitioner(k, metric=metric, n_jobs=1).fit(X)
+    # By default, a scan by matrix products takes as many threads as BLAS may.
+    with threadpool_limits(2):
+        n_jobs = None if metric == "euclidean" else 2
+        two = MaxDispersionPartitioner(k, metric=metric, n_jobs=n_jobs).fit(X)
     assert (one.labels_ == two.labels_).all()
     assert (one.dispersion_, one.upper_bound_) == (two.dispersion_, two.upper_bound_)
 

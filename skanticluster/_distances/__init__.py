@@ -1,6 +1,6 @@
 """Stage 1: from X and a metric to close pairs and blocks of distances."""
 
-from .base import Distances, tiles
+from .base import Distances, chunks, tiles
 from .edges import LINK, NO_EDGES, Edges
 from .features import as_array, is_missing, text_columns
 from .graph import NeighborGraph
@@ -18,6 +18,7 @@ __all__ = [
     "NeighborGraph",
     "Scanner",
     "as_array",
+    "chunks",
     "is_missing",
     "make_distances",
     "text_columns",

@@ -5,7 +5,7 @@ from .forest import sides
 from .group_quotas import quotas_for_groups
 from .optimum import Solution, solve
 from .proof import Certificate
-from .quotas import Quotas, apportion, interleave, quotas_for_rows
+from .quotas import Quotas, apportion, quotas_for_rows
 from .two_way import color_two
 
 __all__ = [
@@ -15,7 +15,6 @@ __all__ = [
     "Solution",
     "apportion",
     "color_two",
-    "interleave",
     "quotas_for_groups",
     "quotas_for_rows",
     "sides",

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 # Each routine charges an estimate of its cost from sizes and step counts alone, in units
 # of about a microsecond on a current core.
 _WORK_PER_EFFORT = 7e6
@@ -35,9 +37,14 @@ class Budget:
         self.patience = 1
 
     def steps(self, n_steps: int, work: float) -> Iterator[int]:
-        """Count up to `n_steps` times the patience, charging `work` for each step."""
+        """Count up to `n_steps` times the patience, charging `work` for each step.
+
+        No search takes more than a quarter of what is left, so that after a hopeless
+        threshold an easier one still gets its turn.
+        """
+        reserve = 0.75 * self.left if self.left < np.inf else 0
         for step in range(n_steps * self.patience):
-            if self.left <= 0:
+            if self.left <= max(reserve, 0):
                 return
             self.left -= work
             yield step

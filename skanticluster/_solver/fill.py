@@ -4,24 +4,22 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
+from .._distances import chunks
 from .._typing import Array
-from .quotas import Quotas, apportion, interleave
+from .quotas import Quotas, apportion
 
 
 def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
     """Give every unit labelled -1 a label, at random and in place.
 
-    Larger units are dealt in turn. Single rows come last and even things out: with exact
+    Larger units go first, one by one. Single rows come last and even things out: with exact
     sizes they meet the quotas whenever the units placed before them allow it.
     """
     units = rng.permutation(np.flatnonzero(labels < 0))
     n_entries = np.diff(quotas.table.indptr)[quotas.types[units]]
     single = (quotas.mass[units] == 1) & (n_entries <= 2)
     if not single.all():
-        large = units[~single]
-        large = large[np.lexsort((quotas.types[large], quotas.mass[large]))]
-        owner, place = interleave(_wanted(len(large), quotas, quotas.counts(labels)), rng)
-        labels[large] = owner[np.argsort(place)]
+        _place_greedily(units[~single], labels, quotas, rng)
     if single.any():
         rows = units[single]
         column = quotas.table.indices[quotas.table.indptr[quotas.types[rows] + 1] - 1]
@@ -46,14 +44,26 @@ def match(supply: Array, capacity: Array, demand: Array) -> Array:
     return maximum_flow(network, source, sink).flow[:n_left, n_left:source].toarray()
 
 
-def _wanted(n_units: int, quotas: Quotas, counts: Array) -> Array:
-    room = (quotas.lower[:, 0] + quotas.upper[:, 0]) / 2 - counts[:, 0]
-    return apportion(n_units, np.maximum(room, 0))
+def _place_greedily(units: Array, labels: Array, quotas: Quotas, rng: np.random.Generator) -> None:
+    """Put each unit, roughly the largest first, where most room is left for what it holds."""
+    middle = (quotas.lower + quotas.upper) / 2
+    room, share = middle - quotas.counts(labels), np.maximum(middle[:, 0], 1)
+    units = units[np.argsort(-quotas.mass[units] * rng.uniform(1, 1.2, len(units)))]
+    for batch in chunks(units, 2**16 // max(middle.shape) + 1):
+        weights = quotas.weights(batch).astype(np.float64)
+        # Half a unit's square is what it costs itself; the rest breaks ties at random.
+        costs = (
+            np.square(weights).sum(axis=1)[:, None] / 2 + rng.random((len(batch), len(room))) / 8
+        )
+        for unit, weight, cost in zip(batch.tolist(), weights, costs, strict=True):
+            label = labels[unit] = ((room @ weight - cost) / share).argmax()
+            room[label] -= weight
 
 
 def _transport(supply: Array, quotas: Quotas, counts: Array, rng: np.random.Generator) -> Array:
     """Decide how many single rows of each column go to each anticluster."""
-    demand = _wanted(supply.sum(), quotas, counts)
+    middle = (quotas.lower[:, 0] + quotas.upper[:, 0]) / 2
+    demand = apportion(supply.sum(), np.maximum(middle - counts[:, 0], 0))
     if quotas.n_columns == 1:
         return demand[:, None]
     plan = np.maximum(quotas.lower - counts, 0)

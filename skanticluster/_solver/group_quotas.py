@@ -7,6 +7,7 @@ import numpy as np
 from .._distances import Edges
 from .._typing import Array
 from .budget import Budget
+from .fill import fill
 from .milp import assign_exactly
 from .quotas import Quotas, class_weights
 from .repair import faults, repair
@@ -158,11 +159,16 @@ def _nearest(
     def misses(labels: Array) -> tuple[bool, float, float]:
         counts = ideal.counts(labels)
         miss = np.abs(ideal.excess(counts)).max(axis=0)
-        return bool(miss[~elastic].any() or not counts[:, 0].all()), miss.max(), miss.sum()
+        invalid = len(links.inside(labels)) or miss[~elastic].any() or not counts[:, 0].all()
+        return bool(invalid), miss.max(), miss.sum()
 
-    share = Budget(budget.left / 4, patience=2)
+    if wanted.are_met(start):
+        return start, True
+    share = Budget(budget.left / 2, patience=2)
     budget.spend(share.left)
-    found = repair(links, start, wanted, share, rng)
+    fresh = fill(np.full(len(start), -1), wanted, rng)
+    nearer = min(start, fresh, key=lambda labels: sum(faults(links, labels, wanted)))
+    found = repair(links, nearer, wanted, share, rng)
     proven = not any(faults(links, found, wanted))
     if not proven:
         exact, proven = assign_exactly(links, ideal, share, rng, elastic)

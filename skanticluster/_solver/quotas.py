@@ -109,10 +109,3 @@ def apportion(total: int, shares: Array) -> Array:
     counts = exact.astype(np.int64)
     counts[np.argsort(np.round(counts - exact, 6), kind="stable")[: total - counts.sum()]] += 1
     return counts
-
-
-def interleave(counts: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Space `counts[b]` tokens evenly over [0, 1) for each b; return each one's b and place."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-    return owner, (rank + rng.random(len(counts))[owner]) / counts[owner]

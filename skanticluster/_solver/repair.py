@@ -10,7 +10,7 @@ from .milp import assign_exactly
 from .proof import Proof, Verdict
 from .quotas import Quotas
 
-_N_PARTNERS = 128
+_WINDOW = 128
 
 
 def settle(
@@ -45,12 +45,17 @@ def repair(
     best, best_score = start, search.score()
     n_steps = min(quotas.n_units, 100) + min(4 * n_faults, 2 * quotas.n_units, 2000)
     for step in budget.steps(n_steps, 350 + search.counts.size / 50):
-        budget.spend(search.step(step) / 35)
+        budget.spend(search.step(step) / 30)
         if (score := search.score()) < best_score:
             best, best_score = search.labels.copy(), score
             if not any(score):
                 break
     return best
+
+
+def _window(middle: int, first: int, last: int) -> Array:
+    start = max(min(middle - _WINDOW // 2, last - _WINDOW), first)
+    return np.arange(start, min(start + _WINDOW, last))
 
 
 class _Search:
@@ -63,11 +68,12 @@ class _Search:
         self.clashing = set(edges.inside(labels).ends.ravel().tolist())
         self.n_clashes = len(edges.inside(labels))
         self.counts = quotas.counts(labels)
-        self.members = quotas.table[quotas.types].tocsc()
+        self.by_mass = np.lexsort((rng.random(quotas.n_units), quotas.mass))
+        self.mass_rank = np.argsort(self.by_mass)
+        self.members = quotas.table[quotas.types[self.by_mass]].tocsc()
         self.tabu_until = np.zeros(self.rivals.shape, np.int32)
         self.slot = np.full(quotas.n_units, -1)
-        # An uncut edge must outweigh the disturbance of moving one unit.
-        self.clash_price = 2.5 * quotas.n_columns * max(np.abs(quotas.mass).mean(), 1)
+        self.mean_mass = max(np.abs(quotas.mass).mean(), 1)
 
     def score(self) -> tuple[int, int, int]:
         squares = np.square(self.quotas.excess(self.counts))
@@ -75,11 +81,12 @@ class _Search:
 
     def step(self, now: int) -> int:
         """Make the best allowed move or swap in a sample; return how many terms it took."""
-        movers, partners = self._sample()
+        excess = self.quotas.excess(self.counts)
+        movers, partners = self._sample(excess)
         weights = self.quotas.weights(np.append(movers, partners))
         columns = np.flatnonzero(weights.any(axis=0))
         k, n_movers = self.quotas.n_clusters, len(movers)
-        movers = movers[: max(4, 2**14 // ((k + len(partners)) * len(columns) + 1))]
+        movers = movers[: max(4, 2**15 // ((k + len(partners)) * len(columns) + 1))]
         # A plain move is a swap with a weightless partner: one stands in each anticluster.
         incoming = np.vstack([np.zeros((k, len(columns))), weights[n_movers:, columns]])
         shift = incoming - weights[: len(movers), None, columns]
@@ -87,7 +94,11 @@ class _Search:
         cost = self._growth(source, shift, columns) + self._growth(target, -shift, columns)
         clashes = self.rivals[movers][:, target] - self.rivals[movers[:, None], source]
         clashes[:, k:] += self._partner_clashes(movers, partners)
-        cost += self.clash_price * clashes + self.rng.random(cost.shape) / 2
+        # An uncut edge must outweigh what moving one unit can do to the quotas.
+        price = self.mean_mass * (
+            2.5 * self.quotas.n_columns + 4 * max(np.abs(excess).max() - 2, 0)
+        )
+        cost += price * clashes + self.rng.random(cost.shape) / 2
 
         barred = (source == target) | (self.tabu_until[movers][:, target] > now)
         barred[:, k:] |= self.tabu_until[partners, source] > now
@@ -100,25 +111,25 @@ class _Search:
             self._move(movers[i], target[j], now)
         return shift.size
 
-    def _sample(self) -> tuple[Array, Array]:
-        """Draw units that are at fault, and units to swap them with."""
-        movers = self.rng.permutation(np.fromiter(self.clashing, np.int64))[:16]
-        partners = self._some(self.quotas.n_units)
-        excess = self.quotas.excess(self.counts)
-        if excess.any():
-            label, column = divmod(self.rng.choice(np.flatnonzero(excess)), excess.shape[1])
-            first, last = self.members.indptr[column : column + 2]
-            entries = first + self._some(last - first)
-            units = self.members.indices[entries]
-            too_many = excess[label, column] * self.members.data[entries] > 0
-            helpful = units[(self.labels[units] == label) == too_many]
-            movers = self.rng.permutation(np.append(movers, helpful[:24]))
-            if column > 0:
-                partners = np.union1d(units, partners[: _N_PARTNERS // 2])
-        return movers, partners
+    def _sample(self, excess: Array) -> tuple[Array, Array]:
+        """Draw units that are at fault, and units to swap them with.
 
-    def _some(self, n_items: int) -> Array:
-        return self.rng.choice(n_items, min(n_items, _N_PARTNERS), replace=False)
+        Swaps between units of like size disturb the quotas least, and small units do the
+        fine-tuning, so most partners come from a window of the units in order of size.
+        """
+        movers = self.rng.permutation(np.fromiter(self.clashing, np.int64))[:16]
+        anywhere = self.rng.integers(self.quotas.n_units, size=_WINDOW // 2)
+        if not excess.any():
+            alike = self.by_mass[_window(self.mass_rank[movers[0]], 0, self.quotas.n_units)]
+            return movers, np.union1d(alike, anywhere)
+        label, column = divmod(self.rng.choice(np.flatnonzero(excess)), excess.shape[1])
+        first, last = self.members.indptr[column : column + 2]
+        middle = first + int((last - first) * self.rng.random() ** 2)
+        entries = self.rng.permutation(_window(middle, first, last))
+        alike = self.by_mass[self.members.indices[entries]]
+        too_many = excess[label, column] * self.members.data[entries] > 0
+        helpful = alike[(self.labels[alike] == label) == too_many]
+        return self.rng.permutation(np.append(movers, helpful[:24])), np.union1d(alike, anywhere)
 
     def _growth(self, labels: Array, shift: Array, columns: Array) -> Array:
         """Return how the squared excess grows when `shift` joins `labels`."""

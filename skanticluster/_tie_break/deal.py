@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._distances import Edges
-from .._solver import Quotas, interleave, sides
+from .._solver import Quotas, sides
 from .._typing import Array
 
 
@@ -22,12 +22,15 @@ def deal(
     k, types = quotas.n_clusters, quotas.types[order]
     piles = types * k + labels[order]
     counts, type_sizes = np.bincount(piles), np.bincount(types)
-    pile, place = interleave(counts, rng)
+    # A pile has one token for each unit of a type and label, evenly spaced over [0, 1).
+    pile, pile_ends = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts)
+    phase = rng.random(len(counts)) - (pile_ends - counts)
+    place = (np.arange(len(pile)) + phase[pile]) / counts[pile]
 
     # Each pinned unit uses up the first unused token of its pile from its cell's start on.
     at = np.flatnonzero(pinned[order])
     at = at[np.argsort(piles[at], kind="stable")]
-    own, pile_ends = piles[at], np.cumsum(counts)
+    own = piles[at]
     before = np.repeat(np.cumsum(sizes) - sizes, sizes)[at]
     before = np.maximum(before - (np.cumsum(type_sizes) - type_sizes)[types[at]], 0)
     first = np.searchsorted(pile + place, own + before / type_sizes[types[at]])
