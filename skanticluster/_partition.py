@@ -117,10 +117,12 @@ def _describe(scanner: Scanner, labels: Array, solution: Solution, links: Edges)
         first, second = sorted(closest.rows[:, closest.weight.argmin()].tolist())
         closest_pair = first, second
 
-    known = dispersion <= pairs.bound
-    near = pairs.edges.below(dispersion) if known else scanner.nearest_within(dispersion)
     constrained = np.zeros(len(labels), bool)
-    constrained[near.ends] = constrained[links.ends] = True
+    constrained[links.ends] = True
+    if dispersion <= pairs.bound:
+        constrained[pairs.edges.below(dispersion).ends] = True
+    else:
+        constrained[scanner.units_with_neighbor(dispersion, len(labels))] = True
     constrained = constrained if scanner.groups is None else constrained[scanner.groups]
     return Partition(
         row_labels, dispersion, proof.bound, closest_pair, constrained, proof.certificate()

@@ -1,23 +1,32 @@
 """Parallel tasks, BLAS thread limits and progress bars, for the stages that run long."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
+from threading import Lock
 from typing import Any
 
 from joblib import Parallel, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+_lock = Lock()
+_limits: list[Any] = []
 
-def run_tasks(tasks: Iterable[Any], n_jobs: int | None, **backend: str) -> Iterator[Any]:
-    """Yield the results of `joblib.delayed` calls in order, drawing the calls lazily."""
+
+def run_tasks(
+    tasks: Iterable[Any], consume: Callable[..., None], n_jobs: int | None, **backend: str
+) -> None:
+    """Run `joblib.delayed` calls, drawn lazily, and hand each result to `consume` in order."""
     if effective_n_jobs(n_jobs) == 1:
         for function, args, kwargs in tasks:
-            yield function(*args, **kwargs)
+            consume(*function(*args, **kwargs))
         return
-    with single_blas_thread():
-        yield from Parallel(n_jobs, return_as="generator", **backend)(tasks)
+    parallel = Parallel(n_jobs, return_as="generator", **backend)
+    # Closing the generator stops the remaining tasks after an error or Ctrl-C.
+    with single_blas_thread(), closing(parallel(tasks)) as results:
+        for result in results:
+            consume(*result)
 
 
 @contextmanager
@@ -28,7 +37,7 @@ def progress(
     if not verbose:
         yield lambda n_done, note="": None
         return
-    with tqdm(desc=stage, unit=f" {unit}", total=total) as bar:
+    with tqdm(desc=stage, unit=f" {unit}", total=total, unit_scale=bool(total)) as bar:
 
         def advance(n_done: int, note: str = "") -> None:
             bar.set_postfix_str(note, refresh=False)
@@ -45,9 +54,18 @@ def blas_threads() -> int:
     return min((library["num_threads"] for library in libraries), default=1)
 
 
-def single_blas_thread() -> Any:
-    """Return a context in which matrix products use one thread."""
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def single_blas_thread() -> Iterator[None]:
+    """Let matrix products use one thread."""
+    with _lock:
+        _limits.append(_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        # The limit is global. Whichever fit ends, the latest limit is undone first, so that
+        # fits that overlap in threads leave BLAS as they found it.
+        with _lock:
+            _limits.pop().restore_original_limits()
 
 
 @cache

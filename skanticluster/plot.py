@@ -52,7 +52,7 @@ def plot_partition(estimator: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     check_is_fitted(estimator, "labels_")
     labels, (points, names) = estimator.labels_, _in_the_plane(estimator, X)
     ax = _axes(ax, 6.4, 5.2)
-    size = float(np.clip(12_000 / len(labels), 1.0, 36.0))
+    size = float(np.clip(12_000 / len(labels), 2.0, 36.0))
     # In interleaved layers, or the last anticluster would hide the others.
     n_layers = int(np.clip(len(labels) // 500, 1, max(100 // (labels.max() + 1), 1)))
     for layer in range(n_layers):
@@ -66,7 +66,7 @@ def plot_partition(estimator: Any, X: Any, *, ax: Axes | None = None) -> Axes:
                 linewidths=0,
                 rasterized=len(labels) > 5000,
                 label=f"anticluster {label} ({len(rows):,} rows)" if listed else None,
-                **_style(label),
+                **_style(label, shaped=size >= 8),
             )
     _mark_proof(ax, estimator, points)
     status = "optimal" if estimator.is_optimal_ else f"at most {estimator.upper_bound_:.4g}"
@@ -135,8 +135,9 @@ def _axes(ax: Axes | None, width: float, height: float) -> Axes:
     return pyplot.subplots(figsize=(width, height), layout="constrained")[1] if ax is None else ax
 
 
-def _style(label: int) -> dict[str, Any]:
-    return {"color": _COLORS[label % len(_COLORS)], "marker": _MARKERS[label % len(_MARKERS)]}
+def _style(label: int, shaped: bool = True) -> dict[str, Any]:
+    """At a pixel or two, shapes would only make one anticluster look heavier than another."""
+    return {"color": _COLORS[label % len(_COLORS)], "marker": _MARKERS[label * shaped % len(_MARKERS)]}
 
 
 def _legend(ax: Axes, n_columns: int) -> list[Any]:

@@ -236,6 +236,40 @@ def test_bad_constraints_are_explained(params, constraints, message):
         MaxDispersionPartitioner(**params).fit(np.arange(6)[:, None], **constraints)
 
 
+def test_refused_sizes_come_with_the_nearest_reachable_ones():
+    rng, n_refused = np.random.default_rng(0), 0
+    for _ in range(120):
+        n, D, _, groups, _ = draw(rng, 3, False, True, False)
+        sizes, reachable = (
+            oracles.random_sizes(rng, n, 3),
+            oracles.count(respecting(n, 3, groups, []), 3),
+        )
+        misses = np.abs(reachable - sizes).max(axis=1)
+        if misses.min():
+            with pytest.raises(ValueError, match="nearest reachable sizes are") as caught:
+                MaxDispersionPartitioner(sizes=sizes, metric="precomputed").fit(D, groups=groups)
+            assert any(
+                f"are {near}" in str(caught.value)
+                for near in reachable[misses == misses.min()].tolist()
+            )
+            n_refused += 1
+    assert n_refused > 10
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_hopeless_thresholds_leave_budget_for_easy_ones():
+    rng = np.random.default_rng(0)
+    X, y, groups = (
+        rng.normal(size=(6000, 2)),
+        rng.integers(4, size=6000),
+        rng.integers(500, size=6000),
+    )
+    model = MaxDispersionPartitioner(5, effort=0.3, tie_break="random").fit(
+        X, stratify=y, groups=groups
+    )
+    assert model.dispersion_ > 0.5 * model.upper_bound_
+
+
 def test_a_spent_budget_is_not_called_infeasible():
     wheel = [(i, (i + 1) % 5) for i in range(5)] + [(i, 5) for i in range(5)]
     with pytest.raises(ValueError, match="budget ran out") as caught:

@@ -137,6 +137,17 @@ def test_leaving_out_isolated_points_loses_no_pair(d, seed):
     oracles.assert_consistent(model, oracles.matrix(X, metric))
 
 
+@pytest.mark.parametrize("k", [2, 4])
+def test_a_forest_of_trees_finds_what_products_find(k):
+    X = np.random.default_rng(0).random((40_000, 5))
+    by_trees, by_products = (
+        MaxDispersionPartitioner(k, tie_break="random").fit(data)
+        for data in (X, np.pad(X, [(0, 0), (0, 10)]))
+    )
+    assert by_trees.dispersion_ == by_products.dispersion_
+    assert (by_trees.constrained_ == by_products.constrained_).all()
+
+
 @pytest.mark.parametrize("container", [sparse.csr_array, sparse.csc_matrix, sparse.lil_array])
 @pytest.mark.parametrize("metric", ["cosine", "euclidean", "manhattan"])
 def test_sparse_rows(metric, container):

@@ -2,12 +2,13 @@
 
 import _thread
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner
 
@@ -48,6 +49,14 @@ def test_a_dask_cluster_gets_x_once_and_gives_the_same_labels():
     assert sum(task["nbytes"] for task in stream.data) < X.nbytes / 10
     assert sum(n_scattered for _, n_scattered in received.values()) == 1
     assert sum(n_bytes for n_bytes, _ in received.values()) < 1.5 * X.nbytes
+
+
+def test_fits_in_threads_leave_blas_as_they_found_it():
+    X = np.random.default_rng(0).normal(size=(300, 3))
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+        before = threadpool_info()
+        list(pool.map(lambda n: MaxDispersionBipartitioner().fit(X[:n]), range(100, 300, 10)))
+        assert threadpool_info() == before
 
 
 @pytest.mark.parametrize("k", [2, 3])

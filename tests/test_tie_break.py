@@ -78,6 +78,12 @@ def test_constraints_leave_room_to_balance(constraint, n):
     assert energy_ratio(X, labels) < 0.4
 
 
+def test_far_clumps_are_each_balanced():
+    X = np.random.default_rng(0).normal(size=(1000, 2))
+    labels = MaxDispersionBipartitioner().fit_predict(X + 1e8 * (np.arange(1000) < 500)[:, None])
+    assert energy_ratio(X[:500], labels[:500]) < 0.1
+
+
 @pytest.mark.parametrize("k", [2, 5])
 def test_the_random_tie_break_ignores_row_order(k):
     X, y = oracles.load("iris")

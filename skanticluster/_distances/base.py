@@ -37,7 +37,10 @@ class Distances(ABC):
         return np.array(self.block(rows, cols))
 
     def sift(self, rows: Array, cols: Array, sieve: Sieve) -> None:
-        """Offer the sieve every pair of `rows` and `cols` that is below its bound."""
+        """Offer the sieve every pair of `rows` and `cols` that is below its bound.
+
+        The rows ascend, and the columns are the same array or come after them.
+        """
         for tile_rows, tile_cols in tiles(rows, cols, self.tile_size):
             sieve.add_block(tile_rows, tile_cols, self.block(tile_rows, tile_cols))
 
@@ -45,8 +48,8 @@ class Distances(ABC):
         """Say whether `sift_indexed` beats looking at every pair of that many rows."""
         return False
 
-    def sift_indexed(self, rows: Array, sieve: Sieve) -> None:
-        """Do what `sift(rows, rows, sieve)` does, without looking at most pairs."""
+    def sift_indexed(self, rows: Array, sieve: Sieve) -> Iterator[float]:
+        """Do `sift(rows, rows, sieve)` without looking at most pairs; yield the share done."""
         raise NotImplementedError
 
     def coordinates(self, rng: np.random.Generator) -> Array:

@@ -1,6 +1,7 @@
 """Close pairs for metrics that grow with a norm between mapped rows."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -60,18 +61,24 @@ class Embedded(Distances):
 
     def has_index(self, n_rows: int) -> bool:
         # A tree's cost grows exponentially with the dimension, that of products with n.
-        return n_rows > 64 and (self.n_features <= 4 or np.log2(n_rows) >= 2 * self.n_features - 2)
+        break_even = 1.5 * self.n_features + (6.5 if self.p == 2 else 3.5)
+        return n_rows > 64 and (self.n_features <= 4 or np.log2(n_rows) >= break_even)
 
-    def sift_indexed(self, rows: Array, sieve: Sieve) -> None:
+    def sift_indexed(self, rows: Array, sieve: Sieve) -> Iterator[float]:
+        def radius() -> float:
+            return self._radius(sieve.bound)
+
         points = self.points if len(rows) == self.n_samples else self.points[rows]
-        radius = self._radius(sieve.bound)
-        if few_pairs_within(points, radius, self.p):
-            self._sift_pairs(rows[pairs_within(points, radius, self.p)], sieve)
+        if few_pairs_within(points, radius(), self.p):
+            for pairs, done in pairs_within(points, radius, self.p):
+                self._sift_pairs(rows[pairs], sieve)
+                yield done
             return
         groups = None if sieve.groups is None else sieve.groups[rows]
-        for left, right in nearby_boxes(points, groups, lambda: self._radius(sieve.bound)):
+        for left, right, done in nearby_boxes(points, groups, radius):
             box = rows[left]
             Distances.sift(self, box, box if left is right else rows[right], sieve)
+            yield done
 
     def sift(self, rows: Array, cols: Array, sieve: Sieve) -> None:
         if self.p != 2 or len(rows) * len(cols) <= 4096:

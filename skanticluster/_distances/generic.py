@@ -43,7 +43,7 @@ class Function(Distances):
     def __init__(self, X: Any, metric: Callable[..., float], params: dict[str, Any]) -> None:
         self._X, self._metric, self._params = X, metric, params
         self.n_samples = X.shape[0]
-        self.nbytes = X.data.nbytes
+        self.nbytes = (X.data if issparse(X) else X).nbytes
 
     def _items(self, rows: Array) -> list[tuple[int, Any]]:
         return [(row, self._X[[row], :] if issparse(self._X) else self._X[row]) for row in rows]

@@ -1,5 +1,6 @@
 """A sparse neighbour graph as precomputed input."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -40,11 +41,12 @@ class NeighborGraph(Distances):
     def has_index(self, n_rows: int) -> bool:
         return True
 
-    def sift_indexed(self, rows: Array, sieve: Sieve) -> None:
+    def sift_indexed(self, rows: Array, sieve: Sieve) -> Iterator[float]:
         stored = self._positions[rows][:, rows].tocoo()
         upper = stored.row < stored.col
         distance = self._values[stored.data[upper]]
         sieve.add_pairs(rows[stored.row[upper]], rows[stored.col[upper]], distance)
+        yield 1.0
 
     def coordinates(self, rng: np.random.Generator) -> Array:
         # Noise that is averaged over the neighbours again and again ends up smooth.

@@ -1,7 +1,8 @@
 """Run a sieve over all pairs of rows: through an index, or as joblib tasks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import isqrt
 
 import numpy as np
@@ -10,7 +11,6 @@ from joblib import delayed, effective_n_jobs
 from .._runtime import blas_threads, progress, run_tasks
 from .._typing import Array
 from .base import Distances
-from .edges import Edges
 from .sieve import ClosePairs, Reducer, Sieve
 
 _SAMPLE_RATIO = 16
@@ -59,12 +59,14 @@ class Scanner:
         n_jobs, verbose = (self.n_jobs, self.verbose) if rows is None else (1, 0)
         rows = np.arange(self.n_samples) if rows is None else rows
         sieve = Sieve(reduce, start, self.groups)
-        with progress(verbose, "scan", "pairs", len(rows) * (len(rows) - 1) // 2) as advance:
+        n_pairs, reported = len(rows) * (len(rows) - 1) // 2, 0
+        with progress(verbose, "scan", "pairs", n_pairs) as advance:
             if sieve.bound > 0 and self.distances.has_index(len(rows)):
-                self.distances.sift_indexed(rows, sieve)
+                for share in self.distances.sift_indexed(rows, sieve):
+                    advance(int(share * n_pairs) - reported)
+                    reported = int(share * n_pairs)
             elif sieve.bound > 0:
-                for n_pairs in _Job(self.distances, self.groups, rows, reduce).run(sieve, n_jobs):
-                    advance(n_pairs)
+                _Job(self.distances, self.groups, rows, reduce).run(sieve, n_jobs, advance)
         return sieve.result()
 
     def closest_pair(self, labels: Array) -> ClosePairs:
@@ -72,18 +74,22 @@ class Scanner:
         closest = ClosePairs()
         order = np.argsort(labels, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-            for subset in (*self.samples(rows), rows):
+            for subset in (*self.samples(rows), rows) if len(rows) > 1 else ():
                 closest = self.scan(_keep_lightest, closest, subset)
         return closest
 
-    def nearest_within(self, bound: float) -> Edges:
-        """Return the lightest edge of each unit that has one below `bound`."""
-        return self.scan(_keep_one_per_unit, ClosePairs(bound=bound)).edges
+    def units_with_neighbor(self, bound: float, n_units: int) -> Array:
+        """List the units that have an edge below `bound`."""
+        covering = self.scan(partial(_keep_one_per_unit, n_units), ClosePairs(bound=bound))
+        return np.unique(covering.edges.ends)
 
 
-def _keep_one_per_unit(pairs: ClosePairs) -> ClosePairs:
-    _, first = np.unique(pairs.edges.ends.T, return_index=True)
-    return ClosePairs(pairs.edges[np.unique(first // 2)], pairs.bound)
+def _keep_one_per_unit(n_units: int, pairs: ClosePairs) -> ClosePairs:
+    units, first = np.unique(pairs.edges.ends.T, return_index=True)
+    # Once every unit has an edge, a bound of 0 ends the scan.
+    return ClosePairs(
+        pairs.edges[np.unique(first // 2)], pairs.bound if len(units) < n_units else 0
+    )
 
 
 def _keep_lightest(pairs: ClosePairs) -> ClosePairs:
@@ -103,8 +109,13 @@ class _Job:
         # joblib's Dask backend ships an argument once, not per task, if it reports as large.
         return self.distances.nbytes + self.rows.nbytes
 
-    def run(self, sieve: Sieve, n_jobs: int | None) -> Iterator[int]:
-        """Merge each task's edges into the sieve, and yield how many pairs it covered."""
+    def run(self, sieve: Sieve, n_jobs: int | None, advance: Callable[[int], None]) -> None:
+        """Merge each task's edges into the sieve, and report how many pairs it covered."""
+
+        def consume(pairs: ClosePairs, n_pairs: int) -> None:
+            sieve.merge(pairs)
+            advance(n_pairs)
+
         n_rows, tile = len(self.rows), self.distances.tile_size
         side = min(isqrt(int(_TASK_NANOSECONDS / self.distances.pair_cost)), n_rows // 10)
         side = max(side // tile, 1) * tile
@@ -121,9 +132,7 @@ class _Job:
         elif n_jobs is None and effective_n_jobs(None) == 1 and self._blas_bound():
             # BLAS would take these cores anyway, and leave them idle between its products.
             n_jobs, backend = blas_threads(), {"backend": "threading"}
-        for pairs, n_pairs in run_tasks(tasks, n_jobs, **backend):
-            sieve.merge(pairs)
-            yield n_pairs
+        run_tasks(tasks, consume, n_jobs, **backend)
 
     def _blas_bound(self) -> bool:
         work = len(self.rows) ** 2 / 2 * self.distances.pair_cost

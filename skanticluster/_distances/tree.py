@@ -18,11 +18,51 @@ def _build_tree(points: Array) -> cKDTree:
     return cKDTree(points, leafsize=16, balanced_tree=False, compact_nodes=True)
 
 
-def pairs_within(points: Array, radius: float, p: float) -> Array:
-    """List the pairs of points within `radius` in the p-norm."""
-    kept = _not_isolated(points, radius)
-    tree = _build_tree(points.take(kept, axis=0))
-    return kept[tree.query_pairs(radius, p=p, output_type="ndarray")]
+def pairs_within(
+    points: Array, radius: Callable[[], float], p: float
+) -> Iterator[tuple[Array, float]]:
+    """Yield batches of the pairs within `radius()` in the p-norm, and the share done so far.
+
+    No single query runs for long, so Ctrl-C gets through and the radius can shrink.
+    """
+    kept = _not_isolated(points, radius())
+    points = points.take(kept, axis=0)
+    size = 2 ** max(20 - points.shape[1], 11)
+    boxes = (
+        [np.arange(len(kept))] if len(kept) <= size else chunks(_build_tree(points).indices, size)
+    )
+    trees = [_build_tree(points.take(box, axis=0)) for box in boxes]
+    for one, other in _near(trees, radius):
+        if one == other:
+            i, j = trees[one].query_pairs(radius(), p=p, output_type="ndarray").T
+        else:
+            found = trees[one].sparse_distance_matrix(
+                trees[other], radius(), p, output_type="ndarray"
+            )
+            i, j = found["i"], found["j"]
+        yield kept[np.column_stack([boxes[one][i], boxes[other][j]])], one / len(boxes)
+
+
+def nearby_boxes(
+    points: Array, groups: Array | None, radius: Callable[[], float]
+) -> Iterator[tuple[Array, Array, float]]:
+    """Yield pairs of small compact sets that may hold a close pair, and the share done so far."""
+    boxes = chunks(_build_tree(points).indices, _BOX_ROWS)
+    sole_group = [
+        groups[box[0]] if groups is not None and np.ptp(groups[box]) == 0 else None for box in boxes
+    ]
+    for one, other in _near([_build_tree(points[box]) for box in boxes], radius):
+        if sole_group[one] is None or sole_group[one] != sole_group[other]:
+            yield boxes[one], boxes[other], one / len(boxes)
+
+
+def _near(trees: list[cKDTree], radius: Callable[[], float]) -> Iterator[tuple[int, int]]:
+    """Yield the pairs of trees whose bounding boxes are within `radius()` on every axis."""
+    low, high = np.array([tree.mins for tree in trees]), np.array([tree.maxes for tree in trees])
+    for one in range(len(trees)):
+        gap = np.maximum(low[one:] - high[one], low[one] - high[one:]).max(axis=1)
+        for other in one + np.flatnonzero(gap <= radius()):
+            yield one, int(other)
 
 
 def _not_isolated(points: Array, radius: float) -> Array:
@@ -58,25 +98,3 @@ def few_pairs_within(points: Array, radius: float, p: float) -> bool:
     tree = _build_tree(points[np.random.default_rng(0).choice(n_points, size, replace=False)])
     n_pairs = (tree.count_neighbors(tree, radius, p=p) - size) / 2
     return bool(n_pairs * (n_points / size) ** 2 <= limit)
-
-
-def nearby_boxes(
-    points: Array, groups: Array | None, radius: Callable[[], float]
-) -> Iterator[tuple[Array, Array]]:
-    """Yield the pairs of compact sets of points that may hold a close pair of two groups."""
-    boxes = chunks(_build_tree(points).indices, _BOX_ROWS)
-    low = np.array([points[box].min(axis=0) for box in boxes])
-    high = np.array([points[box].max(axis=0) for box in boxes])
-    # The one group that fills a box, or else a number that no other box has.
-    owner = -1 - np.arange(len(boxes))
-    if groups is not None:
-        owner = np.where(
-            [np.ptp(groups[box]) == 0 for box in boxes], [groups[box[0]] for box in boxes], owner
-        )
-    for index, box in enumerate(boxes):
-        if owner[index] < 0:
-            yield box, box
-        gap = np.maximum(low - high[index], low[index] - high).max(axis=1)
-        near = np.flatnonzero((gap <= radius()) & (owner != owner[index]))
-        for other in near[near > index]:
-            yield box, boxes[other]

@@ -99,13 +99,15 @@ def _model(
 
     tally = kron(weights.T, eye_array(k), format="csr")
     miss = kron(eye_array(n_columns, n_misses), np.ones((k, 1)), format="csr")
-    largest = csr_array(np.column_stack([-np.eye(n_columns), np.ones(n_columns)]))
+    largest = hstack([-eye_array(n_columns), np.ones((n_columns, 1))], format="csr")
     constraints = [
         constraint(kron(eye_array(n_items), np.ones((1, k)), format="csr"), None, copies, copies),
         constraint(tally, miss, quotas.lower.T.ravel(), np.inf),
         constraint(tally, -miss, -np.inf, quotas.upper.T.ravel()),
         constraint(csr_array((n_columns, n_counts)), largest, 0, np.inf),
     ]
+    if elastic is not None:
+        constraints.append(constraint(tally[:k], None, 1, np.inf))  # no anticluster is empty
     lower = np.zeros(n_counts + n_misses)
     if cliques:
         rows = np.repeat(np.arange(len(cliques)), [len(clique) for clique in cliques])

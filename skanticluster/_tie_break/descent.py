@@ -36,7 +36,7 @@ class Descent:
         scale[scale == 0] = 1
         # No sum of real gains reaches the penalty, and no rounding error the tolerance.
         self._penalty = 16 * width * scale * weight.max() / weight.min()
-        self._tolerance = 1e-13 * self._penalty * weight.max()
+        self._tolerance = 1e-15 * self._penalty * weight.max()
         frozen = (types < 0)[:, None] & (labels[:, None] != np.arange(len(weight))[:, None])
         self._pull -= frozen * (self._penalty * weight.max())[:, None, None]
         self._mixed = bool(((types != types.max(axis=1)[:, None]) & (types >= 0)).any())

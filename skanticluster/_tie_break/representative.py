@@ -54,9 +54,12 @@ def balance(
         # Local threads under any joblib backend: the cells are not worth shipping.
         n_threads = min(effective_n_jobs(scanner.n_jobs), cpu_count(), len(tasks))
         balanced = labels.copy()
-        for units, new_labels in run_tasks(tasks, n_threads, backend="threading"):
+
+        def consume(units: Array, new_labels: Array) -> None:
             balanced[units] = new_labels
             advance(len(units))
+
+        run_tasks(tasks, consume, n_threads, backend="threading")
     return balanced
 
 
