@@ -12,7 +12,8 @@ from sklearn.utils.validation import validate_data
 
 from ._constraints import check_constraints, check_sizes
 from ._distances import SPARSE_METRICS, make_distances
-from ._partition import Options, check_count, partitions
+from ._options import Options, check_count
+from ._partition import partitions
 from ._typing import Array, Metric, Seed
 
 _Self = TypeVar("_Self", bound="_BasePartitioner")

@@ -1,14 +1,14 @@
 """The one way through the stages, shared by the estimators and the splitter."""
 
 from collections.abc import Iterator
-from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from ._constraints import Constraints
 from ._distances import Distances, Edges, Scanner
+from ._options import Options
 from ._solver import (
     Budget,
     Certificate,
@@ -19,39 +19,7 @@ from ._solver import (
     solve,
 )
 from ._tie_break import balance
-from ._typing import Array, Seed
-
-
-class Options(NamedTuple):
-    """The parameters that steer the search, under their public names."""
-
-    effort: float
-    tie_break: str
-    n_jobs: int | None
-    random_state: Seed
-    verbose: int
-
-    @staticmethod
-    def of(owner: Any) -> "Options":
-        """Read and check the options of an estimator or splitter."""
-        effort, n_jobs = getattr(owner, "effort", 1.0), owner.n_jobs
-        if not (isinstance(effort, Real) and 0 <= float(effort) < np.inf):
-            raise ValueError(f"effort must be a finite number of at least 0; got {effort!r}.")
-        if not (isinstance(owner.tie_break, str) and owner.tie_break in _TIE_BREAKS):
-            raise ValueError(f"tie_break must be one of {_TIE_BREAKS}; got {owner.tie_break!r}.")
-        if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
-            raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
-        verbose = check_count("verbose", owner.verbose, minimum=0)
-        return Options(float(effort), owner.tie_break, owner.n_jobs, owner.random_state, verbose)
-
-
-_TIE_BREAKS = ("representative", "random")
-
-
-def check_count(name: str, value: Any, minimum: int) -> int:
-    if not isinstance(value, Integral) or int(value) < minimum:
-        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
-    return int(value)
+from ._typing import Array
 
 
 class Partition(NamedTuple):

@@ -13,7 +13,8 @@ from sklearn.model_selection import BaseCrossValidator
 
 from ._constraints import check_constraints, check_sizes, check_test_size, continuous_strata
 from ._distances import make_distances
-from ._partition import Options, check_count, partitions
+from ._options import Options, check_count
+from ._partition import partitions
 from ._typing import Array, Metric, Seed
 
 

@@ -137,7 +137,10 @@ def _axes(ax: Axes | None, width: float, height: float) -> Axes:
 
 def _style(label: int, shaped: bool = True) -> dict[str, Any]:
     """At a pixel or two, shapes would only make one anticluster look heavier than another."""
-    return {"color": _COLORS[label % len(_COLORS)], "marker": _MARKERS[label * shaped % len(_MARKERS)]}
+    return {
+        "color": _COLORS[label % len(_COLORS)],
+        "marker": _MARKERS[label * shaped % len(_MARKERS)],
+    }
 
 
 def _legend(ax: Axes, n_columns: int) -> list[Any]:

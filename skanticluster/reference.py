@@ -166,21 +166,28 @@ def _subset_sum_table(values: list[int]) -> Array:
 
 
 def _solve_ilp(graph: _Graph, sizes: Array) -> Array | None:
-    """The earlier colouring: variable v * k + g says that vertex v has colour g."""
-    n, k = len(graph), len(sizes)
-    ends = [end for u in range(n) for v in graph[u] if u < v for end in (u, v)]
-    incidence = coo_array(
-        (np.ones(len(ends)), (np.arange(len(ends)) // 2, ends)), (len(ends) // 2, n)
-    )
+    """The earlier colouring: variable v * k + g says that vertex v has colour g.
+
+    Vertices without edges stay out of the program, and fill the room that it leaves.
+    """
+    ends = [end for u, around in enumerate(graph) for v in around if u < v for end in (u, v)]
+    vertices, ends_at = np.unique(ends, return_inverse=True)
+    n, k = len(vertices), len(sizes)
+    incidence = coo_array((np.ones(len(ends)), (np.arange(len(ends)) // 2, ends_at)))
     constraints = [
         LinearConstraint(kron(eye_array(n), np.ones((1, k)), format="csr"), 1, 1),
-        LinearConstraint(kron(np.ones((1, n)), eye_array(k), format="csr"), sizes, sizes),
+        LinearConstraint(kron(np.ones((1, n)), eye_array(k), format="csr"), 0, sizes),
         LinearConstraint(kron(incidence, eye_array(k), format="csr"), 0, 1),
     ]
     result = milp(np.zeros(n * k), constraints=constraints, integrality=1, bounds=Bounds(0, 1))
-    if result.status not in (0, 2):
+    if result.status == 2:
+        return None
+    if result.status != 0:
         raise RuntimeError(f"HiGHS found neither a colouring nor a proof: {result.message}")
-    return result.x.reshape(n, k).argmax(axis=1) if result.status == 0 else None
+    labels = np.full(len(graph), -1)
+    labels[vertices] = result.x.reshape(n, k).argmax(axis=1)
+    labels[labels < 0] = np.repeat(np.arange(k), sizes - np.bincount(labels[vertices], minlength=k))
+    return labels
 
 
 def _rows_of_triangle(distances: Distances) -> Iterator[tuple[int, Array]]:

@@ -55,6 +55,22 @@ def test_a_plain_milp_finds_nothing_better(sizes, seed):
     assert not oracles.can_exceed(oracles.matrix(X), sizes, model.dispersion_)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_core_coloring_does_not_vouch_for_rows_that_join_the_core_later(seed, monkeypatch):
+    # A colourable core of six rows, and one row that comes close to all of them, one by one.
+    rng = np.random.default_rng(seed)
+    D = np.full((9, 9), 100.0)
+    D[:6, :6] = np.where(np.equal.outer(np.arange(6) % 3, np.arange(6) % 3), 100, 1)
+    D[6, :6] = D[:6, 6] = 2 + rng.permutation(6)
+    D *= 1 - np.eye(9)
+    model = MaxDispersionPartitioner(3, metric="precomputed", effort=1e-3, random_state=seed)
+    # Without the clique, which would end the search below these rows.
+    monkeypatch.setattr("skanticluster._solver.search.refute_by_clique", lambda *args: None)
+    model.fit(D)
+    assert model.dispersion_ == oracles.best_of(D, oracles.with_sizes(9, [3, 3, 3]))
+
+
 @pytest.mark.parametrize("k", range(1, 8))
 def test_every_number_of_anticlusters_from_one_to_n(k):
     X = np.random.default_rng(k).normal(size=(7, 2))

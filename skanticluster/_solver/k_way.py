@@ -47,17 +47,34 @@ def color_core(
     clashing = among(edges, core, quotas.n_units).inside(labels).ends[0]
     for number in np.unique(component[np.searchsorted(core, clashing)]):
         part = np.flatnonzero(component == number)
-        colors, trouble = tabu_color(graph[part][:, part], k, labels[core[part]], budget, rng)
-        if colors is None:
-            knot = part[_knot(graph[part][:, part], labels[core[part]], trouble, k, budget, rng)]
-            for units in [core[knot], core[part]][len(knot) == len(part) :]:
-                inner = among(edges, units, quotas.n_units)
-                local = Edges(inner.rows, np.searchsorted(units, inner.ends), inner.weight)
-                colors, proven = assign_exactly(local, _no_quotas(len(units), k), budget, rng)
-                if colors is None:
-                    return Proof.of("search", inner) if proven else None
+        colors = _color_component(edges, core[part], graph[part][:, part], labels, k, budget, rng)
+        if not isinstance(colors, np.ndarray):
+            return colors
         labels[core[part]] = colors
     return labels
+
+
+def _color_component(
+    edges: Edges,
+    units: Array,
+    graph: csr_array,
+    labels: Array,
+    k: int,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> Verdict:
+    """Try tabu search, then HiGHS on the component's knot, then HiGHS on all of it."""
+    colors, trouble = tabu_color(graph, k, labels[units], budget, rng)
+    if colors is not None:
+        return colors
+    knot = units[_knot(graph, labels[units], trouble, k, budget, rng)]
+    for part in (knot, units) if len(knot) < len(units) else (units,):
+        inner = among(edges, part, len(labels))
+        local = Edges(inner.rows, np.searchsorted(part, inner.ends), inner.weight)
+        colors, proven = assign_exactly(local, _no_quotas(len(part), k), budget, rng)
+        if colors is None:
+            return Proof.of("search", inner) if proven else None
+    return colors
 
 
 def _knot(
@@ -103,7 +120,8 @@ def color_all(
         return Proof.of("sizes", edges)
     # The largest colour class goes to the largest anticluster.
     load = np.bincount(core_colors[core], quotas.mass[core], minlength=quotas.n_clusters)
-    rename = np.argsort(quotas.upper[:, 0], kind="stable")[np.argsort(np.argsort(load))]
+    rename = np.empty(quotas.n_clusters, np.int64)
+    rename[np.argsort(load, kind="stable")] = np.argsort(quotas.upper[:, 0], kind="stable")
     labels = np.full(quotas.n_units, -1)
     labels[core] = rename[core_colors[core]]
     budget.spend(500 + quotas.n_units / 8 + len(peeled) * (2 + quotas.n_clusters / 10))

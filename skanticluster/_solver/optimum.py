@@ -1,6 +1,6 @@
 """Ask the scanner for as few edges as will do, and search them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -45,10 +45,11 @@ def solve(
     """
     if quotas.upper[:, 0].max() == 1:
         return Solution(rng.permutation(quotas.n_units), ClosePairs(links, 0.0), NO_BOUND)
-    two = quotas.n_clusters == 2
-    for pairs, proof in (
-        _forest(scanner, links) if two else _lightest(scanner, links, quotas, budget)
-    ):
+    if quotas.n_clusters == 2:
+        scans: Iterable[tuple[ClosePairs, Proof]] = [_forest(scanner, links)]
+    else:
+        scans = _lightest(scanner, links, quotas, budget)
+    for pairs, proof in scans:
         with progress(scanner.verbose, "search", "thresholds") as advance:
             ladder = Ladder(pairs, proof, partial(_report, advance))
             start = search(ladder, start, quotas, budget, rng)
@@ -63,8 +64,8 @@ def _report(advance: Callable[..., None], reached: float, bound: float) -> None:
     advance(1, f"{reached:.6g} <= optimum <= {bound:.6g}")
 
 
-def _forest(scanner: Scanner, links: Edges) -> Iterator[tuple[ClosePairs, Proof]]:
-    """Yield the spanning forest up to the first odd cycle, and that cycle."""
+def _forest(scanner: Scanner, links: Edges) -> tuple[ClosePairs, Proof]:
+    """Return the spanning forest up to the first odd cycle, and that cycle."""
     pairs = keep_forest(ClosePairs(links))
     for rows in scanner.samples():
         pairs = scanner.scan(keep_forest, pairs, rows)
@@ -75,10 +76,9 @@ def _forest(scanner: Scanner, links: Edges) -> Iterator[tuple[ClosePairs, Proof]
         guess = float(weights[len(weights) // 8])
         tried = scanner.scan(keep_forest, ClosePairs(pairs.edges.below(guess), guess))
         if tried.bound < guess:
-            yield tried, odd_cycle(tried)
-            return
+            return tried, odd_cycle(tried)
     pairs = scanner.scan(keep_forest, pairs)
-    yield pairs, odd_cycle(pairs)
+    return pairs, odd_cycle(pairs)
 
 
 def _lightest(

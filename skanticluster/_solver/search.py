@@ -7,7 +7,7 @@ from .._typing import Array
 from .budget import Budget
 from .forest import keep_forest, odd_cycle
 from .k_way import color_all, color_core, refute_by_clique
-from .proof import NO_BOUND, Proof
+from .proof import NO_BOUND, Proof, Verdict
 from .quotas import Quotas
 from .thresholds import Best, Ladder
 from .two_way import color_two
@@ -43,7 +43,7 @@ def _search_two(
 ) -> None:
     """Try just under the odd cycle, and go lower only where the quotas fail there."""
 
-    def attempt(edges: Edges) -> Array | Proof | None:
+    def attempt(edges: Edges) -> Verdict:
         budget.spend(1000 + quotas.n_units / 4)
         return color_two(edges, quotas, budget, rng)
 
@@ -59,11 +59,11 @@ def _search_any(
     """Climb with the core alone, which is cheap, and follow with all units and quotas."""
     core = Best()
 
-    def attempt_core(edges: Edges) -> Array | Proof | None:
+    def attempt_core(edges: Edges) -> Verdict:
         hint = core.labels if budget.patience > 1 else None
         return color_core(edges, hint, quotas, budget, rng)
 
-    def attempt_all(edges: Edges) -> Array | Proof | None:
+    def attempt_all(edges: Edges) -> Verdict:
         assert core.labels is not None
         return color_all(edges, core.labels, best.labels, quotas, budget, rng)
 

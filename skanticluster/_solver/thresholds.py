@@ -58,7 +58,9 @@ class Ladder:
             n_tried += 1
             verdict = attempt(self.edges.below(self.values[level]))
             if isinstance(verdict, np.ndarray):
-                best.level, best.labels = max(level, self.measure(verdict)), verdict
+                # Labels that leave units out (-1) vouch only for the level they were made for.
+                best.level = self.measure(verdict) if verdict.min() >= 0 else level
+                best.labels = verdict
             else:
                 if verdict is not None:
                     self.proof, self.top = verdict, self.level_of(verdict.bound)

@@ -1,0 +1,1 @@
+"""Measurements that write the figures of the manual. Run `python -m benchmarks`."""

@@ -1,0 +1,33 @@
+"""Rewrite the tables and plots of docs/performance.md: all, or the sections named."""
+
+import argparse
+import warnings
+
+from sklearn.exceptions import ConvergenceWarning
+
+from . import cluster, paper, peers, scaling, search, targets
+from .report import machine, write
+
+SECTIONS = {
+    "machine": machine,
+    "targets": targets.speed,
+    "energy": peers.energy,
+    "peers": peers.compare,
+    "proofs": search.proofs,
+    "hard": search.hard_cases,
+    "constraints": search.constraints,
+    "growth": scaling.growth,
+    "shapes": scaling.shapes,
+    "cluster": cluster.cost_model,
+    "paper": paper.figures,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
+    names = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(names) - set(SECTIONS):
+        parser.error(f"unknown sections {sorted(unknown)}; choose from {list(SECTIONS)}")
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    for name in names:
+        write("performance.md", name, SECTIONS[name]())

@@ -1,0 +1,65 @@
+"""A cost model for the quadratic scan of embeddings, checked on threads and on Dask."""
+
+from functools import partial
+
+import joblib
+import numpy as np
+from distributed import Client, LocalCluster
+
+from . import data
+from .measure import fit, timed
+from .report import seconds, table
+
+# The side of one task at 384 features.
+TASK_ROWS = 4096
+
+
+def _scan_seconds(n):
+    call = partial(fit, data.embeddings(n), metric="cosine", tie_break="random", n_jobs=2)
+    return timed(call)[0]
+
+
+def _pairs(n):
+    return n * (n - 1) / 2
+
+
+def _task_seconds(n_tasks=1000):
+    """Wall time per task that does nothing: the pace of joblib's client and Dask's scheduler."""
+    shared = np.zeros(10_000)
+    tasks = (joblib.delayed(len)(shared) for _ in range(n_tasks))
+    return timed(lambda: joblib.Parallel(2, batch_size=1, pre_dispatch=256)(tasks))[0] / n_tasks
+
+
+def cost_model():
+    per_pair = 2 * min(_scan_seconds(50_000) for _ in range(2)) / _pairs(50_000)
+    measured = [("2 threads", n, _scan_seconds(n)) for n in (25_000, 80_000)]
+    with (
+        LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        _scan_seconds(11_000)  # the workers' imports
+        per_task = _task_seconds()
+        measured.append(("2 Dask workers", 80_000, _scan_seconds(80_000)))
+    check = [
+        [where, f"{n:,}", seconds(_pairs(n) * per_pair / 2), seconds(actual)]
+        for where, n, actual in measured
+    ]
+    pairs = _pairs(10**7)
+    forecast = [
+        [
+            cores,
+            f"{pairs * per_pair / cores / 3600:.1f} h",
+            f"{pairs / TASK_ROWS**2 * per_task / 3600:.1f} h",
+        ]
+        for cores in (2, 16, 64, 256)
+    ]
+    return "\n\n".join(
+        [
+            f"Fitted on 50,000 rows, c = {per_pair * 1e9:.1f} ns. On Dask, "
+            f"s = {seconds(per_task)}, from 1,000 empty tasks.",
+            table(["Run", "Rows", "Predicted", "Measured"], check),
+            "The forecast for 10,000,000 rows is the larger of the two columns:",
+            table(["Cores", "Products", "Client and scheduler"], forecast),
+        ]
+    )

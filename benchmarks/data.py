@@ -1,0 +1,62 @@
+"""Seeded inputs."""
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn import datasets
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.preprocessing import scale
+
+REAL = ("iris", "wine", "breast_cancer", "diabetes", "digits")
+
+
+def real(name, standardise=True):
+    """One of scikit-learn's data sets, without the constant columns that twinning refuses."""
+    X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+    X = X[:, X.std(axis=0) > 0]
+    return np.ascontiguousarray(scale(X) if standardise else X), y
+
+
+def normal(n, d, seed=0):
+    return np.random.default_rng(seed).normal(size=(n, d))
+
+
+def distances(n):
+    return cdist(normal(n, 2), normal(n, 2))
+
+
+def answers(n, d):
+    return np.random.default_rng(0).integers(1, 6, size=(n, d))
+
+
+def embeddings(n):
+    return np.random.default_rng(0).standard_normal((n, 384), dtype=np.float32)
+
+
+def fingerprints(n):
+    return np.random.default_rng(0).integers(20, size=(n, 2048), dtype=np.uint8) == 0
+
+
+def tf_idf(n):
+    """Documents of 60 words, drawn from 50,000 by Zipf's law."""
+    words = np.random.default_rng(0).zipf(1.1, 60 * n) % 50_000
+    at = np.repeat(np.arange(n, dtype=np.int32), 60), words.astype(np.int32)
+    return TfidfTransformer().fit_transform(sparse.csr_array((np.ones(60 * n), at), (n, 50_000)))
+
+
+def neighbor_graph(n):
+    """Each row with a random distance to each of the next ten."""
+    columns = (np.arange(n, dtype=np.int32)[:, None] + np.arange(1, 11, dtype=np.int32)) % n
+    values = np.random.default_rng(0).random(10 * n)
+    return sparse.csr_array((values, columns.ravel(), np.arange(0, 10 * n + 1, 10)), (n, n))
+
+
+def uneven_groups(n, n_groups):
+    rng = np.random.default_rng(0)
+    weights = rng.lognormal(0, 0.7, n_groups)
+    extra = rng.choice(n_groups, n - n_groups, p=weights / weights.sum())
+    return rng.permutation(np.append(np.arange(n_groups), extra))
+
+
+def classes(n, n_classes):
+    return np.random.default_rng(1).integers(n_classes, size=n)

@@ -1,0 +1,94 @@
+"""Time, dispersion and energy ratio beside other ways to split."""
+
+import logging
+from functools import partial
+
+import kennard_stone
+import numpy as np
+import twinning
+
+from skanticluster import dispersion_score, energy_ratio
+
+from . import data
+from .measure import fit, timed
+from .report import seconds, table
+
+logging.getLogger("kennard_stone").setLevel(logging.WARNING)
+
+
+def _mask(n, rows):
+    return np.isin(np.arange(n), rows).astype(int)
+
+
+def ours(X, k, seed, **params):
+    return fit(X, k, random_state=seed, **params).labels_
+
+
+def twins(X, k, seed, one_in=2):
+    np.random.seed(seed)  # noqa: NPY002 - twinning draws its first row from the global state
+    return _mask(len(X), twinning.twin(X, one_in)) if k == 2 else twinning.multiplet(X, k)
+
+
+def kennard_folds(X, k):
+    return kennard_stone.KFold(k).split(X)
+
+
+def kennard(X, k, seed):
+    if k == 2:
+        return _mask(len(X), kennard_stone.train_test_split(X, np.arange(len(X)), test_size=0.5)[3])
+    return sum(fold * _mask(len(X), test) for fold, (_, test) in enumerate(kennard_folds(X, k)))
+
+
+def shuffled(X, k, seed):
+    return np.random.default_rng(seed).permutation(len(X)) % k
+
+
+METHODS = {"ours": ours, "twinning": twins, "Kennard-Stone": kennard, "random": shuffled}
+
+
+def _inputs(names, shapes):
+    yield from ((name, data.real(name)[0]) for name in names)
+    yield from ((f"normal {n:,}×{d}", data.normal(n, d)) for n, d in shapes)
+
+
+def compare():
+    rows = []
+    for name, X in _inputs(["breast_cancer", "digits"], [(3000, 2), (3000, 10), (30_000, 2)]):
+        for k in (2, 5):
+            results = {}
+            for method, split in METHODS.items():
+                if split is kennard and len(X) > 3000:  # it holds all pairs
+                    continue
+                runs = [timed(partial(split, X, k, seed)) for seed in range(3)]
+                scores = [(t, dispersion_score(X, got), energy_ratio(X, got)) for t, got in runs]
+                results[method] = np.median(scores, axis=0)
+            formats = [seconds, "{:.3g}".format, "{:.3g}".format]
+            for index, measure in enumerate(["time", "dispersion", "energy ratio"]):
+                values = [results[m][index] if m in results else np.nan for m in METHODS]
+                # A shuffle is always fastest, so it does not compete on time.
+                rivals = values[:-1] if measure == "time" else values
+                best = (np.nanmax if measure == "dispersion" else np.nanmin)(rivals)
+                cells = ["" if np.isnan(v) else formats[index](v) for v in values]
+                cells = [f"**{c}**" if v == best else c for c, v in zip(cells, values, strict=True)]
+                rows.append([*([name, k] if index == 0 else ["", ""]), measure, *cells])
+    return table(["Data", "k", "Measure", *METHODS], rows)
+
+
+def energy():
+    splits = {
+        "50/50": (2, None, 2),
+        "80/20": (2, [0.8, 0.2], 5),
+        "k=5": (5, None, 0),
+        "k=10": (10, None, 0),
+    }
+    rows = []
+    for name, X in _inputs(data.REAL, [(12_000, 2), (12_000, 10)]):
+        rows.append([name])
+        for k, sizes, one_in in splits.values():
+            if k > 2 and len(X) > 2000:
+                rows[-1].append("")
+                continue
+            mine = energy_ratio(X, ours(X, k, 0, sizes=sizes))
+            theirs = np.median([energy_ratio(X, twins(X, k, seed, one_in)) for seed in range(5)])
+            rows[-1].append(f"{mine:.3g} / {theirs:.3g} = {mine / theirs:.2f}")
+    return table(["Data", *splits], rows)

@@ -1,0 +1,64 @@
+"""Three or more anticlusters, and the cost of constraints."""
+
+from functools import partial
+
+from . import data
+from .measure import fit, in_fresh_process, race, timed
+from .report import seconds, table, verdict
+
+
+def proofs():
+    rows = []
+    for name in data.REAL:
+        X, y = data.real(name, standardise=name not in ("iris", "digits"))
+        calls = [partial(fit, X, k) for k in (3, 5, 10)]
+        if name != "diabetes":
+            calls.append(partial(fit, X, 5, {"stratify": y}))
+        models = [call() for call in calls]
+        cells = [
+            f"{seconds(time)}, {model.certificate_.kind if model.is_optimal_ else '**unproven**'}"
+            for time, model in zip(race(*calls), models, strict=True)
+        ]
+        rows.append([name, *cells, ""][:5])
+    return table(["Data", "k=3", "k=5", "k=10", "k=5, stratified"], rows)
+
+
+def hard_cases():
+    cityblock = {"metric": "cityblock"}
+    batches = {"constraints": {"groups": data.uneven_groups(320, 110)}}
+    study = {
+        "constraints": {"groups": data.uneven_groups(2000, 100), "stratify": data.classes(2000, 3)}
+    }
+    rows = []
+    for name, X, k, params in [
+        ("400×25 answers from 1 to 5, cityblock", data.answers(400, 25), 5, cityblock),
+        ("400×25 answers from 1 to 5, cityblock", data.answers(400, 25), 10, cityblock),
+        ("normal 3,000×10", data.normal(3000, 10), 10, {}),
+        ("normal 20,000×64", data.normal(20_000, 64), 5, {}),
+        ("normal 100×4", data.normal(100, 4), 50, {}),
+        ("normal 960×4", data.normal(960, 4), 40, {}),
+        ("normal 320×4 in 110 uneven groups", data.normal(320, 4), 20, batches),
+        ("normal 2,000×4 in 100 uneven groups, 3 classes", data.normal(2000, 4), 5, study),
+        ("normal 1,000,000×2", data.normal(10**6, 2), 5, {}),
+    ]:
+        time, model = timed(partial(fit, X, k, **params))
+        reached, bound = model.dispersion_, model.upper_bound_
+        gap = "proven" if model.is_optimal_ else f"{1 - reached / bound:.1%}"
+        rows.append([name, k, seconds(time), f"{reached:.4g}", f"{bound:.4g}", gap])
+    _, megabytes = in_fresh_process(partial(fit, k=5, effort=0.1), data.normal, 20_000, 64)
+    header = ["Data", "k", "Time", "`dispersion_`", "`upper_bound_`", "Gap"]
+    return f"{table(header, rows)}\n\nThe 20,000×64 fit takes {megabytes:.0f} MB of extra memory."
+
+
+def constraints():
+    n, rows = 300_000, []
+    X = data.normal(n, 2)
+    kinds = [{}, {"stratify": data.classes(n, 10)}, {"groups": data.uneven_groups(n, 30_000)}]
+    for k in (2, 5):
+        for tie_break in ("representative", "random"):
+            plain, *others = race(
+                *(partial(fit, X, k, kind, tie_break=tie_break) for kind in kinds)
+            )
+            ratios = [f"{time / plain:.2f} ({verdict(time / plain, 3)})" for time in others]
+            rows.append([k, tie_break, seconds(plain), *ratios])
+    return table(["k", "Tie-break", "Unconstrained", "10 classes", "30,000 uneven groups"], rows)

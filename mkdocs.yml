@@ -1,0 +1,34 @@
+site_name: skanticluster
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+nav:
+  - Home: index.md
+  - User guide: guide.md
+  - Constraints: constraints.md
+  - Cross-validation: cross_validation.md
+  - What it does to a score: score_study.md
+  - Method: method.md
+  - Performance: performance.md
+  - Coming from other tools: migrating.md
+  - API reference: api.md
+  - Contributing: contributing.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            merge_init_into_class: true
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            members_order: source
+            filters: ["!^_"]

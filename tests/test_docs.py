@@ -1,0 +1,82 @@
+"""The snippets and examples that users copy."""
+
+import io
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+
+matplotlib.use("Agg")
+ROOT = Path(__file__).parents[1]
+SNIPPETS = {
+    page.name: snippets
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if (snippets := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
+}
+EXPECTED = {
+    "assign_batches.py": "quality,batch",
+    "picture.py": "wrote partition.png",
+    "pipeline.py": "dispersion 1.738, proven optimal: True",
+    "precomputed.py": "(133, 133) and (45, 133)",
+    "quickstart.py": "optimal     1.351",
+    "raw_table.py": "ill, 0 patients on both sides",
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run an example from an empty folder, and return what it printed."""
+
+    def run(name, *args):
+        monkeypatch.setattr(sys, "argv", [name, *args])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+@pytest.mark.parametrize("page", SNIPPETS)
+def test_snippets_run_in_order(page):
+    namespace = {}
+    for snippet in SNIPPETS[page]:
+        exec(compile(snippet, page, "exec"), namespace)
+    assert any(
+        getattr(item, "__module__", "").startswith("skanticluster") for item in namespace.values()
+    )
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.py")))
+def test_examples_run_from_any_folder(name, run):
+    assert EXPECTED[name] in run(name)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "sep", "decimal"), [("utf-8-sig", ";", ","), ("utf-16", "\t", ".")]
+)
+def test_batches_from_a_spreadsheets_export(encoding, sep, decimal, run):
+    expected = pd.read_csv(io.StringIO(run("assign_batches.py")))
+    assert (expected.groupby("subject")["batch"].nunique() == 1).all()
+    expected.drop(columns="batch").to_csv(
+        "in.csv", index=False, encoding=encoding, sep=sep, decimal=decimal
+    )
+    result = pd.read_csv(io.StringIO(run("assign_batches.py", "in.csv", "--decimal", decimal)))
+    assert result["batch"].equals(expected["batch"])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "Cannot read"),
+        ("age,bmi\n1,2\n", "No columns .*diagnosis"),
+        ("subject;diagnosis;age;bmi;quality\nP1;case;50;25,7;8\n", "'bmi' holds '25,7'"),
+    ],
+)
+def test_batches_explain_a_bad_file(text, message, run):
+    Path("in.csv").write_text(text)
+    with pytest.raises(SystemExit, match=message):
+        run("assign_batches.py", "in.csv")
