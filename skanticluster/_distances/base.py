@@ -22,7 +22,7 @@ class Distances(ABC):
     nbytes: int
     # Rough nanoseconds per pair. It sizes the parallel tasks and never changes a result.
     pair_cost: float = 4.0
-    tile_size: int = 256
+    tile_size: int = 384
     # Whether `sift` spends its time in BLAS.
     uses_products: bool = False
     # Whether the distances grow like the square of a metric.

@@ -1,6 +1,7 @@
 """Heuristic graph colouring: DSATUR, tabu search, and putting peeled vertices back."""
 
 import heapq
+import random
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -42,41 +43,52 @@ def dsatur(graph: csr_array, k: int, start: Array) -> Array:
 
 
 def tabu_color(
-    graph: csr_array, k: int, colors: Array, budget: Budget, rng: np.random.Generator
+    graph: csr_array, k: int, start: Array, budget: Budget, rng: np.random.Generator
 ) -> tuple[Array | None, Array]:
     """Recolour clashing vertices until none is left (Hertz and de Werra, 1987).
 
     Where no move improves, one clashing edge grows heavier, which leads out of the local
     minimum. Return the colours, or None on giving up, and how often each vertex clashed.
     """
-    graph = graph.sorted_indices()
-    colors, rivals = colors.copy(), label_counts(graph, colors, k)
-    own, weight = rivals[np.arange(len(colors)), colors], np.ones(graph.nnz, np.int64)
-    tabu_until, trouble = np.zeros_like(rivals), np.zeros_like(own)
-    for now in budget.steps(min(8 * len(colors), 600), 40 + len(colors) / 2000):
-        clashing = np.flatnonzero(own > 0)
-        if not len(clashing):
+    # Plain Python: a step touches so few numbers that NumPy's overhead would dominate.
+    budget.spend(100 + graph.nnz / 4 + len(start) * k / 10)
+    colors, rivals = start.tolist(), label_counts(graph, start, k).tolist()
+    weights = [dict.fromkeys(neighbors(graph, v).tolist(), 1) for v in range(len(colors))]
+    clashing = {v for v, color in enumerate(colors) if rivals[v][color]}
+    tabu_until, trouble = [[0] * k for _ in colors], [0] * len(colors)
+    draw = random.Random(int(rng.integers(2**63))).random
+    for now in budget.steps(min(len(colors) ** 2 // 2, 2000), 8):
+        if not clashing:
             break
-        trouble[clashing] += 1
-        budget.spend(len(clashing) * k / 100)
-        cost = rivals[clashing] - own[clashing, None] + rng.random((len(clashing), k))
-        cost[tabu_until[clashing] > now] += 1e9
-        cost[np.arange(len(clashing)), colors[clashing]] = np.inf
-        index, color = divmod(int(cost.argmin()), k)
-        if cost[index, color] >= 0:
-            one = clashing[int(rng.random() * len(clashing))]
-            other = neighbors(graph, one)[(colors[neighbors(graph, one)] == colors[one]).argmax()]
+        candidates = list(clashing)
+        one = candidates[int(draw() * len(candidates))]
+        best, vertex, color = np.inf, one, colors[one]
+        for candidate in candidates:
+            trouble[candidate] += 1
+            own, barred = colors[candidate], tabu_until[candidate]
+            here = rivals[candidate][own]
+            for option, there in enumerate(rivals[candidate]):
+                open_move = there - here < best and barred[option] <= now and option != own
+                if open_move and (cost := there - here + draw()) < best:
+                    best, vertex, color = cost, candidate, option
+        if best >= 0:
+            other = next(v for v in weights[one] if colors[v] == colors[one])
             for a, b in ((one, other), (other, one)):
-                weight[graph.indptr[a] + neighbors(graph, a).searchsorted(b)] += 1
-                own[a] = rivals[a, colors[a]] = own[a] + 1
-        vertex = clashing[index]
-        entries = slice(graph.indptr[vertex], graph.indptr[vertex + 1])
-        around, old, colors[vertex] = graph.indices[entries], colors[vertex], color
-        rivals[around, old] -= weight[entries]
-        rivals[around, color] += weight[entries]
-        own[around], own[vertex] = rivals[around, colors[around]], rivals[vertex, color]
-        tabu_until[vertex, old] = now + 2 + int(10 * rng.random() + 0.6 * len(clashing))
-    return None if own.any() else colors, trouble
+                weights[a][b] += 1
+                rivals[a][colors[a]] += 1
+        old, colors[vertex] = colors[vertex], color
+        tabu_until[vertex][old] = now + 2 + int(10 * draw() + 0.6 * len(candidates))
+        for other, weight in weights[vertex].items():
+            rivals[other][old] -= weight
+            rivals[other][color] += weight
+            if colors[other] == color:
+                clashing.add(other)
+            elif colors[other] == old and not rivals[other][old]:
+                clashing.remove(other)
+        if not rivals[vertex][color]:
+            clashing.remove(vertex)
+        budget.spend(len(candidates) * k / 7 + len(weights[vertex]) / 4)
+    return None if clashing else np.array(colors, np.int64), np.array(trouble, np.int64)
 
 
 def put_back(
