@@ -2,7 +2,7 @@
 
 import numpy as np
 from sklearn.datasets import load_breast_cancer
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -26,6 +26,6 @@ for name, labels in [("optimal", model.labels_), ("random", shuffled)]:
 
 # The splitter sees the raw X, so it needs a scaler of its own.
 cv = DispersionSplit(5, stratify=True, transformer=StandardScaler())
-pipeline = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
-search = GridSearchCV(pipeline, {"logisticregression__C": [0.01, 0.1, 1, 10]}, cv=cv).fit(X, y)
+pipeline = make_pipeline(StandardScaler(), RidgeClassifier())
+search = GridSearchCV(pipeline, {"ridgeclassifier__alpha": [0.1, 1, 10, 100]}, cv=cv).fit(X, y)
 print(f"GridSearchCV: best {search.best_params_}, accuracy {search.best_score_:.3f}")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -29,8 +29,8 @@ encode = make_column_transformer(
 )
 # The splitter fits its own clone of `encode`, and uses it for the distances only.
 cv = DispersionSplit(4, stratify=True, transformer=encode, effort=0.2)
-model = make_pipeline(encode, LogisticRegression())
-search = GridSearchCV(model, {"logisticregression__C": [0.01, 0.1, 1]}, cv=cv)
+model = make_pipeline(encode, RidgeClassifier())
+search = GridSearchCV(model, {"ridgeclassifier__alpha": [1, 10, 100]}, cv=cv)
 search.fit(visits, ill, groups=patient)
 
 print(f"best {search.best_params_}, accuracy {search.best_score_:.3f}")

@@ -14,7 +14,7 @@ from sklearn.ensemble import StackingClassifier
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.feature_selection import RFECV
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LassoCV, LogisticRegression
+from sklearn.linear_model import LassoCV, LogisticRegression, RidgeClassifier
 from sklearn.model_selection import (
     GridSearchCV,
     HalvingGridSearchCV,
@@ -137,7 +137,7 @@ def test_grid_search_on_a_raw_table():
     encode = make_column_transformer(
         (OneHotEncoder(), ["site"]), remainder=make_pipeline(SimpleImputer(), StandardScaler())
     )
-    model, grid = make_pipeline(encode, LogisticRegression()), {"logisticregression__C": [1, 10]}
+    model, grid = make_pipeline(encode, RidgeClassifier()), {"ridgeclassifier__alpha": [1, 10]}
     search = GridSearchCV(model, grid, cv=DispersionSplit(stratify=True, transformer=encode))
     assert search.fit(table, y).best_score_ > 0.95
     with pytest.raises(ValueError, match=r"'site'.*`transformer`"):
