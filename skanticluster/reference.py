@@ -24,7 +24,9 @@ __all__ = ["optdispf", "optdispf_heap"]
 _MAX_ROWS = 20_000
 
 _Pair: TypeAlias = tuple[float, int, int]
-_Graph: TypeAlias = list[list[int]]
+# The neighbours of each vertex that has any, and a colour for each of these vertices.
+_Graph: TypeAlias = dict[int, list[int]]
+_Coloring: TypeAlias = dict[int, int]
 
 
 def optdispf(
@@ -98,59 +100,69 @@ def optdispf_heap(
 
 
 def _sweep(
-    pairs: Iterable[_Pair], sizes: Array, color: Callable[[_Graph, Array], Array | None]
+    pairs: Iterable[_Pair], sizes: Array, color: Callable[[_Graph, Array], _Coloring | None]
 ) -> tuple[float, Array]:
-    """The loop of Algorithms 1 and 4. The dispersion is infinite if the pairs run out."""
-    graph: _Graph = [[] for _ in range(sizes.sum())]
+    """The loop of Algorithms 1 and 4. The dispersion is infinite if the pairs run out.
+
+    Rows without an edge stay out of the graph, or they would take most of the time. So a
+    colouring need only stay within the sizes, and these rows fill the room that it leaves.
+    """
+    graph: _Graph = {}
     # The paper starts with no partition, and so has none if the first distance fails.
-    labels = np.repeat(np.arange(len(sizes)), sizes)
+    dispersion, best = np.inf, {}
     for distance, tied in groupby(pairs, key=lambda pair: pair[0]):
         for _, first, second in tied:
-            graph[first].append(second)
-            graph[second].append(first)
+            graph.setdefault(first, []).append(second)
+            graph.setdefault(second, []).append(first)
         coloring = color(graph, sizes)
         if coloring is None:
-            return distance, labels
-        labels = coloring
-    return np.inf, labels
+            dispersion = distance
+            break
+        best = coloring
+    labels = np.full(sizes.sum(), -1)
+    labels[list(best)] = list(best.values())
+    room = sizes - np.bincount(labels[labels >= 0], minlength=len(sizes))
+    labels[labels < 0] = np.repeat(np.arange(len(sizes)), room)
+    return dispersion, labels
 
 
-def _solve_2colcc(graph: _Graph, sizes: Array) -> Array | None:
+def _solve_2colcc(graph: _Graph, sizes: Array) -> _Coloring | None:
     """Algorithm 2: choose the components whose larger side gets colour 0."""
     components = _bipartite_components(graph)
     if components is None:
         return None
     imbalances = [len(larger) - len(smaller) for smaller, larger in components]
-    target = sizes[0] - sum(len(smaller) for smaller, _ in components)
-    table = _subset_sum_table(imbalances)
-    # The paper reads the table without asking whether the target lies inside it.
-    if not 0 <= target < len(table) or table[target] < 0:
+    room = sizes - sum(len(smaller) for smaller, _ in components)
+    sums = np.flatnonzero((table := _subset_sum_table(imbalances)) >= 0)
+    # The paper reads the table at room[0], without asking whether that lies inside it.
+    targets = sums[(sums <= room[0]) & (sum(imbalances) - sums <= room[1])]
+    if not len(targets):
         return None
-    chosen = set()
+    target, chosen = targets[0], set()
     while target > 0:
         chosen.add(table[target])
         target -= imbalances[table[target]]
     # The paper colours the chosen components only; the others go the opposite way.
-    labels = np.ones(len(graph), np.int64)
+    coloring = dict.fromkeys(graph, 1)
     for index, (smaller, larger) in enumerate(components):
-        labels[larger if index in chosen else smaller] = 0
-    return labels
+        coloring |= dict.fromkeys(larger if index in chosen else smaller, 0)
+    return coloring
 
 
 def _bipartite_components(graph: _Graph) -> list[list[list[int]]] | None:
     """Return each component's two sides, the smaller first, by breadth-first search."""
-    side, components = [-1] * len(graph), []
-    for root in range(len(graph)):
-        if side[root] >= 0:
+    side, components = {}, []
+    for root in graph:
+        if root in side:
             continue
         side[root], queue = 0, [root]
         for vertex in queue:
             for neighbor in graph[vertex]:
-                if side[neighbor] == side[vertex]:
-                    return None
-                if side[neighbor] < 0:
+                if neighbor not in side:
                     side[neighbor] = 1 - side[vertex]
                     queue.append(neighbor)
+                elif side[neighbor] == side[vertex]:
+                    return None
         components.append(sorted(([v for v in queue if side[v] == s] for s in (0, 1)), key=len))
     return components
 
@@ -165,12 +177,9 @@ def _subset_sum_table(values: list[int]) -> Array:
     return table
 
 
-def _solve_ilp(graph: _Graph, sizes: Array) -> Array | None:
-    """The earlier colouring: variable v * k + g says that vertex v has colour g.
-
-    Vertices without edges stay out of the program, and fill the room that it leaves.
-    """
-    ends = [end for u, around in enumerate(graph) for v in around if u < v for end in (u, v)]
+def _solve_ilp(graph: _Graph, sizes: Array) -> _Coloring | None:
+    """The earlier colouring: variable v * k + g says that vertex v has colour g."""
+    ends = [end for u, around in graph.items() for v in around if u < v for end in (u, v)]
     vertices, ends_at = np.unique(ends, return_inverse=True)
     n, k = len(vertices), len(sizes)
     incidence = coo_array((np.ones(len(ends)), (np.arange(len(ends)) // 2, ends_at)))
@@ -184,10 +193,7 @@ def _solve_ilp(graph: _Graph, sizes: Array) -> Array | None:
         return None
     if result.status != 0:
         raise RuntimeError(f"HiGHS found neither a colouring nor a proof: {result.message}")
-    labels = np.full(len(graph), -1)
-    labels[vertices] = result.x.reshape(n, k).argmax(axis=1)
-    labels[labels < 0] = np.repeat(np.arange(k), sizes - np.bincount(labels[vertices], minlength=k))
-    return labels
+    return dict(zip(vertices.tolist(), result.x.reshape(n, k).argmax(axis=1), strict=True))
 
 
 def _rows_of_triangle(distances: Distances) -> Iterator[tuple[int, Array]]:
