@@ -22,7 +22,9 @@ def run_tasks(
         for function, args, kwargs in tasks:
             consume(*function(*args, **kwargs))
         return
-    parallel = Parallel(n_jobs, return_as="generator", **backend)
+    # The callers size their tasks. On Dask, joblib's own batching carries over from the last
+    # call, and its long batches all wait for the one worker that has X.
+    parallel = Parallel(n_jobs, batch_size=1, return_as="generator", **backend)
     # Closing the generator stops the remaining tasks after an error or Ctrl-C.
     with single_blas_thread(), closing(parallel(tasks)) as results:
         for result in results:

@@ -46,6 +46,8 @@ def test_a_dask_cluster_gets_x_once_and_gives_the_same_labels():
         )
     assert (remote == local).all()
     assert len({task["worker"] for task in stream.data}) == 2
+    # Eleven blocks of rows. Tasks that were batched would queue up behind one worker.
+    assert len(stream.data) == 11 * 12 / 2
     assert sum(task["nbytes"] for task in stream.data) < X.nbytes / 10
     assert sum(n_scattered for _, n_scattered in received.values()) == 1
     assert sum(n_bytes for n_bytes, _ in received.values()) < 1.5 * X.nbytes

@@ -23,6 +23,7 @@ class ProductFilter:
         self._scale = float(np.ldexp(1.0, 30 - max(int(np.frexp(largest)[1]), -900)))
         self._left = self._extend(rows, 1.0, norm_column=-2)
         self._right = self._extend(cols, -2.0, norm_column=-1)
+        self._tile = np.empty((0, 0), dtype)
 
     def _extend(self, rows: Array, factor: float, norm_column: int) -> Array:
         n_features = self._points.shape[1]
@@ -40,7 +41,14 @@ class ProductFilter:
 
     def candidates(self, row_at: Array, col_at: Array, radius: float) -> Array:
         """Return flat positions, in a tile of consecutive rows and columns, of all close pairs."""
-        tile = self._left[row_at[0] : row_at[-1] + 1] @ self._right[col_at[0] : col_at[-1] + 1].T
+        left, right = (
+            self._left[row_at[0] : row_at[-1] + 1],
+            self._right[col_at[0] : col_at[-1] + 1],
+        )
+        # Reused, because Dask's workers hand freed memory back at once and must fault it in again.
+        if self._tile.shape != (len(left), len(right)):
+            self._tile = np.empty((len(left), len(right)), left.dtype)
+        tile = np.matmul(left, right.T, out=self._tile)
         reach = min(radius * self._scale, 1e18)
         underflow = self._left.shape[1] * 2.0**36 * float(self._info.tiny)
         return np.flatnonzero(tile <= reach**2 * (1 + 4 * float(self._info.eps)) + underflow)
