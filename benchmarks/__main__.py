@@ -1,9 +1,6 @@
 """Rewrite the tables and plots of docs/performance.md: all, or the sections named."""
 
 import argparse
-import warnings
-
-from sklearn.exceptions import ConvergenceWarning
 
 from . import cluster, paper, peers, scaling, search, targets
 from .report import machine, write
@@ -28,6 +25,5 @@ if __name__ == "__main__":
     names = parser.parse_args().sections or list(SECTIONS)
     if unknown := set(names) - set(SECTIONS):
         parser.error(f"unknown sections {sorted(unknown)}; choose from {list(SECTIONS)}")
-    warnings.simplefilter("ignore", ConvergenceWarning)
     for name in names:
         write("performance.md", name, SECTIONS[name]())

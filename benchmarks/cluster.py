@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import dask
 import joblib
 import numpy as np
 from distributed import Client, LocalCluster
@@ -12,6 +13,7 @@ from .report import seconds, table
 
 # The side of one task at 384 features.
 TASK_ROWS = 4096
+NO_TRIMMING = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 
 
 def _scan_seconds(n):
@@ -30,17 +32,25 @@ def _task_seconds(n_tasks=1000):
     return timed(lambda: joblib.Parallel(2, batch_size=1, pre_dispatch=256)(tasks))[0] / n_tasks
 
 
-def cost_model():
-    per_pair = 2 * min(_scan_seconds(50_000) for _ in range(2)) / _pairs(50_000)
-    measured = [("2 threads", n, _scan_seconds(n)) for n in (25_000, 80_000)]
+def _on_dask(n, config):
+    """Return the seconds of a scan on two workers, and of one empty task."""
     with (
+        dask.config.set(config),
         LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
         _scan_seconds(11_000)  # the workers' imports
-        per_task = _task_seconds()
-        measured.append(("2 Dask workers", 80_000, _scan_seconds(80_000)))
+        return _scan_seconds(n), _task_seconds()
+
+
+def cost_model():
+    per_pair = 2 * min(_scan_seconds(50_000) for _ in range(2)) / _pairs(50_000)
+    measured = [("2 threads", n, _scan_seconds(n)) for n in (25_000, 80_000)]
+    # In this order: a cluster leaves its settings in the environment of later ones.
+    for name, config in [("no trimming", NO_TRIMMING), ("default settings", {})]:
+        scan, per_task = _on_dask(80_000, config)
+        measured.append((f"2 Dask workers, {name}", 80_000, scan))
     check = [
         [where, f"{n:,}", seconds(_pairs(n) * per_pair / 2), seconds(actual)]
         for where, n, actual in measured

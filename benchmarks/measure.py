@@ -4,15 +4,20 @@ import multiprocessing
 import resource
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from skanticluster import MaxDispersionPartitioner
 
 
 def fit(X, k=2, constraints=None, **params):
-    return MaxDispersionPartitioner(k, **params).fit(X, **(constraints or {}))
+    with warnings.catch_warnings():
+        # The tables say which results are unproven.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return MaxDispersionPartitioner(k, **params).fit(X, **(constraints or {}))
 
 
 def timed(function):

@@ -11,7 +11,7 @@ from . import data
 from .measure import fit, in_fresh_process
 from .report import DOCS, seconds, table
 
-SMALL = [1000, 2000, 4000, 6000, 8000, 10_000]
+SMALL = range(1000, 10_001, 1000)
 LARGE = [*SMALL, 10**5, 10**6, 10**7]
 METHODS = {
     "ILP": (partial(optdispf, sizes=None, coloring="ilp"), SMALL, "#D55E00", "s"),

@@ -45,7 +45,7 @@ def hard_cases():
         reached, bound = model.dispersion_, model.upper_bound_
         gap = "proven" if model.is_optimal_ else f"{1 - reached / bound:.1%}"
         rows.append([name, k, seconds(time), f"{reached:.4g}", f"{bound:.4g}", gap])
-    _, megabytes = in_fresh_process(partial(fit, k=5, effort=0.1), data.normal, 20_000, 64)
+    _, megabytes = in_fresh_process(partial(fit, k=5), data.normal, 20_000, 64)
     header = ["Data", "k", "Time", "`dispersion_`", "`upper_bound_`", "Gap"]
     return f"{table(header, rows)}\n\nThe 20,000×64 fit takes {megabytes:.0f} MB of extra memory."
 

@@ -213,7 +213,8 @@ class MaxDispersionPartitioner(_BasePartitioner):
         possible, the first ones larger.
     effort : float, default=1.0
         Scales the search budget. It counts work, never seconds, so a slow machine gives
-        the same labels as a fast one. Spending all of 1.0 takes about ten seconds.
+        the same labels as a fast one. Spending all of 1.0 takes up to about ten
+        seconds.
 
     Examples
     --------
