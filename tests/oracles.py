@@ -114,7 +114,8 @@ def can_exceed(D, sizes, threshold, classes=None):
             share = np.sum(classes == value) * size / n
             require(classes == value, label, np.floor(share), np.ceil(share))
     constraints = LinearConstraint(np.array(rows), lower, upper)
-    result = milp(np.zeros(n * k), constraints=constraints, integrality=1, bounds=Bounds(0, 1))
+    binary = {"integrality": 1, "bounds": Bounds(0, 1), "options": {"presolve": False}}
+    result = milp(np.zeros(n * k), constraints=constraints, **binary)
     assert result.status in (0, 2)
     return result.status == 0
 

@@ -5,7 +5,9 @@ import warnings
 import numpy as np
 import oracles
 import pytest
+from sklearn.datasets import make_friedman1
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.preprocessing import scale
 
 from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner, dispersion_score
 
@@ -53,6 +55,16 @@ def test_a_plain_milp_finds_nothing_better(sizes, seed):
     model = MaxDispersionPartitioner(len(sizes), sizes=sizes).fit(X)
     oracles.assert_consistent(model, oracles.matrix(X), sizes)
     assert not oracles.can_exceed(oracles.matrix(X), sizes, model.dispersion_)
+
+
+# That nothing exceeds these optima was confirmed with the SAT solver CaDiCaL.
+@pytest.mark.parametrize(("seed", "optimum"), [(23, 3.2420688173568526), (120, 3.116027863851598)])
+def test_graphs_that_the_presolve_of_highs_wrongly_refutes(seed, optimum):
+    rows = np.random.default_rng(seed).choice(5000, 100, replace=False)
+    X = scale(make_friedman1(5000, random_state=0)[0][rows])
+    model = MaxDispersionPartitioner(5, random_state=seed).fit(X)
+    assert model.dispersion_ == model.upper_bound_ == pytest.approx(optimum, rel=1e-12)
+    oracles.assert_consistent(model, oracles.matrix(X), [20] * 5)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

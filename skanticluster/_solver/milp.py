@@ -52,7 +52,8 @@ def assign_exactly(
     node_limit = 2 + int((allowance - root_work) / node_work) if limited else 2**30
 
     # Without a gap, "optimal" means optimal. A reached node limit comes back as status 4.
-    options = {"mip_rel_gap": 0.0, "node_limit": node_limit}
+    # With its presolve, HiGHS 1.12 calls some colourable graphs infeasible.
+    options = {"mip_rel_gap": 0.0, "node_limit": node_limit, "presolve": False}
     result = milp(**_model(cliques, weights, copies, quotas, elastic), options=options)
     budget.spend(root_work)
     finished = result.status in (_OPTIMAL, _INFEASIBLE)
