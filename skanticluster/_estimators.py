@@ -115,8 +115,8 @@ class _BasePartitioner(BaseEstimator):
 class MaxDispersionBipartitioner(_BasePartitioner):
     """Split rows in two, with the closest pair within either part as far apart as possible.
 
-    The result is proven optimal, in O(n²) time at worst and O(n) memory. Only `groups`
-    and `stratify` together can leave it unproven, with a `ConvergenceWarning`.
+    The result is proven optimal, in O(n) memory and, without `stratify`, O(n²) time at worst.
+    Only `groups` and `stratify` together can leave it unproven, with a `ConvergenceWarning`.
 
     Parameters
     ----------

@@ -51,10 +51,15 @@ def assign_exactly(
         return None, False
     node_limit = 2 + int((allowance - root_work) / node_work) if limited else 2**30
 
-    # Without a gap, "optimal" means optimal. A reached node limit comes back as status 4.
-    # With its presolve, HiGHS 1.12 calls some colourable graphs infeasible.
-    options = {"mip_rel_gap": 0.0, "node_limit": node_limit, "presolve": False}
-    result = milp(**_model(cliques, weights, copies, quotas, elastic), options=options)
+    model = _model(cliques, weights, copies, quotas, elastic)
+    # With its presolve, HiGHS 1.12 calls some feasible models infeasible, so such a run proves
+    # nothing. It does find labels sooner, which is worth a first try where no budget ends the wait.
+    for presolve in (False,) if limited else (True, False):
+        # Without a gap, "optimal" means optimal. A reached node limit comes back as status 4.
+        options = {"mip_rel_gap": 0.0, "node_limit": node_limit, "presolve": presolve}
+        result = milp(**model, options=options)
+        if result.x is not None:
+            break
     budget.spend(root_work)
     finished = result.status in (_OPTIMAL, _INFEASIBLE)
     n_nodes = (result.get("mip_node_count") or 0) if finished else node_limit
