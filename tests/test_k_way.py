@@ -48,7 +48,13 @@ def test_a_tiny_budget_still_brackets_the_optimum(k, effort):
     assert n_open
 
 
-@pytest.mark.parametrize("sizes", [[8, 8, 8], [18, 3, 3], [4] * 6, [3] * 6, [2] * 8])
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        *([8, 8, 8], [18, 3, 3], [4] * 6, [3] * 6, [2] * 8),
+        *([10, 10, 10], [24, 3, 3], [6] * 5, [3] * 10, [2] * 15),
+    ],
+)
 @pytest.mark.parametrize("seed", range(2))
 def test_a_plain_milp_finds_nothing_better(sizes, seed):
     X = np.random.default_rng(seed).normal(size=(sum(sizes), 5))
