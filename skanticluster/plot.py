@@ -14,7 +14,7 @@ from sklearn.decomposition import PCA
 from sklearn.utils.validation import check_is_fitted
 
 from ._constraints import encode
-from ._distances import as_array, is_missing, make_distances, text_columns
+from ._distances import as_array, as_floats, is_missing, make_distances, text_columns
 from ._typing import Array
 
 if TYPE_CHECKING:
@@ -53,12 +53,12 @@ def plot_partition(estimator: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     labels, (points, names) = estimator.labels_, _in_the_plane(estimator, X)
     ax = _axes(ax, 6.4, 5.2)
     size = float(np.clip(12_000 / len(labels), 2.0, 36.0))
+    members = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
     # In interleaved layers, or the last anticluster would hide the others.
-    n_layers = int(np.clip(len(labels) // 500, 1, max(100 // (labels.max() + 1), 1)))
+    n_layers = int(np.clip(len(labels) // 500, 1, max(100 // len(members), 1)))
     for layer in range(n_layers):
-        for label in range(labels.max() + 1):
-            rows = np.flatnonzero(labels == label)
-            listed = layer == 0 and labels.max() < _MAX_LEGEND_ENTRIES
+        for label, rows in enumerate(members):
+            listed = layer == 0 and len(members) <= _MAX_LEGEND_ENTRIES
             ax.scatter(
                 points[rows[layer::n_layers], 0],
                 points[rows[layer::n_layers], 1],
@@ -179,7 +179,7 @@ def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
         )
     values, precomputed = as_array(X), estimator.metric == "precomputed"
     if not precomputed and values.ndim == 2 and values.shape[1] <= 2 and not text_columns(values):
-        points = np.column_stack([_numbers(column) for column in _columns(values)])
+        points = np.column_stack([as_floats(column) for column in _columns(values)])
         names = [*_names(X, values), "anticluster"]
         return np.column_stack([points, estimator.labels_])[:, :2], names
     points = distances.coordinates(np.random.default_rng(0))
@@ -204,12 +204,6 @@ def _columns(values: Any) -> Iterator[Array]:
     return (by_column[:, [index]].toarray().ravel() for index in range(values.shape[1]))
 
 
-def _numbers(column: Array) -> Array:
-    if column.dtype == object:
-        return np.array([np.nan if is_missing(value) else value for value in column], np.float64)
-    return column.astype(np.float64)
-
-
 def _standardised(X: Any, values: Any) -> Iterator[tuple[str, Array, bool]]:
     """Yield each feature's name, its z-scores, and whether its quantiles mean anything."""
     text = text_columns(values)
@@ -220,7 +214,7 @@ def _standardised(X: Any, values: Any) -> Iterator[tuple[str, Array, bool]]:
             for level, _ in sorted(common):
                 yield f"{name} = {level}", _z_scores((words == level) * 1.0), False
         else:
-            yield name, _z_scores(_numbers(column)), True
+            yield name, _z_scores(as_floats(column)), True
 
 
 def _z_scores(column: Array) -> Array:

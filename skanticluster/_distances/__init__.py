@@ -2,7 +2,7 @@
 
 from .base import Distances, chunks, tiles
 from .edges import LINK, NO_EDGES, Edges
-from .features import as_array, is_missing, text_columns
+from .features import as_array, as_floats, is_missing, text_columns
 from .graph import NeighborGraph
 from .metrics import SPARSE_METRICS, make_distances
 from .scan import Scanner
@@ -18,6 +18,7 @@ __all__ = [
     "NeighborGraph",
     "Scanner",
     "as_array",
+    "as_floats",
     "chunks",
     "is_missing",
     "make_distances",

@@ -89,10 +89,24 @@ def tiles(rows: Array, cols: Array, size: int) -> Iterator[tuple[Array, Array]]:
             yield tile_rows, tile_cols
 
 
+def largest_magnitude(values: Array) -> float:
+    """Return the largest absolute value, without the copy that `np.abs` would make."""
+    return max(float(values.max(initial=0)), -float(values.min(initial=0)))
+
+
 def safe_unit(values: Array) -> float:
     """Return 1, or else a power of two that keeps squares in range and changes no digit."""
-    exponent = int(np.frexp(max(values.max(initial=0), -values.min(initial=0)))[1])
+    exponent = int(np.frexp(largest_magnitude(values))[1])
     return float(np.ldexp(1.0, exponent - 1)) if abs(exponent) > 200 else 1.0
+
+
+def undo_unit(distance: Array, unit: float, squared: bool) -> Array:
+    """Scale back, in place, distances between rows that were divided by `safe_unit`."""
+    if unit != 1:
+        distance *= unit
+        if squared:
+            distance *= unit
+    return distance
 
 
 def undefined_distance(metric: str, first: int, second: int, why: str) -> ValueError:

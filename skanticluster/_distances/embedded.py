@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from .base import Distances, chunks, tiles
+from .base import Distances, chunks, largest_magnitude, tiles
 from .products import ProductFilter
 from .sieve import Sieve
 from .tree import few_pairs_within, nearby_boxes, pairs_within
@@ -24,7 +24,7 @@ class Embedded(Distances):
     def __init__(self, points: Array, p: float = 2.0, point_error: float = 0.0) -> None:
         self.points, self.p = points, p
         self._point_error = point_error
-        self._largest = float(max(points.max(), -points.min()))
+        self._largest = largest_magnitude(points)
         self.n_samples, self.n_features = points.shape
         self.nbytes = points.nbytes
         self.pair_cost = 0.3 + self.n_features / 40 if p == 2 else 2 + self.n_features / 2

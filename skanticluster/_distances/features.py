@@ -45,6 +45,14 @@ def text_columns(values: Any) -> list[int]:
     ]
 
 
+def as_floats(values: Array) -> Array:
+    """Copy numbers to float64, with NaN for whatever is missing."""
+    try:
+        return values.astype(np.float64)
+    except TypeError:
+        return np.where(np.vectorize(is_missing)(values), np.nan, values).astype(np.float64)
+
+
 def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
     """Check `values = as_array(X)` for shape and type. Numbers are not copied."""
     if text := text_columns(values):
@@ -53,10 +61,7 @@ def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
             f"Encode or drop these columns first: {_TRANSFORMER_ADVICE}."
         )
     if values.dtype.kind == "O":
-        try:
-            values = values.astype(np.float64)
-        except TypeError:
-            values = np.where(np.vectorize(is_missing)(values), np.nan, values).astype(np.float64)
+        values = as_floats(values)
     if not issparse(values) and values.ndim == 2 and values.size and values.dtype.kind in "biuf":
         return values
     return check_array(

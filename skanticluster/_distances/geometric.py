@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from .base import safe_unit, undefined_distance
+from .base import safe_unit, undefined_distance, undo_unit
 from .embedded import Embedded
 
 _EPS = float(np.finfo(np.float64).eps)
@@ -26,11 +26,7 @@ class Minkowski(Embedded):
         super().__init__(points, p if p in (1, 2) else np.inf)
 
     def _rescale(self, distance: Array) -> Array:
-        if self._unit != 1:
-            distance *= self._unit
-            if self.squared:
-                distance *= self._unit
-        return distance
+        return undo_unit(distance, self._unit, self.squared)
 
     def paired(self, first: Array, second: Array) -> Array:
         # cdist again, so that both methods add the terms in the same order.

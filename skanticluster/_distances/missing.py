@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from .._typing import Array
-from .base import Distances, safe_unit, tiles
+from .base import Distances, safe_unit, tiles, undo_unit
 
 
 class NanEuclidean(Distances):
@@ -29,7 +29,8 @@ class NanEuclidean(Distances):
         n_shared = np.isfinite(left).astype(np.float64) @ np.isfinite(right).T
         squares = squares / np.maximum(n_shared, 1) * left.shape[1]
         squares[n_shared == 0] = np.inf
-        return (squares * self._unit if self.squared else np.sqrt(squares)) * self._unit
+        block = squares if self.squared else np.sqrt(squares, out=squares)
+        return undo_unit(block, self._unit, self.squared)
 
 
 def _warn_of_disjoint_rows(observed: Array) -> None:

@@ -8,7 +8,7 @@ from sklearn.metrics.pairwise import manhattan_distances
 from sklearn.preprocessing import normalize
 
 from .._typing import Array
-from .base import Distances, chunks, safe_unit
+from .base import Distances, chunks, safe_unit, undo_unit
 
 
 class _SparseRows(Distances):
@@ -40,9 +40,8 @@ class SparseEuclidean(_SparseRows):
         for part in chunks(np.flatnonzero(squares < magnitude / 64), 4096):
             i, j = np.divmod(part, len(cols))
             squares[i, j] = _squared_norms(self._X[rows[i]] - self._X[cols[j]])
-        if self.squared:
-            return squares if self._unit == 1 else squares * self._unit * self._unit
-        return np.sqrt(squares, out=squares) * self._unit
+        block = squares if self.squared else np.sqrt(squares, out=squares)
+        return undo_unit(block, self._unit, self.squared)
 
 
 class SparseCosine(SparseEuclidean):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._typing import Array
-from .base import chunks
+from .base import chunks, largest_magnitude
 
 _BOX_ROWS = 256
 _STRIP_HASH = 0x5851F42D4C957F2D
@@ -75,7 +75,7 @@ def _not_isolated(points: Array, radius: float) -> Array:
     if points.shape[1] > 2 or n_points < 2**12:
         return np.arange(n_points)
     # A step is never so small that rounding could cross one.
-    step = max(1.01 * radius, 2.0**-40 * max(points.max(), -points.min()))
+    step = max(1.01 * radius, 2.0**-40 * largest_magnitude(points))
     steps = np.floor(points.T / step).astype(np.int64, order="C")
     n_bits, kept = n_points.bit_length(), np.zeros(n_points, bool)
     for stagger in (0, 1):

@@ -70,8 +70,8 @@ def _forest(scanner: Scanner, links: Edges) -> tuple[ClosePairs, Proof]:
     for rows in scanner.samples():
         pairs = scanner.scan(keep_forest, pairs, rows)
     weights = pairs.edges.weight[pairs.edges.weight > 0]
-    # All rows usually close a cycle far below a sample's. An index cannot tighten its bound
-    # on the way, but is cheap enough to be asked twice.
+    # All rows usually close a cycle far below a sample's. An index can hardly tighten its
+    # bound on the way, but is cheap enough to be asked twice.
     if scanner.is_indexed and len(weights):
         guess = float(weights[len(weights) // 8])
         tried = scanner.scan(keep_forest, ClosePairs(pairs.edges.below(guess), guess))

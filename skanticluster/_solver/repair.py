@@ -65,8 +65,8 @@ class _Search:
         self.labels, self.quotas, self.rng = labels, quotas, rng
         self.graph = adjacency(edges, quotas.n_units)
         self.rivals = label_counts(self.graph, labels, quotas.n_clusters)
-        self.clashing = set(edges.inside(labels).ends.ravel().tolist())
-        self.n_clashes = len(edges.inside(labels))
+        uncut = edges.inside(labels)
+        self.clashing, self.n_clashes = set(uncut.ends.ravel().tolist()), len(uncut)
         self.counts = quotas.counts(labels)
         self.by_mass = np.lexsort((rng.random(quotas.n_units), quotas.mass))
         self.mass_rank = np.argsort(self.by_mass)
@@ -137,6 +137,7 @@ class _Search:
         above = (self.quotas.upper - self.counts)[:, columns][labels]
         before = np.square(np.minimum(np.maximum(0, below), above))
         after = np.square(shift - np.minimum(np.maximum(shift, below), above))
+        # Over a few columns, a product is several times faster than `sum`.
         return (after - before) @ np.ones(len(columns))
 
     def _partner_clashes(self, movers: Array, partners: Array) -> Array:
