@@ -108,7 +108,7 @@ class _BasePartitioner(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
         tags.input_tags.sparse = callable(self.metric) or self.metric in SPARSE_METRICS
-        tags.input_tags.allow_nan = self.metric == "nan_euclidean"
+        tags.input_tags.allow_nan = callable(self.metric) or self.metric == "nan_euclidean"
         return tags
 
 

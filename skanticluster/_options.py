@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._parallel import Workers
 from ._typing import Seed
 
 _TIE_BREAKS = ("representative", "random")
@@ -15,7 +16,7 @@ class Options(NamedTuple):
 
     effort: float
     tie_break: str
-    n_jobs: int | None
+    workers: Workers
     random_state: Seed
     verbose: int
 
@@ -30,7 +31,9 @@ class Options(NamedTuple):
         if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
             raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
         verbose = check_count("verbose", owner.verbose, minimum=0)
-        return Options(float(effort), owner.tie_break, owner.n_jobs, owner.random_state, verbose)
+        return Options(
+            float(effort), owner.tie_break, Workers.of(owner.n_jobs), owner.random_state, verbose
+        )
 
 
 def check_count(name: str, value: Any, minimum: int) -> int:

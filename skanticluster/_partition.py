@@ -50,7 +50,7 @@ def partitions(
     else:
         quotas, start = quotas_for_groups(groups, classes, links, *sizes, budget)
 
-    scanner = Scanner(distances, groups, options.n_jobs, options.verbose)
+    scanner = Scanner(distances, groups, options.workers, options.verbose)
     solution = solve(scanner, links, start, quotas, budget, rng)
     labels, edges = solution.labels, _cut_edges(solution)
     tested = None

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator
 
 from ._constraints import check_constraints, check_sizes, check_test_size, continuous_strata
-from ._distances import make_distances
+from ._distances import aligned, make_distances
 from ._options import Options, check_count
 from ._partition import partitions
 from ._typing import Array, Metric, Seed
@@ -183,8 +183,8 @@ def train_test_split(
         raise ValueError("train_test_split needs at least one array: pass X first.")
     first, *others = arrays
     pairwise = metric == "precomputed" and transformer is None
-    if pairwise and np.ndim(first) == 1:
-        first = squareform(first)
+    if pairwise:
+        first = squareform(first) if np.ndim(first) == 1 else aligned(first)
     lengths = [array.shape[0] if issparse(array) else len(array) for array in (first, *others)]
     if len(set(lengths)) > 1:
         raise ValueError(f"The arrays have inconsistent lengths {lengths}. Pass one entry per row.")

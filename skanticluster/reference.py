@@ -212,10 +212,10 @@ def _sorted_pairs(distances: Distances, keep: int | None = None) -> Iterator[_Pa
     for row, to_later in _rows_of_triangle(distances):
         values[starts[row] : starts[row + 1]] = to_later
     if keep is None or keep >= len(values):
-        order = np.argsort(values)
+        order = np.argsort(values, kind="stable")
     else:
-        order = np.argpartition(values, keep)[:keep]
-        order = order[np.argsort(values[order])]
+        order = np.flatnonzero(values <= np.partition(values, keep)[keep])
+        order = order[np.argsort(values[order], kind="stable")[:keep]]
     for index in order:
         if values[index] == np.inf:
             return

@@ -72,3 +72,11 @@ def test_sparse_rows_are_never_made_dense():
     model, peak = peak_megabytes(lambda: MaxDispersionPartitioner(2, metric="cosine").fit(X))
     assert model.is_optimal_
     assert peak < 300
+
+
+@pytest.mark.parametrize("metric", ["cosine", "euclidean", "manhattan"])
+def test_sparse_rows_cost_memory_by_their_values_not_their_columns(metric):
+    rng = np.random.default_rng(0)
+    at = np.repeat(np.arange(1000), 20), rng.integers(2**27, size=20_000)
+    X = sparse.csr_array((rng.random(20_000), at), shape=(1000, 2**27))
+    assert peak_megabytes(lambda: MaxDispersionPartitioner(2, metric=metric).fit(X))[1] < 150

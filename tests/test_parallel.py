@@ -2,15 +2,19 @@
 
 import _thread
 import itertools
-from concurrent.futures import ThreadPoolExecutor
+import os
+import subprocess
+import sys
+import textwrap
 
 import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner
+from skanticluster._parallel import Workers
 
 
 @pytest.mark.parametrize(
@@ -53,12 +57,86 @@ def test_a_dask_cluster_gets_x_once_and_gives_the_same_labels():
     assert sum(n_bytes for n_bytes, _ in received.values()) < 1.5 * X.nbytes
 
 
-def test_fits_in_threads_leave_blas_as_they_found_it():
-    X = np.random.default_rng(0).normal(size=(300, 3))
-    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
-        before = threadpool_info()
-        list(pool.map(lambda n: MaxDispersionBipartitioner().fit(X[:n]), range(100, 300, 10)))
-        assert threadpool_info() == before
+def in_fresh_process(script, **environment):
+    """Run a script beyond the reach of the suite's own thread limit; return its output."""
+    prelude = "import numpy as np; from skanticluster import *\n"
+    command = [sys.executable, "-c", prelude + textwrap.dedent(script)]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_fits_leave_blas_as_they_found_it():
+    script = """
+        from concurrent.futures import ThreadPoolExecutor
+        from threadpoolctl import threadpool_info, threadpool_limits
+
+        def threads():
+            return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+        def limited():
+            with threadpool_limits(1):
+                return threads()
+
+        def fit(n):
+            MaxDispersionBipartitioner().fit(np.random.default_rng(0).normal(size=(n, 3)))
+
+        before = threads()
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(fit, range(300, 800, 100)))
+            fit(300)
+            print(threads() == before, pool.submit(limited).result(), threads() == before)
+    """
+    assert in_fresh_process(script, OPENBLAS_NUM_THREADS="2") == "True {1} True\n"
+
+
+@pytest.mark.skipif(np.lib.NumpyVersion(np.__version__) < "1.26.0", reason="lists no features")
+def test_the_processors_instruction_set_does_not_change_the_labels():
+    script = """
+        import zlib
+        rng = np.random.default_rng(0)
+        for X, k in [(rng.normal(size=(5000, 2)), 2), (rng.integers(60, size=(3000, 3)), 3),
+                     (rng.integers(9, size=(90, 4)), 4)]:
+            print(zlib.crc32(MaxDispersionPartitioner(k).fit_predict(X)))
+    """
+    found = " ".join(np.show_config(mode="dicts")["SIMD Extensions"].get("found", []))
+    assert in_fresh_process(script) == in_fresh_process(script, NPY_DISABLE_CPU_FEATURES=found)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_n_jobs_does_not_choose_among_tied_proofs(seed):
+    X = np.random.default_rng(seed).integers(4, size=(3000, 14))
+    one, two = (
+        MaxDispersionBipartitioner(metric="cityblock", tie_break="random", n_jobs=n_jobs).fit(X)
+        for n_jobs in (1, 4)
+    )
+    assert one.closest_pair_ == two.closest_pair_
+    assert np.array_equal(one.certificate_.rows, two.certificate_.rows)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_the_multiprocessing_backend_gives_the_same_labels():
+    X = np.random.default_rng(0).normal(size=(1500, 12))
+    model = MaxDispersionBipartitioner(metric="cityblock", tie_break="random", n_jobs=2)
+    with joblib.parallel_config(backend="multiprocessing"):
+        labels = model.fit_predict(X)
+    assert (labels == model.fit_predict(X)).all()
+
+
+@pytest.mark.parametrize(("configured", "n_threads"), [(None, 3), (1, 1), (2, 2)])
+def test_parallel_config_sets_the_workers_of_a_scan(configured, n_threads, monkeypatch):
+    seen = []
+
+    def run(workers, tasks, consume, run=Workers.run):
+        seen.append(workers.size)
+        run(workers, tasks, consume)
+
+    monkeypatch.setattr(Workers, "run", run)
+    monkeypatch.setattr("skanticluster._parallel._blas_threads", lambda: 3)
+    X = np.random.default_rng(0).normal(size=(18_000, 40))
+    with joblib.parallel_config(n_jobs=configured):
+        MaxDispersionBipartitioner(tie_break="random").fit(X)
+    assert max(seen) == n_threads
 
 
 @pytest.mark.parametrize("k", [2, 3])

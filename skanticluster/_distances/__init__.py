@@ -5,6 +5,7 @@ from .edges import LINK, NO_EDGES, Edges
 from .features import as_array, as_floats, is_missing, text_columns
 from .graph import NeighborGraph
 from .metrics import SPARSE_METRICS, make_distances
+from .precomputed import aligned
 from .scan import Scanner
 from .sieve import ClosePairs
 
@@ -17,6 +18,7 @@ __all__ = [
     "Edges",
     "NeighborGraph",
     "Scanner",
+    "aligned",
     "as_array",
     "as_floats",
     "chunks",

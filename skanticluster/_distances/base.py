@@ -94,10 +94,31 @@ def largest_magnitude(values: Array) -> float:
     return max(float(values.max(initial=0)), -float(values.min(initial=0)))
 
 
-def safe_unit(values: Array) -> float:
-    """Return 1, or else a power of two that keeps squares in range and changes no digit."""
-    exponent = int(np.frexp(largest_magnitude(values))[1])
-    return float(np.ldexp(1.0, exponent - 1)) if abs(exponent) > 200 else 1.0
+def centred(X: Array) -> Array:
+    """Subtract each column's mean, without the rounding error of a mean far from 0."""
+    shifted = np.subtract(X, X[0], dtype=np.float64)
+    shifted -= shifted.mean(axis=0)
+    return shifted
+
+
+def safe_unit(values: Array, squared: bool = False, headroom: int = 0) -> float:
+    """Return 1, or else a power of two that keeps squares in range and changes no digit.
+
+    It brings the largest value to about 2**headroom. With `squared` the squares are the
+    distances themselves, so values whose squares no float holds are refused.
+    """
+    largest = largest_magnitude(values)
+    exponent = int(np.frexp(largest)[1])
+    if squared and abs(exponent) > 500:
+        raise out_of_range(f"X has values of about {largest:.0e}, and the metric squares them")
+    return float(np.ldexp(1.0, max(exponent - 1 - headroom, -1022))) if abs(exponent) > 200 else 1.0
+
+
+def out_of_range(why: str) -> ValueError:
+    return ValueError(
+        f"The distances lie outside the range of floats: {why}. Rescale X, or choose another "
+        "metric."
+    )
 
 
 def undo_unit(distance: Array, unit: float, squared: bool) -> Array:

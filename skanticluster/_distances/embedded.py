@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from .base import Distances, chunks, largest_magnitude, tiles
+from .base import Distances, chunks, largest_magnitude, safe_unit, tiles, undo_unit
 from .products import ProductFilter
 from .sieve import Sieve
 from .tree import few_pairs_within, nearby_boxes, pairs_within
@@ -22,9 +22,11 @@ class Embedded(Distances):
     """
 
     def __init__(self, points: Array, p: float = 2.0, point_error: float = 0.0) -> None:
-        self.points, self.p = points, p
-        self._point_error = point_error
-        self._largest = largest_magnitude(points)
+        self._unit = safe_unit(points)
+        self.points, self.p = points if self._unit == 1 else points / self._unit, p
+        # Below the second term, the squares in a tree lose digits.
+        self._point_error = point_error / self._unit + 1e-150
+        self._largest = largest_magnitude(self.points)
         self.n_samples, self.n_features = points.shape
         self.nbytes = points.nbytes
         self.pair_cost = 0.3 + self.n_features / 40 if p == 2 else 2 + self.n_features / 2
@@ -44,7 +46,7 @@ class Embedded(Distances):
         return norm
 
     def _radius(self, bound: float) -> float:
-        return self._to_norm(bound) * (1 + 1e-9) + self._point_error
+        return self._to_norm(bound) / self._unit * (1 + 1e-9) + self._point_error
 
     def block(self, rows: Array, cols: Array) -> Array:
         return np.array([self.paired(np.full(len(cols), row), cols) for row in rows])
@@ -54,7 +56,7 @@ class Embedded(Distances):
             return self.block(rows, cols)
         left = self.points.take(rows, axis=0)
         right = left if rows is cols else self.points.take(cols, axis=0)
-        return self._from_norm(_euclidean(left, right), rows, cols)
+        return self._from_norm(undo_unit(_euclidean(left, right), self._unit, False), rows, cols)
 
     def coordinates(self, rng: np.random.Generator) -> Array:
         return self.points

@@ -3,45 +3,41 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from .base import safe_unit, undefined_distance, undo_unit
+from .base import centred, largest_magnitude, safe_unit, undefined_distance
 from .embedded import Embedded
+from .norms import Norm
 
 _EPS = float(np.finfo(np.float64).eps)
 
 
 class Minkowski(Embedded):
-    """A p-norm of the differences, or the square of the Euclidean one."""
+    """A p-norm of the differences, weighted by `w`, or the square of the Euclidean one."""
 
-    def __init__(self, X: Array, p: float = 2.0, squared: bool = False) -> None:
-        self.squared = squared
-        self._metric: dict[str, Any] = {"metric": "minkowski", "p": p}
+    def __init__(self, X: Array, p: float = 2.0, squared: bool = False, w: Any = None) -> None:
+        self._X, self.squared = np.ascontiguousarray(X, dtype=np.float64), squared
+        self._norm = Norm(p, squared, w)
         if squared:
-            self._metric = {"metric": "sqeuclidean"}
-        self._unit = safe_unit(X)
-        points = np.ascontiguousarray(X if self._unit == 1 else X / self._unit, dtype=np.float64)
+            safe_unit(self._X, squared)
+        points, error = self._X, 0.0
+        if w is not None:
+            points = self._X * self._norm.column_scales(X.shape[1])
+            error = 4 * _EPS * X.shape[1] * largest_magnitude(points)
         # The largest difference is below every other p-norm, so it can nominate for them.
-        super().__init__(points, p if p in (1, 2) else np.inf)
-
-    def _rescale(self, distance: Array) -> Array:
-        return undo_unit(distance, self._unit, self.squared)
+        super().__init__(points, p if p in (1, 2) else np.inf, error)
 
     def paired(self, first: Array, second: Array) -> Array:
-        # cdist again, so that both methods add the terms in the same order.
-        differences = self.points.take(first, axis=0) - self.points.take(second, axis=0)
-        origin = np.zeros((1, self.n_features))
-        return self._rescale(cdist(origin, differences, **self._metric)[0])
+        return self._norm.of(self._X.take(first, axis=0) - self._X.take(second, axis=0))
 
     def block(self, rows: Array, cols: Array) -> Array:
-        return self._rescale(cdist(self.points[rows], self.points[cols], **self._metric))
+        return self._norm.between(self._X[rows], self._X[cols])
 
     def _to_norm(self, distance: float) -> float:
-        return (distance**0.5 if self.squared else distance) / self._unit
+        return distance**0.5 if self.squared else distance
 
     def _from_norm(self, norm: Array, rows: Array, cols: Array) -> Array:
-        return self._rescale(np.square(norm, out=norm) if self.squared else norm)
+        return np.square(norm, out=norm) if self.squared else norm
 
 
 class Angular(Minkowski):
@@ -82,7 +78,7 @@ def correlation(X: Array) -> Angular:
         row = constant[0]
         why = f"row {row} is constant, so it has no correlation"
         raise undefined_distance("correlation", row, int(row == 0), why)
-    return Angular(X - X.mean(axis=1, keepdims=True, dtype=np.float64))
+    return Angular(centred(X.T).T)
 
 
 class Haversine(Embedded):

@@ -1,11 +1,12 @@
 """Choose the `Distances` class for an input and a metric."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy.sparse import issparse
+from scipy.spatial import distance
 
 from .._typing import Array, Metric
 from .base import Distances, undefined_distance
@@ -15,7 +16,7 @@ from .generic import Cdist, Function
 from .geometric import Angular, Haversine, Minkowski, correlation
 from .graph import NeighborGraph
 from .missing import NanEuclidean
-from .precomputed import Condensed, Square
+from .precomputed import Condensed, Square, aligned
 from .sparse import SparseCosine, SparseEuclidean, SparseManhattan
 from .whitened import mahalanobis, seuclidean
 
@@ -35,8 +36,14 @@ def make_distances(X: Any, metric: Metric, metric_params: Mapping[str, Any] | No
     """Validate the caller's input and return its distances on the fastest exact path."""
     if not (callable(metric) or (isinstance(metric, str) and metric in METRICS)):
         raise ValueError(f"Unknown metric {metric!r}. Pass a callable or one of {METRICS}.")
+    if metric in _RETIRED_BOOLEAN and not hasattr(distance, str(metric)):
+        raise ValueError(
+            f"The installed SciPy {scipy.__version__} no longer has the metric {metric!r}. "
+            "Use 'rogerstanimoto', which gives the same distances."
+        )
     if not (metric_params is None or isinstance(metric_params, Mapping)):
         raise ValueError(f"metric_params must be a dict or None; got {metric_params!r}.")
+    X = aligned(X) if metric == "precomputed" else X
     params, values = dict(metric_params or {}), as_array(X)
     if callable(metric) and (text_columns(values) or (values.ndim == 1 and values.dtype == object)):
         return Function(values, metric, params)
@@ -48,7 +55,7 @@ def make_distances(X: Any, metric: Metric, metric_params: Mapping[str, Any] | No
         return Condensed(values) if values.ndim == 1 else Square(values)
     values = values.tocsr() if issparse(values) else values
     table = values if values.ndim == 2 else values[:, None]
-    check_finite(X, table, allow_nan=metric == "nan_euclidean")
+    check_finite(X, table, allow_nan=callable(metric) or metric == "nan_euclidean")
     if callable(metric):
         return Function(values, metric, params)
     metric = _ALIASES.get(metric, metric)
@@ -76,7 +83,9 @@ def _for_dense(X: Array, metric: str, params: dict[str, Any]) -> Distances:
         X = as_boolean(X, metric)
         plain = not params and metric not in _RETIRED_BOOLEAN
         return Binary(X, metric) if plain else Cdist(X, metric, params)
-    X = X if X.dtype in (np.float32, np.float64) else X.astype(np.float64)
+    if metric == "cosine" and not params:
+        return Angular(X)
+    X = X.astype(np.float64, copy=False)
     match metric:
         case "nan_euclidean":
             return _nan_euclidean(X, **_only(params, metric, "missing_values", "squared", "copy"))
@@ -88,16 +97,12 @@ def _for_dense(X: Array, metric: str, params: dict[str, Any]) -> Distances:
             return Haversine(X, **_only(params, metric))
         case "euclidean" if set(params) == {"squared"}:
             return Minkowski(X, **params)
-        case "minkowski" if set(params) <= {"p"}:
-            if not (isinstance(params.get("p", 2), Real) and params.get("p", 2) > 0):
-                raise ValueError(f"p must be a positive number; got {params['p']!r}.")
+        case "minkowski" if set(params) <= {"p", "w"}:
             return Minkowski(X, **params)
-        case "cosine" if not params:
-            return Angular(X)
         case "correlation" if not params:
             return correlation(X)
-        case _ if metric in _NORMS and not params:
-            return Minkowski(X, _NORMS[metric], squared=metric == "sqeuclidean")
+        case _ if metric in _NORMS and set(params) <= {"w"}:
+            return Minkowski(X, _NORMS[metric], metric == "sqeuclidean", **params)
     return Cdist(X, metric, params)
 
 

@@ -13,7 +13,7 @@ class NanEuclidean(Distances):
 
     def __init__(self, X: Array, observed: Array, squared: bool) -> None:
         self._X = np.where(observed, X, np.nan).astype(np.float64, copy=False)
-        self.squared, self._unit = squared, safe_unit(self._X[observed])
+        self.squared, self._unit = squared, safe_unit(self._X[observed], squared, headroom=480)
         self._X /= self._unit
         self.n_samples, self.nbytes = len(X), self._X.nbytes
         self.pair_cost = 6 + 2 * X.shape[1]

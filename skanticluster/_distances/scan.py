@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations_with_replacement
 from math import isqrt
+from typing import NamedTuple
 
 import numpy as np
-from joblib import delayed, effective_n_jobs
+from joblib import delayed
 
-from .._runtime import blas_threads, progress, run_tasks
+from .._parallel import Workers
+from .._progress import progress
 from .._typing import Array
 from .base import Distances
 from .sieve import ClosePairs, Reducer, Sieve
@@ -18,6 +21,7 @@ _SAMPLE_RATIO = 16
 _MAX_TILED_SAMPLE = 65_536
 # Short enough for Ctrl-C to feel immediate, long enough to hide joblib's overhead.
 _TASK_NANOSECONDS = 2e8
+_SERIAL = Workers()
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Scanner:
 
     distances: Distances
     groups: Array | None = None
-    n_jobs: int | None = 1
+    workers: Workers = _SERIAL
     verbose: int = 0
 
     @property
@@ -53,10 +57,10 @@ class Scanner:
     def scan(self, reduce: Reducer, start: ClosePairs, rows: Array | None = None) -> ClosePairs:
         """Add to `start` the pairs below its bound, among all rows or the sorted `rows`.
 
-        Only a scan of all rows is parallel and shows progress. The edges below the
-        final bound do not depend on `n_jobs`.
+        Only a scan of all rows is parallel and shows progress. The result does not
+        depend on the workers.
         """
-        n_jobs, verbose = (self.n_jobs, self.verbose) if rows is None else (1, 0)
+        workers, verbose = (self.workers, self.verbose) if rows is None else (_SERIAL, 0)
         rows = np.arange(self.n_samples) if rows is None else rows
         sieve = Sieve(reduce, start, self.groups)
         n_pairs, reported = len(rows) * (len(rows) - 1) // 2, 0
@@ -66,7 +70,7 @@ class Scanner:
                     advance(int(share * n_pairs) - reported)
                     reported = int(share * n_pairs)
             elif sieve.bound > 0:
-                _Job(self.distances, self.groups, rows, reduce).run(sieve, n_jobs, advance)
+                _Job(self.distances, self.groups, rows, reduce).run(sieve, workers, advance)
         return sieve.result()
 
     def closest_pair(self, labels: Array) -> ClosePairs:
@@ -109,42 +113,44 @@ class _Job:
         # joblib's Dask backend ships an argument once, not per task, if it reports as large.
         return self.distances.nbytes + self.rows.nbytes
 
-    def run(self, sieve: Sieve, n_jobs: int | None, advance: Callable[[int], None]) -> None:
+    def run(self, sieve: Sieve, workers: Workers, advance: Callable[[int], None]) -> None:
         """Merge each task's edges into the sieve, and report how many pairs it covered."""
 
-        def consume(pairs: ClosePairs, n_pairs: int) -> None:
+        def consume(pairs: ClosePairs, task: _Task) -> None:
+            if pairs.bound < sieve.bound < task.bound:
+                # Which of several tied pairs sets a new bound depends on the one that the
+                # task started from. Take the pair that a serial scan would have found.
+                pairs, _ = _sift_task(self, task._replace(bound=sieve.bound))
             sieve.merge(pairs)
-            advance(n_pairs)
+            height, width = len(self.rows[task.rows]), len(self.rows[task.cols])
+            advance(height * (height - 1) // 2 if task.rows == task.cols else height * width)
 
         n_rows, tile = len(self.rows), self.distances.tile_size
         side = min(isqrt(int(_TASK_NANOSECONDS / self.distances.pair_cost)), n_rows // 10)
         side = max(side // tile, 1) * tile
+        spans = [slice(first, first + side) for first in range(0, n_rows, side)]
         # The generator is consumed lazily, so each task starts from the latest bound.
         tasks = (
-            delayed(_sift_task)(self, first, second, side, sieve.bound)
-            for first in range(0, n_rows, side)
-            for second in range(first, n_rows, side)
+            delayed(_sift_task)(self, _Task(rows, cols, sieve.bound))
+            for rows, cols in combinations_with_replacement(spans, 2)
             if sieve.bound > 0
         )
-        backend = {"prefer": "threads"}
-        if n_rows <= side:
-            n_jobs = 1
-        elif n_jobs is None and effective_n_jobs(None) == 1 and self._blas_bound():
-            # BLAS would take these cores anyway, and leave them idle between its products.
-            n_jobs, backend = blas_threads(), {"backend": "threading"}
-        run_tasks(tasks, consume, n_jobs, **backend)
-
-    def _blas_bound(self) -> bool:
-        work = len(self.rows) ** 2 / 2 * self.distances.pair_cost
-        return self.distances.uses_products and work > _TASK_NANOSECONDS
+        work = n_rows**2 / 2 * self.distances.pair_cost
+        if len(spans) == 1:
+            workers = _SERIAL
+        elif self.distances.uses_products and work > _TASK_NANOSECONDS:
+            workers = workers.for_products()
+        workers.run(tasks, consume)
 
 
-def _sift_task(
-    job: _Job, first: int, second: int, side: int, bound: float
-) -> tuple[ClosePairs, int]:
-    rows = job.rows[first : first + side]
-    cols = rows if first == second else job.rows[second : second + side]
-    sieve = Sieve(job.reduce, ClosePairs(bound=bound), job.groups)
-    job.distances.sift(rows, cols, sieve)
-    n_pairs = len(rows) * (len(rows) - 1) // 2 if rows is cols else len(rows) * len(cols)
-    return sieve.contents(), n_pairs
+class _Task(NamedTuple):
+    rows: slice
+    cols: slice
+    bound: float
+
+
+def _sift_task(job: _Job, task: _Task) -> tuple[ClosePairs, _Task]:
+    rows = job.rows[task.rows]
+    sieve = Sieve(job.reduce, ClosePairs(bound=task.bound), job.groups)
+    job.distances.sift(rows, rows if task.rows == task.cols else job.rows[task.cols], sieve)
+    return sieve.result(), task

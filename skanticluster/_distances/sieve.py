@@ -66,14 +66,10 @@ class Sieve:
         if self._n_pending > max(len(self._kept), _MIN_BATCH):
             self.result()
 
-    def contents(self) -> ClosePairs:
-        """Return what has arrived, for `merge`: unsorted, and reduced only as far as it is."""
-        return ClosePairs(Edges.join(self._kept, *self._pending), self.bound)
-
     def result(self) -> ClosePairs:
         """Reduce what has arrived, and return it."""
         if self._pending:
-            edges = self.contents().edges.sorted()
+            edges = Edges.join(self._kept, *self._pending).sorted()
             self._pending, self._n_pending = [], 0
             self._kept, self.bound = self._reduce(ClosePairs(edges, self.bound))
         return ClosePairs(self._kept, self.bound)

@@ -15,7 +15,11 @@ class _SparseRows(Distances):
     tile_size = 512
 
     def __init__(self, X: Any) -> None:
-        self._X = csr_array(X, dtype=np.float64, copy=True)
+        # Only the columns in use, or every product would cost memory by the width of X.
+        used, columns = np.unique(X.indices, return_inverse=True)
+        self._X = csr_array(
+            (X.data.astype(np.float64), columns, X.indptr.copy()), (X.shape[0], max(len(used), 1))
+        )
         self._X.sum_duplicates()
         self._X.eliminate_zeros()
         self.n_samples = X.shape[0]
@@ -28,7 +32,7 @@ class SparseEuclidean(_SparseRows):
 
     def __init__(self, X: Any, squared: bool = False) -> None:
         super().__init__(X)
-        self.squared, self._unit = squared, safe_unit(self._X.data)
+        self.squared, self._unit = squared, safe_unit(self._X.data, squared, headroom=480)
         self._X.data /= self._unit
         self._norms = _squared_norms(self._X)
 
@@ -48,9 +52,9 @@ class SparseCosine(SparseEuclidean):
     """Half the squared distance between unit rows; a zero row is at 1 from every row."""
 
     def __init__(self, X: Any) -> None:
-        super().__init__(X, squared=True)
+        _SparseRows.__init__(self, X)
         self._X = normalize(normalize(self._X, "max", copy=False), copy=False)
-        self._norms, self._unit = np.ones(self.n_samples), 1.0
+        self.squared, self._norms, self._unit = True, np.ones(self.n_samples), 1.0
 
     def block(self, rows: Array, cols: Array) -> Array:
         return super().block(rows, cols) / 2

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from .base import centred
 from .embedded import Embedded
+from .norms import Norm
 
 _EPS = float(np.finfo(np.float64).eps)
 
@@ -14,12 +16,12 @@ class Whitened(Embedded):
     """The Euclidean norm of each difference times `factor`: column scales or a matrix."""
 
     def __init__(self, X: Array, factor: Array) -> None:
-        self._X, self._factor = np.asarray(X, dtype=np.float64), factor
-        centred = self._X - self._X.mean(axis=0)
-        extent = np.abs(centred).max(axis=0)
+        self._X, self._factor = X, factor
+        points = centred(X)
+        extent = np.maximum(points.max(axis=0), -points.min(axis=0))
         reach = extent * factor if factor.ndim == 1 else extent @ np.abs(factor)
-        error = 4 * (X.shape[1] + 2) * _EPS * float(np.linalg.norm(reach))
-        points = centred * factor if factor.ndim == 1 else centred @ factor
+        error = 8 * (X.shape[1] + 2) * _EPS * float(reach.sum())
+        points = np.multiply(points, factor, out=points) if factor.ndim == 1 else points @ factor
         super().__init__(np.ascontiguousarray(points), point_error=error)
 
     def paired(self, first: Array, second: Array) -> Array:
@@ -27,7 +29,7 @@ class Whitened(Embedded):
         # einsum, because BLAS may round a row differently from one batch to the next.
         subscripts = "ij,j->ij" if self._factor.ndim == 1 else "ij,jk->ik"
         mapped = np.einsum(subscripts, self._X[first] - self._X[second], self._factor)
-        return np.sqrt(np.einsum("ij,ij->i", mapped, mapped))
+        return Norm().of(mapped)
 
 
 def seuclidean(X: Array, V: Any = None) -> Whitened:
@@ -49,24 +51,25 @@ def mahalanobis(X: Array, VI: Any = None) -> Whitened:
     if VI is not None:
         return Whitened(X, _matrix_root(_check_parameter("VI", VI, (X.shape[1],) * 2)))
     scale = _inverse_deviation(X)
-    standard = (X - X.mean(axis=0, dtype=np.float64)) * scale
     # The SVD of the data resolves twice as many digits as that of the covariance.
-    _, spread, axes = np.linalg.svd(standard, full_matrices=False)
+    _, spread, axes = np.linalg.svd(np.linalg.qr(centred(X) * scale, "r"), full_matrices=False)
     spread /= np.sqrt(max(len(X) - 1, 1))
-    noise = 8 * np.finfo(X.dtype).eps * np.linalg.norm(np.abs(X).max(axis=0) * scale)
-    real = spread > min(noise, spread[0] / 2)
+    # A direction carries the rounding of the columns that it is made of, and of the SVD. The
+    # cap keeps a column whose own variation is only a few of its last digits.
+    magnitude = np.maximum(X.max(axis=0), -X.min(axis=0)) * scale
+    noise = 8 * _EPS * (np.abs(axes) @ magnitude + X.shape[1] * spread[0])
+    real = spread > np.minimum(noise, 1e-2)
     return Whitened(X, scale[:, None] * axes.T * (real / np.where(real, spread, 1)))
 
 
 def _inverse_deviation(X: Array) -> Array:
-    extent = np.ptp(X, axis=0).astype(np.float64)
+    extent = np.ptp(X, axis=0)
     varies = extent > 0
-    scale = np.zeros(X.shape[1])
-    if varies.any():
-        # In units of the range, so that no square overflows or vanishes.
-        centred = X[:, varies] - X[:, varies].mean(axis=0, dtype=np.float64)
-        scale[varies] = 1 / (extent[varies] * (centred / extent[varies]).std(axis=0, ddof=1))
-    return scale
+    # In units of the range, so that no square overflows or vanishes.
+    relative = centred(X)
+    relative /= np.where(varies, extent, 1)
+    variance = np.einsum("ij,ij->j", relative, relative) / max(len(X) - 1, 1)
+    return varies / np.where(varies, extent * np.sqrt(variance), 1)
 
 
 def _matrix_root(VI: Array) -> Array:

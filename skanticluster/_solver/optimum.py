@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distances import ClosePairs, Edges, Scanner
-from .._runtime import progress
+from .._progress import progress
 from .._typing import Array
 from .budget import Budget
 from .forest import keep_forest, odd_cycle

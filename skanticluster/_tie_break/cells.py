@@ -65,11 +65,27 @@ def _bisect(points: Array, units: Array, n_cells: int, period: int) -> list[Arra
             key = points.take(nodes * points.shape[1] + axis[:, None])
             half = count // 2
             cut = period * round(size * half / count / period)
-            nodes = nodes.take(key.argpartition(cut) + size * np.arange(len(nodes))[:, None])
-            below[cut, half].append((numbers, nodes[:, :cut]))
-            below[size - cut, count - half].append((numbers + half, nodes[:, cut:]))
+            low = _lowest(key, cut)
+            below[cut, half].append((numbers, nodes[low].reshape(-1, cut)))
+            below[size - cut, count - half].append(
+                (numbers + half, nodes[~low].reshape(-1, size - cut))
+            )
         level = below
     return [cells[number] for number in range(n_cells)]
+
+
+def _lowest(keys: Array, count: int) -> Array:
+    """Mask the `count` lowest keys of each row, the first ones among ties.
+
+    `argpartition` would leave ties and order to the processor's instruction set.
+    """
+    pivot = np.partition(keys, count, axis=1)[:, count, None]
+    low = keys < pivot
+    lacking = count - np.count_nonzero(low, axis=1)
+    if lacking.any():
+        tied = keys == pivot
+        low |= tied & (tied.cumsum(axis=1) <= lacking[:, None])
+    return low
 
 
 def _main_axes(points: Array, rng: np.random.Generator) -> Array:

@@ -3,10 +3,11 @@
 from functools import partial
 
 import numpy as np
-from joblib import cpu_count, delayed, effective_n_jobs
+from joblib import delayed
 
 from .._distances import Edges, Scanner
-from .._runtime import progress, run_tasks, single_blas_thread
+from .._parallel import single_blas_thread
+from .._progress import progress
 from .._solver import Quotas
 from .._typing import Array
 from .cells import make_cells
@@ -51,15 +52,13 @@ def balance(
             delayed(plan.descend)(first, first + per_batch, rng.integers(2**63))
             for first in range(0, len(cells), per_batch)
         ]
-        # Local threads under any joblib backend: the cells are not worth shipping.
-        n_threads = min(effective_n_jobs(scanner.n_jobs), cpu_count(), len(tasks))
         balanced = labels.copy()
 
         def consume(units: Array, new_labels: Array) -> None:
             balanced[units] = new_labels
             advance(len(units))
 
-        run_tasks(tasks, consume, n_threads, backend="threading")
+        scanner.workers.as_threads().run(tasks, consume)
     return balanced
 
 
