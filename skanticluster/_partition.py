@@ -6,18 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ._constraints import Constraints
-from ._distances import Distances, Edges, Scanner
+from ._budget import Budget
+from ._constraints import Constraints, quotas_for_groups, quotas_for_rows
+from ._distances import Distances, Scanner
+from ._graphs import Edges
 from ._options import Options
-from ._solver import (
-    Budget,
-    Certificate,
-    Solution,
-    color_two,
-    quotas_for_groups,
-    quotas_for_rows,
-    solve,
-)
+from ._solver import Certificate, Solution, color_two, maximize_dispersion, part_links
 from ._tie_break import balance
 from ._typing import Array
 
@@ -48,10 +42,10 @@ def partitions(
     if groups is None:
         quotas, start = quotas_for_rows(sizes.counts, classes), None
     else:
-        quotas, start = quotas_for_groups(groups, classes, links, *sizes, budget)
+        quotas, start = quotas_for_groups(groups, classes, links, *sizes, budget, part_links)
 
     scanner = Scanner(distances, groups, options.workers, options.verbose)
-    solution = solve(scanner, links, start, quotas, budget, rng)
+    solution = maximize_dispersion(scanner, links, start, quotas, budget, rng)
     labels, edges = solution.labels, _cut_edges(solution)
     tested = None
     while True:
@@ -69,7 +63,7 @@ def partitions(
 def _cut_edges(solution: Solution) -> Edges:
     """Return the edges below the dispersion, which every tie-break must keep cut."""
     edges = solution.pairs.edges
-    return edges.below(edges.inside(solution.labels).weight.min(initial=solution.pairs.bound))
+    return edges.below(edges.inside(solution.labels).distance.min(initial=solution.pairs.bound))
 
 
 def _describe(scanner: Scanner, labels: Array, solution: Solution, links: Edges) -> Partition:
@@ -77,12 +71,12 @@ def _describe(scanner: Scanner, labels: Array, solution: Solution, links: Edges)
     pairs, proof = solution.pairs, solution.proof
     row_labels = labels if scanner.groups is None else labels[scanner.groups]
     closest = Edges.join(pairs.edges.inside(labels), proof.edges.inside(labels))
-    closest = closest[closest.weight <= pairs.bound]
+    closest = closest[closest.distance <= pairs.bound]
     if not len(closest) and pairs.bound < np.inf:
         closest = scanner.closest_pair(row_labels).edges
-    dispersion, closest_pair = float(closest.weight.min(initial=np.inf)), None
+    dispersion, closest_pair = float(closest.distance.min(initial=np.inf)), None
     if len(closest):
-        first, second = sorted(closest.rows[:, closest.weight.argmin()].tolist())
+        first, second = sorted(closest.rows[:, closest.distance.argmin()].tolist())
         closest_pair = first, second
 
     constrained = np.zeros(len(labels), bool)

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, issparse
 
-from ._constraints import check_sizes
-from ._distances import Edges
-from ._solver import Budget, color_two, quotas_for_rows, sides
+from ._budget import Budget
+from ._constraints import check_sizes, quotas_for_rows
+from ._graphs import Edges, sides
+from ._solver import color_two
 from ._typing import Array
 
 

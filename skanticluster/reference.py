@@ -188,7 +188,7 @@ def _solve_ilp(graph: _Graph, sizes: Array) -> _Coloring | None:
         LinearConstraint(kron(np.ones((1, n)), eye_array(k), format="csr"), 0, sizes),
         LinearConstraint(kron(incidence, eye_array(k), format="csr"), 0, 1),
     ]
-    # No presolve, for the reason given in _solver/milp.py.
+    # No presolve, for the reason given in _constraints/counting.py.
     binary = {"integrality": 1, "bounds": Bounds(0, 1), "options": {"presolve": False}}
     result = milp(np.zeros(n * k), constraints=constraints, **binary)
     if result.status == 2:

@@ -1,7 +1,6 @@
 """Stage 1: from X and a metric to close pairs and blocks of distances."""
 
 from .base import Distances, chunks, tiles
-from .edges import LINK, NO_EDGES, Edges
 from .features import as_array, as_floats, is_missing, text_columns
 from .graph import NeighborGraph
 from .metrics import SPARSE_METRICS, make_distances
@@ -10,12 +9,9 @@ from .scan import Scanner
 from .sieve import ClosePairs
 
 __all__ = [
-    "LINK",
-    "NO_EDGES",
     "SPARSE_METRICS",
     "ClosePairs",
     "Distances",
-    "Edges",
     "NeighborGraph",
     "Scanner",
     "aligned",

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from .._graphs import Edges
 from .._typing import Array
 from .base import Distances
-from .edges import Edges
 from .precomputed import bad_entry, check_diagonal, check_square, rounding_noise
 from .sieve import Sieve
 
@@ -30,7 +30,7 @@ class NeighborGraph(Distances):
         check_diagonal(graph.row[on_diagonal], values[on_diagonal], noise)
         edges = Edges.between(graph.row, graph.col, values).sorted()
         # SciPy drops zeros at will, so the matrix holds positions in `_values`, from 1.
-        self._values = np.append(np.inf, edges.weight)
+        self._values = np.append(np.inf, edges.distance)
         upper = csr_array((np.arange(1, len(edges) + 1), tuple(edges.rows)), shape=graph.shape)
         self._positions = upper + upper.T
         self.n_samples, self.nbytes = graph.shape[0], self._positions.data.nbytes

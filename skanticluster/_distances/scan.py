@@ -97,7 +97,7 @@ def _keep_one_per_unit(n_units: int, pairs: ClosePairs) -> ClosePairs:
 
 
 def _keep_lightest(pairs: ClosePairs) -> ClosePairs:
-    return ClosePairs(pairs.edges[:1], float(pairs.edges.weight[:1].min(initial=pairs.bound)))
+    return ClosePairs(pairs.edges[:1], float(pairs.edges.distance[:1].min(initial=pairs.bound)))
 
 
 @dataclass(frozen=True, eq=False)

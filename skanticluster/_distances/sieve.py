@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._graphs import NO_EDGES, Edges
 from .._typing import Array
-from .edges import NO_EDGES, Edges
 
 _MIN_BATCH = 128
 
@@ -57,7 +57,7 @@ class Sieve:
 
     def merge(self, other: ClosePairs) -> None:
         """Take over what another sieve with the same reducer has kept."""
-        edges = other.edges[other.edges.weight < self.bound]
+        edges = other.edges[other.edges.distance < self.bound]
         if len(edges) or other.bound < self.bound:
             self.bound = min(self.bound, other.bound)
             self._pending.append(edges)

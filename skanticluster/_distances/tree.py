@@ -79,11 +79,16 @@ def _not_isolated(points: Array, radius: float) -> Array:
     steps = np.floor(points.T / step).astype(np.int64, order="C")
     n_bits, kept = n_points.bit_length(), np.zeros(n_points, bool)
     for stagger in (0, 1):
-        key = ((steps[0] + stagger) >> 1) * _STRIP_HASH + steps[-1]
+        # The product overflows on purpose: it scatters the strips over the 64-bit integers,
+        # and within a strip the keys then count the steps.
+        key = (steps[0] + stagger) // 2 * _STRIP_HASH + steps[-1]
+        # With each point's position in the low bits, a plain sort does the work of argsort,
+        # several times faster.
         packed = np.sort(key << n_bits | np.arange(n_points))
+        keys, positions = packed >> n_bits, packed & (2**n_bits - 1)
         # The keys wrap around, so the last one is next to the first: position -1.
-        near = np.append(np.flatnonzero(np.diff(packed >> n_bits) <= 1), -1)
-        kept[packed[np.append(near, near + 1)] & ((1 << n_bits) - 1)] = True
+        near = np.append(np.flatnonzero(np.diff(keys) <= 1), -1)
+        kept[positions[np.append(near, near + 1)]] = True
     return np.flatnonzero(kept)
 
 

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._distances import ClosePairs, Edges, Scanner
+from .._budget import Budget
+from .._constraints import Quotas
+from .._distances import ClosePairs, Scanner
+from .._graphs import Edges
 from .._progress import progress
 from .._typing import Array
-from .budget import Budget
-from .forest import keep_forest, odd_cycle
 from .k_way import refute_by_clique
 from .proof import NO_BOUND, Proof
-from .quotas import Quotas
-from .search import search
+from .search import best_labels
 from .thresholds import Ladder
+from .two_way import keep_forest, odd_cycle
 
 # Edges per row and anticluster that a scan may keep. The next scan runs only if the
 # labels cut all the edges of the one before.
@@ -30,7 +31,7 @@ class Solution(NamedTuple):
     proof: Proof
 
 
-def solve(
+def maximize_dispersion(
     scanner: Scanner,
     links: Edges,
     start: Array | None,
@@ -52,7 +53,7 @@ def solve(
     for pairs, proof in scans:
         with progress(scanner.verbose, "search", "thresholds") as advance:
             ladder = Ladder(pairs, proof, partial(_report, advance))
-            start = search(ladder, start, quotas, budget, rng)
+            start = best_labels(ladder, start, quotas, budget, rng)
             _report(advance, ladder.values[ladder.measure(start)], ladder.proof.bound)
         solution = Solution(start, pairs, ladder.proof)
         if ladder.proof.bound <= pairs.bound or len(ladder.edges.inside(start)):
@@ -69,11 +70,11 @@ def _forest(scanner: Scanner, links: Edges) -> tuple[ClosePairs, Proof]:
     pairs = keep_forest(ClosePairs(links))
     for rows in scanner.samples():
         pairs = scanner.scan(keep_forest, pairs, rows)
-    weights = pairs.edges.weight[pairs.edges.weight > 0]
+    distances = pairs.edges.distance[pairs.edges.distance > 0]
     # All rows usually close a cycle far below a sample's. An index can hardly tighten its
     # bound on the way, but is cheap enough to be asked twice.
-    if scanner.is_indexed and len(weights):
-        guess = float(weights[len(weights) // 8])
+    if scanner.is_indexed and len(distances):
+        guess = float(distances[len(distances) // 8])
         tried = scanner.scan(keep_forest, ClosePairs(pairs.edges.below(guess), guess))
         if tried.bound < guess:
             return tried, odd_cycle(tried)
@@ -95,7 +96,7 @@ def _lightest(
             # Start where the last sample suggests that the limit will be reached. A wrong
             # guess costs time only, but a tree needs one to keep its answer short.
             rank = len(links) + 32 + int(limit * (n_sampled / size) ** 2)
-            guess = pairs.edges.weight[rank] if rank < len(pairs.edges) else np.inf
+            guess = pairs.edges.distance[rank] if rank < len(pairs.edges) else np.inf
             start = ClosePairs(links, min(float(np.nextafter(guess, np.inf)), proof.bound))
             pairs, n_sampled = scanner.scan(partial(_keep_first, limit), start, rows), size
             if rows is not None:
@@ -112,5 +113,5 @@ def _keep_first(limit: int, pairs: ClosePairs) -> ClosePairs:
     """Lower the bound until at most `limit` edges are below it."""
     bound = pairs.bound
     if len(pairs.edges) > limit:
-        bound = min(bound, float(pairs.edges.weight[limit]))
+        bound = min(bound, float(pairs.edges.distance[limit]))
     return ClosePairs(pairs.edges.below(bound), bound)

@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._distances import LINK, NO_EDGES, Edges
+from .._graphs import LINK, NO_EDGES, Edges
 from .._typing import Array
 
 
@@ -27,14 +27,14 @@ class Proof(NamedTuple):
 
     @staticmethod
     def of(kind: str, edges: Edges) -> "Proof":
-        return Proof(kind, edges, float(edges.weight.max(initial=LINK)))
+        return Proof(kind, edges, float(edges.distance.max(initial=LINK)))
 
     def certificate(self) -> Certificate:
         rows = np.unique(self.edges.rows)
         if self.kind not in ("odd_cycle", "clique"):
             return Certificate(self.kind, rows)
         # Through a link, or two rows of one group, it cannot be checked from distances alone.
-        if (self.edges.weight == LINK).any() or len(rows) > len(np.unique(self.edges.ends)):
+        if (self.edges.distance == LINK).any() or len(rows) > len(np.unique(self.edges.ends)):
             return Certificate("search", rows)
         if self.kind == "odd_cycle":
             first, second = self.edges.rows

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from .._distances import ClosePairs, Edges
+from .._budget import Budget
+from .._constraints import Quotas
+from .._distances import ClosePairs
+from .._graphs import Edges
 from .._typing import Array
-from .budget import Budget
-from .forest import keep_forest, odd_cycle
 from .k_way import color_all, color_core, refute_by_clique
 from .proof import NO_BOUND, Proof, Verdict
-from .quotas import Quotas
 from .thresholds import Best, Ladder
-from .two_way import color_two
+from .two_way import color_two, keep_forest, odd_cycle
 
 
-def search(
+def best_labels(
     ladder: Ladder, start: Array | None, quotas: Quotas, budget: Budget, rng: np.random.Generator
 ) -> Array:
     """Return the best labels found, and leave the best proof in the ladder.
@@ -32,10 +32,12 @@ def search(
     )
 
 
-def satisfy(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Generator) -> Array:
+def part_links(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Generator) -> Array:
     """Return any labels that meet the links and quotas, whatever the distances."""
     proof = odd_cycle(keep_forest(ClosePairs(links))) if quotas.n_clusters == 2 else NO_BOUND
-    return search(Ladder(ClosePairs(links, min(proof.bound, 0)), proof), None, quotas, budget, rng)
+    return best_labels(
+        Ladder(ClosePairs(links, min(proof.bound, 0)), proof), None, quotas, budget, rng
+    )
 
 
 def _search_two(

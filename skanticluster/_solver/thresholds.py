@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._distances import ClosePairs, Edges
+from .._distances import ClosePairs
+from .._graphs import Edges
 from .._typing import Array
 from .proof import Proof, Verdict
 
@@ -29,8 +30,8 @@ class Ladder:
         self, pairs: ClosePairs, proof: Proof, report: Callable[[float, float], None] | None = None
     ) -> None:
         self.edges, self.proof, self._report = pairs.edges.below(pairs.bound), proof, report
-        weights = self.edges.weight[np.searchsorted(self.edges.weight, 0.0) :]
-        self.values = np.append(weights[np.diff(weights, prepend=-1.0) > 0], pairs.bound)
+        distances = self.edges.distance[np.searchsorted(self.edges.distance, 0.0) :]
+        self.values = np.append(distances[np.diff(distances, prepend=-1.0) > 0], pairs.bound)
         self.top = len(self.values) - 1 if pairs.bound >= 0 else -1
 
     def level_of(self, value: float) -> int:
@@ -38,7 +39,7 @@ class Ladder:
 
     def measure(self, labels: Array) -> int:
         """Return the highest level that the labels reach."""
-        return self.level_of(self.edges.inside(labels).weight.min(initial=np.inf))
+        return self.level_of(self.edges.inside(labels).distance.min(initial=np.inf))
 
     def climb(
         self, attempt: Callable[[Edges], Verdict], best: Best, ceiling: int, *, hopeful: bool

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 from scipy.sparse import csr_array
 
+from .._constraints import Quotas
 from .._distances import Distances
-from .._solver import Quotas
 from .._typing import Array
 
 _MAX_SINGLE_CELL = 2048

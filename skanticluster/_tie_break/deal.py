@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._distances import Edges
-from .._solver import Quotas, sides
+from .._constraints import Quotas
+from .._graphs import Edges, sides
 from .._typing import Array
 
 

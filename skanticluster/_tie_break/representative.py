@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 from joblib import delayed
 
-from .._distances import Edges, Scanner
+from .._constraints import Quotas
+from .._distances import Scanner
+from .._graphs import Edges
 from .._parallel import single_blas_thread
 from .._progress import progress
-from .._solver import Quotas
 from .._typing import Array
 from .cells import make_cells
 from .deal import deal
@@ -116,7 +117,7 @@ def _first_allowed(quotas: Quotas, units: Array, labels: Array, slot: int, other
     in_order = np.empty_like(labels)
     in_order[units] = labels
     counts = quotas.counts(in_order)
-    shift = quotas.weights(units[others]) - quotas.weights(units[[slot]])
+    shift = quotas.contents(units[others]) - quotas.contents(units[[slot]])
     allowed = np.ones(len(others), bool)
     for label, change in ((labels[slot], shift), (labels[others], -shift)):
         after = counts[label] + change

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, eye_array, hstack, kron
 
-from .._distances import Edges
+from .._budget import Budget
+from .._graphs import Edges, clique_cover
 from .._typing import Array
-from .budget import Budget
-from .cliques import clique_cover
 from .quotas import Quotas
 
 _MAX_VARIABLES = 1500
@@ -41,8 +40,8 @@ def assign_exactly(
         return None, False
     budget.spend(1000 + 5 * len(edges))
     cliques = clique_cover(item[edges.ends])
-    weights = quotas.table[quotas.types[first]]
-    n_entries = k * (len(first) + weights.nnz + sum(map(len, cliques)))
+    contents = quotas.table[quotas.types[first]]
+    n_entries = k * (len(first) + contents.nnz + sum(map(len, cliques)))
     root_work, node_work = 4000 + 10 * n_entries + n_entries**2 / 100, 500 + n_entries / 2
     allowance = min(budget.left, 5e5 * budget.patience)
     # A model can cost a hundred times the usual, so large ones need a budget to match.
@@ -51,7 +50,7 @@ def assign_exactly(
         return None, False
     node_limit = 2 + int((allowance - root_work) / node_work) if limited else 2**30
 
-    model = _model(cliques, weights, copies, quotas, elastic)
+    model = _model(cliques, contents, copies, quotas, elastic)
     # With its presolve, HiGHS 1.12 calls some feasible models infeasible, so such a run proves
     # nothing. It does find labels sooner, which is worth a first try where no budget ends the wait.
     for presolve in (False,) if limited else (True, False):
@@ -86,7 +85,7 @@ def assign_exactly(
 
 def _model(
     cliques: list[list[int]],
-    weights: csr_array,
+    contents: csr_array,
     copies: Array,
     quotas: Quotas,
     elastic: Array | None,
@@ -103,7 +102,7 @@ def _model(
         misses = csr_array((counts.shape[0], n_misses)) if misses is None else misses
         return LinearConstraint(hstack([counts, misses], format="csr"), lower, upper)
 
-    tally = kron(weights.T, eye_array(k), format="csr")
+    tally = kron(contents.T, eye_array(k), format="csr")
     miss = kron(eye_array(n_columns, n_misses), np.ones((k, 1)), format="csr")
     largest = hstack([-eye_array(n_columns), np.ones((n_columns, 1))], format="csr")
     constraints = [

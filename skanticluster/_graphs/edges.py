@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 
-# The weight of a cannot-link pair. Below every distance, it is in every threshold graph.
+# The distance of a cannot-link pair. Below every distance, it is in every threshold graph.
 LINK = -1.0
 
 
@@ -23,56 +23,56 @@ class Edges:
 
     rows: Array
     ends: Array
-    weight: Array
+    distance: Array
 
     @staticmethod
-    def between(first: Array, second: Array, weight: Array, groups: Array | None = None) -> Edges:
+    def between(first: Array, second: Array, distance: Array, groups: Array | None = None) -> Edges:
         """Make edges of pairs of rows, leaving out the pairs inside one unit."""
         rows = np.array([first, second], dtype=np.int64)
         ends = rows if groups is None else groups[rows]
         rows = np.where(ends[0] > ends[1], rows[::-1], rows)
         ends = rows if groups is None else groups[rows]
-        return Edges(rows, ends, weight)[ends[0] != ends[1]]
+        return Edges(rows, ends, distance)[ends[0] != ends[1]]
 
     @staticmethod
     def join(*parts: Edges) -> Edges:
         return Edges(
             np.concatenate([part.rows for part in parts], axis=1),
             np.concatenate([part.ends for part in parts], axis=1),
-            np.concatenate([part.weight for part in parts]),
+            np.concatenate([part.distance for part in parts]),
         )
 
     def __len__(self) -> int:
-        return len(self.weight)
+        return len(self.distance)
 
     def __getitem__(self, index: Array | slice) -> Edges:
         if isinstance(index, slice):
-            return Edges(self.rows[:, index], self.ends[:, index], self.weight[index])
+            return Edges(self.rows[:, index], self.ends[:, index], self.distance[index])
         # `take` is several times faster than indexing along the second axis.
         index = np.flatnonzero(index) if index.dtype == bool else index
-        return Edges(self.rows.take(index, 1), self.ends.take(index, 1), self.weight[index])
+        return Edges(self.rows.take(index, 1), self.ends.take(index, 1), self.distance[index])
 
     def below(self, threshold: float) -> Edges:
         """Return the edges strictly lighter than `threshold`, of a sorted list."""
-        return self[: np.searchsorted(self.weight, threshold)]
+        return self[: np.searchsorted(self.distance, threshold)]
 
     def inside(self, labels: Array) -> Edges:
         """Return the edges whose two units have the same label."""
         return self[labels[self.ends[0]] == labels[self.ends[1]]]
 
     def sorted(self) -> Edges:
-        """Sort by weight and keep the lightest edge of each pair of units.
+        """Sort by distance and keep the lightest edge of each pair of units.
 
         Ties go by position, so the result does not depend on the order of arrival.
         """
         pair = self.ends[0] << 32 | self.ends[1]
-        order = np.argsort(self.weight)
-        equal = self.weight[order[1:]] == self.weight[order[:-1]]
+        order = np.argsort(self.distance)
+        equal = self.distance[order[1:]] == self.distance[order[:-1]]
         if equal.any():
             is_tied = np.append(equal, False) | np.append(False, equal)
             tied = order[is_tied]
             row_pair = self.rows[0, tied] << 32 | self.rows[1, tied]
-            order[is_tied] = tied[np.lexsort((row_pair, pair[tied], self.weight[tied]))]
+            order[is_tied] = tied[np.lexsort((row_pair, pair[tied], self.distance[tied]))]
         _, first = np.unique(pair[order], return_index=True)
         return self[order[np.sort(first)]]
 

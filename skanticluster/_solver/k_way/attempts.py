@@ -7,17 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from .._distances import Edges
-from .._typing import Array
-from .budget import Budget
-from .cliques import find_clique
+from ..._budget import Budget
+from ..._constraints import Quotas, assign_exactly, faults, fill
+from ..._graphs import Edges, adjacency, among, find_clique, peel, ship
+from ..._typing import Array
+from ..exact import meet_quotas
+from ..proof import Proof, Verdict
 from .coloring import dsatur, put_back, tabu_color
-from .fill import fill, match
-from .graph import adjacency, among, peel
-from .milp import assign_exactly
-from .proof import Proof, Verdict
-from .quotas import Quotas
-from .repair import faults, settle
 
 _MAX_DENSE_UNITS = 1024
 _MAX_KNOT = 500
@@ -70,7 +66,7 @@ def _color_component(
     knot = units[_knot(graph, labels[units], trouble, k, budget, rng)]
     for part in (knot, units) if len(knot) < len(units) else (units,):
         inner = among(edges, part, len(labels))
-        local = Edges(inner.rows, np.searchsorted(part, inner.ends), inner.weight)
+        local = Edges(inner.rows, np.searchsorted(part, inner.ends), inner.distance)
         colors, proven = assign_exactly(local, _no_quotas(len(part), k), budget, rng)
         if colors is None:
             return Proof.of("search", inner) if proven else None
@@ -129,7 +125,7 @@ def color_all(
     if incumbent is not None:
         starts.append(incumbent)
     start = min(starts, key=lambda labels: sum(faults(edges, labels, quotas)))
-    return settle(edges, start, quotas, budget, rng)
+    return meet_quotas(edges, start, quotas, budget, rng)
 
 
 def _peeled(edges: Edges, quotas: Quotas, budget: Budget) -> tuple[csr_array, Array, Array]:
@@ -156,4 +152,4 @@ def _lacks_companions(graph: csr_array, quotas: Quotas) -> bool:
         return False
     need = np.full(n_units, companions)
     far = 1 - graph.toarray() - np.eye(n_units, dtype=np.int8)
-    return bool(match(need, far, need).sum() < need.sum())
+    return bool(ship(need, far, need).sum() < need.sum())

@@ -2,26 +2,12 @@
 
 import numpy as np
 
-from .._distances import Edges
+from .._budget import Budget
+from .._graphs import Edges, adjacency, label_counts, neighbors
 from .._typing import Array
-from .budget import Budget
-from .graph import adjacency, label_counts, neighbors
-from .milp import assign_exactly
-from .proof import Proof, Verdict
 from .quotas import Quotas
 
 _WINDOW = 128
-
-
-def settle(
-    edges: Edges, start: Array, quotas: Quotas, budget: Budget, rng: np.random.Generator
-) -> Verdict:
-    """Repair `start`; where that fails and the problem is small, ask HiGHS."""
-    labels = repair(edges, start, quotas, budget, rng)
-    if not any(faults(edges, labels, quotas)):
-        return labels
-    exact, proven = assign_exactly(edges, quotas, budget, rng)
-    return Proof.of("search", edges) if exact is None and proven else exact
 
 
 def faults(edges: Edges, labels: Array, quotas: Quotas) -> tuple[int, int]:
@@ -41,13 +27,13 @@ def repair(
     if not n_faults:
         return start
     budget.spend(300 + (quotas.n_units * quotas.n_clusters + len(edges)) / 50)
-    search = _Search(edges, start.copy(), quotas, rng)
-    best, best_score = start, search.score()
+    state = _Repair(edges, start.copy(), quotas, rng)
+    best, best_score = start, state.score()
     n_steps = min(quotas.n_units, 100) + min(4 * n_faults, 2 * quotas.n_units, 2000)
-    for step in budget.steps(n_steps, 350 + search.counts.size / 50):
-        budget.spend(search.step(step) / 30)
-        if (score := search.score()) < best_score:
-            best, best_score = search.labels.copy(), score
+    for step in budget.steps(n_steps, 350 + state.counts.size / 50):
+        budget.spend(state.step(step) / 30)
+        if (score := state.score()) < best_score:
+            best, best_score = state.labels.copy(), score
             if not any(score):
                 break
     return best
@@ -58,7 +44,7 @@ def _window(middle: int, first: int, last: int) -> Array:
     return np.arange(start, min(start + _WINDOW, last))
 
 
-class _Search:
+class _Repair:
     """Labels, with the tallies from which the cost of a move follows at once."""
 
     def __init__(self, edges: Edges, labels: Array, quotas: Quotas, rng: np.random.Generator):
@@ -73,7 +59,7 @@ class _Search:
         self.members = quotas.table[quotas.types[self.by_mass]].tocsc()
         self.tabu_until = np.zeros(self.rivals.shape, np.int32)
         self.slot = np.full(quotas.n_units, -1)
-        self.mean_mass = max(np.abs(quotas.mass).mean(), 1)
+        self.mean_mass = max(quotas.mass.mean(), 1)
 
     def score(self) -> tuple[int, int, int]:
         squares = np.square(self.quotas.excess(self.counts))
@@ -83,13 +69,13 @@ class _Search:
         """Make the best allowed move or swap in a sample; return how many terms it took."""
         excess = self.quotas.excess(self.counts)
         movers, partners = self._sample(excess)
-        weights = self.quotas.weights(np.append(movers, partners))
-        columns = np.flatnonzero(weights.any(axis=0))
+        contents = self.quotas.contents(np.append(movers, partners))
+        columns = np.flatnonzero(contents.any(axis=0))
         k, n_movers = self.quotas.n_clusters, len(movers)
         movers = movers[: max(4, 2**15 // ((k + len(partners)) * len(columns) + 1))]
-        # A plain move is a swap with a weightless partner: one stands in each anticluster.
-        incoming = np.vstack([np.zeros((k, len(columns))), weights[n_movers:, columns]])
-        shift = incoming - weights[: len(movers), None, columns]
+        # A plain move is a swap with a partner that holds nothing: one stands in each anticluster.
+        incoming = np.vstack([np.zeros((k, len(columns))), contents[n_movers:, columns]])
+        shift = incoming - contents[: len(movers), None, columns]
         source, target = self.labels[movers, None], np.append(np.arange(k), self.labels[partners])
         cost = self._growth(source, shift, columns) + self._growth(target, -shift, columns)
         clashes = self.rivals[movers][:, target] - self.rivals[movers[:, None], source]
@@ -158,9 +144,9 @@ class _Search:
         self.n_clashes += int(self.rivals[unit, label] - self.rivals[unit, old])
         self.rivals[around, old] -= 1
         self.rivals[around, label] += 1
-        weight = self.quotas.weights(np.array([unit]))[0]
-        self.counts[old] -= weight
-        self.counts[label] += weight
+        content = self.quotas.contents(np.array([unit]))[0]
+        self.counts[old] -= content
+        self.counts[label] += content
         self.labels[unit] = label
         self.tabu_until[unit, old] = now + 2 + self.rng.integers(min(10, self.quotas.n_units))
         affected = np.append(around, unit)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._distances import Edges
 from .._typing import Array
+from .edges import Edges
 
 
 def adjacency(edges: Edges, n_units: int) -> csr_array:

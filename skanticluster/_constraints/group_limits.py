@@ -1,18 +1,22 @@
 """Quotas for groups: as near to the wanted sizes and class shares as whole groups come."""
 
 import heapq
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from .._distances import Edges
+from .._budget import Budget
+from .._graphs import Components, Edges, choose_subset, reachable_sums
 from .._typing import Array
-from .budget import Budget
+from .counting import assign_exactly
 from .fill import fill
-from .milp import assign_exactly
-from .quotas import Quotas, class_weights
+from .quotas import Quotas, class_counts
 from .repair import faults, repair
-from .search import satisfy
-from .two_way import color_two, reachable_sizes
+
+# Returns labels that part the links within the quotas, or raises a ValueError. That is graph
+# colouring, so the solver supplies it; it is called only where there are links.
+LinkParter: TypeAlias = Callable[[Edges, Quotas, Budget, np.random.Generator], Array]
 
 
 def quotas_for_groups(
@@ -22,6 +26,7 @@ def quotas_for_groups(
     sizes: Array,
     shares: Array | None,
     budget: Budget,
+    part_links: LinkParter,
 ) -> tuple[Quotas, Array]:
     """Return quotas that can be met, and labels that meet them and the links.
 
@@ -30,8 +35,8 @@ def quotas_for_groups(
     """
     rng, k = np.random.default_rng(0), len(sizes)
     loose = np.ones((k, 1), np.int64)
-    quotas = Quotas.of(class_weights(groups, None), loose, loose * len(groups))
-    linked = satisfy(links, quotas, budget, rng) if len(links) else None
+    quotas = Quotas.of(class_counts(groups, None), loose, loose * len(groups))
+    linked = part_links(links, quotas, budget, rng) if len(links) else None
     if k == 2:
         quotas, labels = _two_sizes(quotas, links, sizes, shares is None, budget, rng)
     else:
@@ -49,7 +54,9 @@ def _two_sizes(
     budget: Budget,
     rng: np.random.Generator,
 ) -> tuple[Quotas, Array]:
-    n_rows, options = sizes.sum(), reachable_sizes(links, quotas)
+    components = Components.of(links.ends, quotas.mass)
+    n_rows, base = sizes.sum(), quotas.mass[components.on_smaller].sum()
+    options = base + np.flatnonzero(reachable_sums(components.imbalance))
     options = options[(options > 0) & (options < n_rows)]
     if exact and sizes[0] not in options:
         at = int(np.searchsorted(options, sizes[0]))
@@ -60,9 +67,7 @@ def _two_sizes(
     # Of two mirror images, keep the one with the first anticluster larger.
     low, high = nearest[-1 if sizes[0] == sizes[1] else 0], nearest[-1]
     quotas = quotas.bounded(np.array([[low], [n_rows - high]]), np.array([[high], [n_rows - low]]))
-    labels = color_two(links, quotas, budget, rng)
-    assert isinstance(labels, np.ndarray), "the size was found to be reachable"
-    return quotas, labels
+    return quotas, components.labels(~choose_subset(components.imbalance, high - base, rng))
 
 
 def _many_sizes(
@@ -126,7 +131,7 @@ def _with_classes(
     fixed = (quotas.lower == quotas.upper).all()
     parts = quotas.lower[:, 0] if fixed else np.ones(len(sizes)) if np.ptp(sizes) <= 1 else sizes
     share = np.outer(parts, np.bincount(classes)) / parts.sum()
-    every = Quotas.of(class_weights(groups, classes), quotas.lower, quotas.upper)
+    every = Quotas.of(class_counts(groups, classes), quotas.lower, quotas.upper)
 
     def within(lower: Array, upper: Array) -> Quotas:
         return every.bounded(np.hstack([quotas.lower, lower]), np.hstack([quotas.upper, upper]))

@@ -28,13 +28,13 @@ class Quotas:
     upper: Array
 
     @staticmethod
-    def of(weights: csr_array, lower: Array, upper: Array) -> Quotas:
-        """Make quotas from one row of weights per unit, merging equal rows into types."""
-        salt = np.random.default_rng(0).integers(2**62, size=weights.shape[1])
-        _, first, types = np.unique(weights @ salt, return_index=True, return_inverse=True)
-        if (weights[first[types]] != weights).nnz:  # two different rows share a hash
-            first = types = np.arange(weights.shape[0])
-        table = weights[first]
+    def of(contents: csr_array, lower: Array, upper: Array) -> Quotas:
+        """Make quotas from one row of contents per unit, merging equal rows into types."""
+        salt = np.random.default_rng(0).integers(2**62, size=contents.shape[1])
+        _, first, types = np.unique(contents @ salt, return_index=True, return_inverse=True)
+        if (contents[first[types]] != contents).nnz:  # two different rows share a hash
+            first = types = np.arange(contents.shape[0])
+        table = contents[first]
         table.eliminate_zeros()
         table.sort_indices()
         return Quotas(types, table, lower, upper)
@@ -60,7 +60,7 @@ class Quotas:
     def _dense_table(self) -> Array | None:
         return self.table.toarray() if self.table.shape[0] * self.n_columns <= 2**21 else None
 
-    def weights(self, units: Array) -> Array:
+    def contents(self, units: Array) -> Array:
         """Return what each of a few units adds to the counts."""
         if self._dense_table is None:
             return self.table[self.types[units]].toarray()
@@ -89,23 +89,14 @@ def quotas_for_rows(sizes: Array, classes: Array | None) -> Quotas:
     """Ask for exact sizes, and of each class the floor or ceiling of its share."""
     if classes is None:
         return Quotas(np.zeros(sizes.sum(), np.int64), _ONE_ROW, sizes[:, None], sizes[:, None])
-    table = class_weights(np.arange(classes.max() + 1), np.arange(classes.max() + 1))
+    table = class_counts(np.arange(classes.max() + 1), np.arange(classes.max() + 1))
     share = np.outer(sizes, np.append(len(classes), np.bincount(classes)))
     return Quotas(classes, table, share // len(classes), -(-share // len(classes)))
 
 
-def class_weights(units: Array, classes: Array | None) -> csr_array:
+def class_counts(units: Array, classes: Array | None) -> csr_array:
     """Count each unit's rows: all of them in column 0, then class by class."""
     columns = np.zeros_like(units)
     if classes is not None:
         units, columns = np.tile(units, 2), np.append(columns, classes + 1)
     return csr_array((np.ones_like(units), (units, columns)))
-
-
-def apportion(total: int, shares: Array) -> Array:
-    """Split `total` in proportion to `shares`, by largest remainder, the first ones first."""
-    shares = shares if shares.any() else np.ones(len(shares))
-    exact = np.round(total * (shares / shares.sum()), 6)
-    counts = exact.astype(np.int64)
-    counts[np.argsort(np.round(counts - exact, 6), kind="stable")[: total - counts.sum()]] += 1
-    return counts

@@ -1,12 +1,12 @@
 """Place the units that no edge holds back, as near to the quotas as is cheap."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_flow
 
 from .._distances import chunks
+from .._graphs import ship
 from .._typing import Array
-from .quotas import Quotas, apportion
+from .quotas import Quotas
+from .sizes import apportion
 
 
 def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
@@ -30,34 +30,20 @@ def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
     return labels
 
 
-def match(supply: Array, capacity: Array, demand: Array) -> Array:
-    """Ship as much as `capacity[i, j]` allows from `supply[i]` to `demand[j]`."""
-    n_left, n_right = capacity.shape
-    source, sink = n_left + n_right, n_left + n_right + 1
-    i, j = np.nonzero(capacity)
-    tails = np.concatenate([np.full(n_left, source), i, n_left + np.arange(n_right)])
-    heads = np.concatenate([np.arange(n_left), n_left + j, np.full(n_right, sink)])
-    amounts = np.concatenate([supply, capacity[i, j], demand]).astype(np.int32)
-    network = csr_array(
-        (amounts, (tails.astype(np.int32), heads.astype(np.int32))), (sink + 1, sink + 1)
-    )
-    return maximum_flow(network, source, sink).flow[:n_left, n_left:source].toarray()
-
-
 def _place_greedily(units: Array, labels: Array, quotas: Quotas, rng: np.random.Generator) -> None:
     """Put each unit, roughly the largest first, where most room is left for what it holds."""
     middle = (quotas.lower + quotas.upper) / 2
     room, share = middle - quotas.counts(labels), np.maximum(middle[:, 0], 1)
     units = units[np.argsort(-quotas.mass[units] * rng.uniform(1, 1.2, len(units)))]
     for batch in chunks(units, 2**16 // max(middle.shape) + 1):
-        weights = quotas.weights(batch).astype(np.float64)
+        contents = quotas.contents(batch).astype(np.float64)
         # Half a unit's square is what it costs itself; the rest breaks ties at random.
         costs = (
-            np.square(weights).sum(axis=1)[:, None] / 2 + rng.random((len(batch), len(room))) / 8
+            np.square(contents).sum(axis=1)[:, None] / 2 + rng.random((len(batch), len(room))) / 8
         )
-        for unit, weight, cost in zip(batch.tolist(), weights, costs, strict=True):
-            label = labels[unit] = ((room @ weight - cost) / share).argmax()
-            room[label] -= weight
+        for unit, content, cost in zip(batch.tolist(), contents, costs, strict=True):
+            label = labels[unit] = ((room @ content - cost) / share).argmax()
+            room[label] -= content
 
 
 def _transport(supply: Array, quotas: Quotas, counts: Array, rng: np.random.Generator) -> Array:
@@ -75,5 +61,5 @@ def _transport(supply: Array, quotas: Quotas, counts: Array, rng: np.random.Gene
         left = supply - plan.sum(axis=0)
         if left.any():
             need, room = np.maximum(demand - plan.sum(axis=1), 0), np.maximum(ceiling - plan, 0)
-            plan[:, order] += match(need, room[:, order], left[order])
+            plan[:, order] += ship(need, room[:, order], left[order])
     return plan

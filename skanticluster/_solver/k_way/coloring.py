@@ -6,10 +6,10 @@ import random
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._typing import Array
-from .budget import Budget
-from .graph import label_counts, neighbors
-from .quotas import Quotas
+from ..._budget import Budget
+from ..._constraints import Quotas
+from ..._graphs import label_counts, neighbors
+from ..._typing import Array
 
 
 def dsatur(graph: csr_array, k: int, start: Array) -> Array:
@@ -53,7 +53,7 @@ def tabu_color(
     # Plain Python: a step touches so few numbers that NumPy's overhead would dominate.
     budget.spend(100 + graph.nnz / 4 + len(start) * k / 10)
     colors, rivals = start.tolist(), label_counts(graph, start, k).tolist()
-    weights = [dict.fromkeys(neighbors(graph, v).tolist(), 1) for v in range(len(colors))]
+    penalties = [dict.fromkeys(neighbors(graph, v).tolist(), 1) for v in range(len(colors))]
     clashing = {v for v, color in enumerate(colors) if rivals[v][color]}
     tabu_until, trouble = [[0] * k for _ in colors], [0] * len(colors)
     draw = random.Random(int(rng.integers(2**63))).random
@@ -72,22 +72,22 @@ def tabu_color(
                 if open_move and (cost := there - here + draw()) < best:
                     best, vertex, color = cost, candidate, option
         if best >= 0:
-            other = next(v for v in weights[one] if colors[v] == colors[one])
+            other = next(v for v in penalties[one] if colors[v] == colors[one])
             for a, b in ((one, other), (other, one)):
-                weights[a][b] += 1
+                penalties[a][b] += 1
                 rivals[a][colors[a]] += 1
         old, colors[vertex] = colors[vertex], color
         tabu_until[vertex][old] = now + 2 + int(10 * draw() + 0.6 * len(candidates))
-        for other, weight in weights[vertex].items():
-            rivals[other][old] -= weight
-            rivals[other][color] += weight
+        for other, penalty in penalties[vertex].items():
+            rivals[other][old] -= penalty
+            rivals[other][color] += penalty
             if colors[other] == color:
                 clashing.add(other)
             elif colors[other] == old and not rivals[other][old]:
                 clashing.remove(other)
         if not rivals[vertex][color]:
             clashing.remove(vertex)
-        budget.spend(len(candidates) * k / 7 + len(weights[vertex]) / 4)
+        budget.spend(len(candidates) * k / 7 + len(penalties[vertex]) / 4)
     return None if clashing else np.array(colors, np.int64), np.array(trouble, np.int64)
 
 

@@ -1,0 +1,28 @@
+"""Sizes, strata, groups and links: check them, bound them, and find labels that meet them."""
+
+from .checks import Constraints, check_constraints
+from .codes import encode
+from .counting import assign_exactly
+from .fill import fill
+from .group_limits import quotas_for_groups
+from .quotas import Quotas, quotas_for_rows
+from .repair import faults, repair
+from .sizes import Sizes, check_sizes, check_test_size
+from .strata import continuous_strata
+
+__all__ = [
+    "Constraints",
+    "Quotas",
+    "Sizes",
+    "assign_exactly",
+    "check_constraints",
+    "check_sizes",
+    "check_test_size",
+    "continuous_strata",
+    "encode",
+    "faults",
+    "fill",
+    "quotas_for_groups",
+    "quotas_for_rows",
+    "repair",
+]
