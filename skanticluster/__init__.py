@@ -1,18 +1,20 @@
 """Maximum-dispersion anticlustering and data splitting for scikit-learn."""
 
-from ._estimators import MaxDispersionBipartitioner, MaxDispersionPartitioner
-from ._scores import dispersion_score, energy_ratio
+from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
+from ._scores import dispersion_score, energy_ratio, moment_ratio
 from ._split import DispersionSplit, train_test_split
 from ._two_color import two_color
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Anticlustering",
     "DispersionSplit",
     "MaxDispersionBipartitioner",
     "MaxDispersionPartitioner",
     "dispersion_score",
     "energy_ratio",
+    "moment_ratio",
     "train_test_split",
     "two_color",
 ]

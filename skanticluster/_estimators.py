@@ -11,9 +11,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from ._constraints import check_constraints, check_sizes
-from ._distances import SPARSE_METRICS, make_distances
+from ._distances import SPARSE_METRICS, read_rows
+from ._docs import shared_entries
 from ._options import Options, check_count
-from ._partition import partitions
+from ._partition import Partitioning, Report
+from ._solver import enough
 from ._typing import Array, Metric, Seed
 
 _Self = TypeVar("_Self", bound="_BasePartitioner")
@@ -26,6 +28,7 @@ class _BasePartitioner(BaseEstimator):
     metric: Metric
     metric_params: Mapping[str, Any] | None
 
+    @shared_entries
     def fit(
         self: _Self,
         X: Any,
@@ -39,19 +42,7 @@ class _BasePartitioner(BaseEstimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-            The rows. With `metric="precomputed"`: a square distance matrix, a condensed
-            `pdist` vector, or a sparse neighbour graph.
-        y : ignored
-            Present for pipelines. To keep class shares, pass `stratify=y`.
-        stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
-            Class labels. Each anticluster gets the floor or ceiling of its share of each
-            class. Several columns mean their combinations.
-        groups : array-like of shape (n_samples,), default=None
-            Rows with one id stay together, and their distances to each other do not count.
-            Sizes and class shares then come as near as whole groups allow.
-        cannot_link : array-like of shape (n_pairs, 2), default=None
-            Positions of rows that must be in different anticlusters.
+        $X y stratify groups cannot_link
 
         Returns
         -------
@@ -60,32 +51,21 @@ class _BasePartitioner(BaseEstimator):
         """
         options = Options.of(self)
         n_clusters = check_count("n_clusters", getattr(self, "n_clusters", 2), minimum=1)
-        distances = make_distances(X, self.metric, self.metric_params)
-        sizes = check_sizes(self.sizes, n_clusters, distances.n_samples)
+        rows = read_rows(X, self.metric, self.metric_params)
+        sizes = check_sizes(self.sizes, n_clusters, rows.distances.n_samples)
         constraints = check_constraints(sizes, stratify, groups, cannot_link)
         validate_data(self, X, skip_check_array=True)
         if self.metric == "precomputed":
-            self.n_features_in_ = distances.n_samples
+            self.n_features_in_ = rows.distances.n_samples
 
-        partition = next(partitions(distances, constraints, options))
-
-        self.labels_ = partition.labels
-        self.dispersion_ = partition.dispersion
-        self.upper_bound_ = partition.upper_bound
-        self.is_optimal_ = partition.dispersion == partition.upper_bound
-        self.closest_pair_ = partition.closest_pair
-        self.constrained_ = partition.constrained
-        self.certificate_ = partition.certificate
-        if not self.is_optimal_:
-            warnings.warn(
-                f"The search budget ran out: the dispersion is {self.dispersion_:.6g}, and no "
-                f"partition exceeds {self.upper_bound_:.6g}. The labels are valid; a higher "
-                "`effort` on MaxDispersionPartitioner may close the gap.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+        disperse = isinstance(self, _DispersionPartitioner)
+        partitioning = Partitioning(rows, constraints, options, disperse=disperse)
+        self.labels_ = next(partitioning.draws())
+        if isinstance(self, _DispersionPartitioner):
+            self._set_report(partitioning.report(self.labels_))
         return self
 
+    @shared_entries
     def fit_predict(
         self,
         X: Any,
@@ -95,7 +75,11 @@ class _BasePartitioner(BaseEstimator):
         groups: ArrayLike | None = None,
         cannot_link: ArrayLike | None = None,
     ) -> Array:
-        """Call `fit` with the same arguments and return `labels_`.
+        """Partition the rows of X, and return `labels_`.
+
+        Parameters
+        ----------
+        $X y stratify groups cannot_link
 
         Returns
         -------
@@ -112,7 +96,31 @@ class _BasePartitioner(BaseEstimator):
         return tags
 
 
-class MaxDispersionBipartitioner(_BasePartitioner):
+class _DispersionPartitioner(_BasePartitioner):
+    # A default on the class serves pickles made before the parameter existed.
+    slack: float = 0.0
+
+    def _set_report(self, report: Report) -> None:
+        self.dispersion_ = report.dispersion
+        self.upper_bound_ = report.upper_bound
+        self.is_optimal_ = report.dispersion == report.upper_bound
+        self.closest_pair_ = report.closest_pair
+        self.constrained_ = report.constrained
+        self.certificate_ = report.certificate
+        if self.dispersion_ < enough(self.upper_bound_, float(self.slack)):
+            warnings.warn(
+                f"The search budget ran out: the dispersion is {self.dispersion_:.6g}, and no "
+                f"partition exceeds {self.upper_bound_:.6g}, a gap of "
+                f"{100 * (1 - self.dispersion_ / self.upper_bound_):.3g}%. The labels are valid. "
+                "A higher `effort` on MaxDispersionPartitioner may close the gap, and `slack` "
+                "accepts one.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+
+@shared_entries
+class MaxDispersionBipartitioner(_DispersionPartitioner):
     """Split rows in two, with the closest pair within either part as far apart as possible.
 
     The result is proven optimal, in O(n) memory and, without `stratify`, O(n²) time at worst.
@@ -120,45 +128,12 @@ class MaxDispersionBipartitioner(_BasePartitioner):
 
     Parameters
     ----------
-    sizes : array-like of shape (2,), default=None
-        Counts that sum to n_samples, or fractions that sum to 1. Label g gets `sizes[g]`
-        rows. None means as equal as possible, the first one larger.
-    metric : str or callable, default="euclidean"
-        Any metric of `sklearn.metrics.pairwise_distances`, or "precomputed".
-    metric_params : dict, default=None
-        Keyword arguments of the metric.
-    tie_break : {"representative", "random"}, default="representative"
-        Which of the optimal partitions to return: one whose anticlusters are as alike as
-        we can make them, or a random one, which is faster.
-    n_jobs : int, default=None
-        Number of joblib workers, threads by default. It never changes the labels.
-    random_state : int, RandomState instance or None, default=0
-        Seeds the choice among optimal partitions.
-    verbose : int, default=0
-        1 shows progress bars.
+    $sizes metric metric_params tie_break slack n_jobs random_state verbose
 
     Attributes
     ----------
-    labels_ : ndarray of shape (n_samples,)
-        The anticluster of each row.
-    dispersion_ : float
-        The smallest distance within an anticluster; `inf` if none holds a pair that counts.
-    upper_bound_ : float
-        What no partition under the same constraints can exceed.
-    is_optimal_ : bool
-        Whether `dispersion_` equals `upper_bound_`.
-    closest_pair_ : tuple of two ints, or None
-        Two rows of one anticluster at distance `dispersion_`; None if that is infinite.
-    constrained_ : ndarray of bool, shape (n_samples,)
-        The rows with a neighbour closer than `dispersion_` or in a `cannot_link` pair, and
-        the rest of their groups. The others can move without lowering the dispersion.
-    certificate_ : named tuple of `kind` and `rows`
-        Why `upper_bound_` holds. An "odd_cycle" (rows in order) or a "clique" can be
-        checked from the distances alone; the other kinds are "sizes" and "search".
-    n_features_in_ : int
-        Number of columns of X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
-        Column names of X, if it has names and all are strings.
+    $labels_ dispersion_ upper_bound_ is_optimal_ closest_pair_ constrained_ certificate_
+    $n_features_in_ feature_names_in_
 
     References
     ----------
@@ -181,6 +156,7 @@ class MaxDispersionBipartitioner(_BasePartitioner):
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         tie_break: str = "representative",
+        slack: float = 0.0,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
@@ -189,32 +165,30 @@ class MaxDispersionBipartitioner(_BasePartitioner):
         self.metric = metric
         self.metric_params = metric_params
         self.tie_break = tie_break
+        self.slack = slack
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
 
-class MaxDispersionPartitioner(_BasePartitioner):
+@shared_entries
+class MaxDispersionPartitioner(_DispersionPartitioner):
     """Split rows into any number of anticlusters with maximum dispersion.
 
     From three anticlusters on the problem is NP-hard, though easy on most real data. The
     labels are always valid and `upper_bound_` is always true. If the budget runs out
     before the two meet, `fit` gives a `ConvergenceWarning` with both figures.
 
-    The fitted attributes, and the parameters not listed here, are those of
-    `MaxDispersionBipartitioner`.
-
     Parameters
     ----------
     n_clusters : int, default=3
         Number of anticlusters, from 1 to n_samples. Two use the polynomial solver.
-    sizes : array-like of shape (n_clusters,), default=None
-        Counts that sum to n_samples, or fractions that sum to 1. None means as equal as
-        possible, the first ones larger.
-    effort : float, default=1.0
-        Scales the search budget. It counts work, never seconds, so a slow machine gives
-        the same labels as a fast one. Spending all of 1.0 takes up to about ten
-        seconds.
+    $sizes effort metric metric_params tie_break slack n_jobs random_state verbose
+
+    Attributes
+    ----------
+    $labels_ dispersion_ upper_bound_ is_optimal_ closest_pair_ constrained_ certificate_
+    $n_features_in_ feature_names_in_
 
     Examples
     --------
@@ -233,6 +207,7 @@ class MaxDispersionPartitioner(_BasePartitioner):
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         tie_break: str = "representative",
+        slack: float = 0.0,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
@@ -243,6 +218,58 @@ class MaxDispersionPartitioner(_BasePartitioner):
         self.metric = metric
         self.metric_params = metric_params
         self.tie_break = tie_break
+        self.slack = slack
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+
+@shared_entries
+class Anticlustering(_BasePartitioner):
+    """Split rows into anticlusters that are as alike as we can make them, whatever the dispersion.
+
+    The search is a heuristic. It never looks at all pairs of a large table, so its time is
+    nearly linear in the number of rows.
+
+    Parameters
+    ----------
+    n_clusters : int, default=2
+        Number of anticlusters, from 1 to n_samples.
+    $sizes objective effort metric metric_params n_jobs random_state verbose
+
+    Attributes
+    ----------
+    $labels_ n_features_in_ feature_names_in_
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skanticluster import Anticlustering
+    >>> X = np.array([[1], [2], [3], [4], [5], [9]])
+    >>> labels = Anticlustering(2, objective="variance").fit_predict(X)
+    >>> [float(X[labels == label].mean()) for label in (0, 1)]
+    [4.0, 4.0]
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 2,
+        *,
+        sizes: ArrayLike | None = None,
+        objective: str = "representative",
+        effort: float = 1.0,
+        metric: Metric = "euclidean",
+        metric_params: Mapping[str, Any] | None = None,
+        n_jobs: int | None = None,
+        random_state: Seed = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.sizes = sizes
+        self.objective = objective
+        self.effort = effort
+        self.metric = metric
+        self.metric_params = metric_params
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose

@@ -1,25 +1,28 @@
-"""The one way through the stages, shared by the estimators and the splitter."""
+"""The one way through the stages, shared by the estimators and the splitters."""
 
+import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.utils import check_random_state
 
+from ._balance import Balancer, Conflicts, make_objective
 from ._budget import Budget
-from ._constraints import Constraints, quotas_for_groups, quotas_for_rows
-from ._distances import Distances, Scanner
+from ._constraints import Constraints, feasible_labels, set_quotas, verify
+from ._distances import Rows, Scanner
 from ._graphs import Edges
 from ._options import Options
-from ._solver import Certificate, Solution, color_two, maximize_dispersion, part_links
-from ._tie_break import balance
+from ._parallel import single_blas_thread
+from ._solver import Certificate, color_two, maximize_dispersion, part_links
 from ._typing import Array
 
+_FEW_UNITS = 2048
 
-class Partition(NamedTuple):
-    """Labels for the rows with what is known of them; the estimators' fitted attributes."""
 
-    labels: Array
+class Report(NamedTuple):
+    """What is known of a partition's dispersion; the estimators' fitted attributes."""
+
     dispersion: float
     upper_bound: float
     closest_pair: tuple[int, int] | None
@@ -27,65 +30,98 @@ class Partition(NamedTuple):
     certificate: Certificate
 
 
-def partitions(
-    distances: Distances, constraints: Constraints, options: Options
-) -> Iterator[Partition]:
-    """Search for the best threshold once, and yield a partition that attains it.
+class Partitioning:
+    """Searches for the best threshold once, and then draws balanced partitions that keep it."""
 
-    With two anticlusters, go on to yield others for as long as they are asked for.
-    """
-    sizes, classes, groups, links = constraints
-    rng = np.random.default_rng(check_random_state(options.random_state).randint(2**31, size=4))
-    # Two anticlusters are solved to the end, unless groups and strata together make it hard.
-    unlimited = len(sizes.counts) == 2 and (groups is None or classes is None)
-    budget = Budget.for_effort(np.inf if unlimited else options.effort)
-    if groups is None:
-        quotas, start = quotas_for_rows(sizes.counts, classes), None
-    else:
-        quotas, start = quotas_for_groups(groups, classes, links, *sizes, budget, part_links)
+    def __init__(
+        self, rows: Rows, constraints: Constraints, options: Options, *, disperse: bool
+    ) -> None:
+        options.check_input(rows)
+        self._rows, self._constraints, self._options = rows, constraints, options
+        seed = check_random_state(options.random_state).randint(2**31, size=4)
+        self._rng = rng = np.random.default_rng(seed)
+        self._scanner = Scanner(
+            rows.distances, constraints.groups, options.workers, options.verbose
+        )
+        budget, links = options.budget(constraints), constraints.links
 
-    scanner = Scanner(distances, groups, options.workers, options.verbose)
-    solution = maximize_dispersion(scanner, links, start, quotas, budget, rng)
-    labels, edges = solution.labels, _cut_edges(solution)
-    tested = None
-    while True:
-        if options.tie_break == "representative":
-            labels = balance(scanner, labels, edges, quotas, rng, tested)
-        yield _describe(scanner, labels, solution, links)
-        if quotas.n_clusters != 2:
-            return
-        smaller = labels == quotas.counts(labels)[:, 0].argmin()
-        tested = smaller if tested is None else tested | smaller
-        drawn = color_two(edges, quotas, Budget.for_effort(options.effort / 8), rng)
-        labels = drawn if isinstance(drawn, np.ndarray) else labels
+        self._quotas, start = set_quotas(constraints, budget, part_links)
+        if disperse:
+            self._solution = maximize_dispersion(
+                self._scanner, links, start, self._quotas, options.slack, budget, rng
+            )
+            self._labels, self._apart = (
+                self._solution.labels,
+                self._solution.edges_to_keep(options.slack),
+            )
+        else:
+            self._labels = feasible_labels(links, start, self._quotas, budget, rng, part_links)
+            self._apart = links
+
+    def draws(self) -> Iterator[Array]:
+        """Yield the rows' labels, and for as long as they are asked for, different ones."""
+        options, quotas, groups, rng = (
+            self._options,
+            self._quotas,
+            self._constraints.groups,
+            self._rng,
+        )
+        with single_blas_thread():
+            objective = make_objective(options.objective, self._rows, self._constraints, rng)
+        conflicts = Conflicts(self._apart.ends)
+        workers = options.workers.as_threads()
+        balancer = Balancer(objective, quotas, conflicts, options.effort, workers, options.verbose)
+        labels, frozen = self._labels, np.zeros(quotas.n_units, bool)
+        labels, seen = balancer.improve(labels, frozen, rng), set()
+        while True:
+            row_labels = labels if groups is None else labels[groups]
+            verify(row_labels, self._constraints, quotas)
+            yield row_labels
+            seen.add(_fingerprint(labels))
+            # On little data every search would end at the same partition, so some units stay
+            # where chance has put them: more, if the result is still an old one.
+            for resting in (1 / 8, 1 / 4, 1 / 2, 1, 1, 1):
+                share = resting if len(labels) <= _FEW_UNITS else 0
+                labels = balancer.shuffle(self._redraw(labels), frozen, rng)
+                labels = balancer.improve(labels, frozen | (rng.random(len(labels)) < share), rng)
+                if _fingerprint(labels) not in seen:
+                    break
+
+    def _redraw(self, labels: Array) -> Array:
+        """With two anticlusters, turn whole components at random, which swaps can hardly do."""
+        if self._quotas.n_clusters != 2:
+            return labels
+        drawn = color_two(
+            self._apart, self._quotas, Budget.for_effort(self._options.effort / 8), self._rng
+        )
+        return drawn if isinstance(drawn, np.ndarray) else labels
+
+    def report(self, row_labels: Array) -> Report:
+        """Measure the labels from the edges at hand, and scan again only if those cannot tell."""
+        scanner, (_, pairs, proof) = self._scanner, self._solution
+        labels = row_labels
+        if scanner.groups is not None:
+            labels = np.empty(self._quotas.n_units, np.int64)
+            labels[scanner.groups] = row_labels
+        closest = Edges.join(pairs.edges.inside(labels), proof.edges.inside(labels))
+        closest = closest[closest.distance <= pairs.bound]
+        if not len(closest) and pairs.bound < np.inf:
+            closest = scanner.closest_pair(row_labels).edges
+        dispersion, closest_pair = float(closest.distance.min(initial=np.inf)), None
+        if len(closest):
+            first, second = sorted(closest.rows[:, closest.distance.argmin()].tolist())
+            closest_pair = first, second
+
+        constrained = np.zeros(len(labels), bool)
+        constrained[self._constraints.links.ends] = True
+        if dispersion <= pairs.bound:
+            constrained[pairs.edges.below(dispersion).ends] = True
+        else:
+            constrained[scanner.units_with_neighbor(dispersion, len(labels))] = True
+        constrained = constrained if scanner.groups is None else constrained[scanner.groups]
+        return Report(dispersion, proof.bound, closest_pair, constrained, proof.certificate())
 
 
-def _cut_edges(solution: Solution) -> Edges:
-    """Return the edges below the dispersion, which every tie-break must keep cut."""
-    edges = solution.pairs.edges
-    return edges.below(edges.inside(solution.labels).distance.min(initial=solution.pairs.bound))
-
-
-def _describe(scanner: Scanner, labels: Array, solution: Solution, links: Edges) -> Partition:
-    """Measure the labels from the edges at hand, and scan again only if those cannot tell."""
-    pairs, proof = solution.pairs, solution.proof
-    row_labels = labels if scanner.groups is None else labels[scanner.groups]
-    closest = Edges.join(pairs.edges.inside(labels), proof.edges.inside(labels))
-    closest = closest[closest.distance <= pairs.bound]
-    if not len(closest) and pairs.bound < np.inf:
-        closest = scanner.closest_pair(row_labels).edges
-    dispersion, closest_pair = float(closest.distance.min(initial=np.inf)), None
-    if len(closest):
-        first, second = sorted(closest.rows[:, closest.distance.argmin()].tolist())
-        closest_pair = first, second
-
-    constrained = np.zeros(len(labels), bool)
-    constrained[links.ends] = True
-    if dispersion <= pairs.bound:
-        constrained[pairs.edges.below(dispersion).ends] = True
-    else:
-        constrained[scanner.units_with_neighbor(dispersion, len(labels))] = True
-    constrained = constrained if scanner.groups is None else constrained[scanner.groups]
-    return Partition(
-        row_labels, dispersion, proof.bound, closest_pair, constrained, proof.certificate()
-    )
+def _fingerprint(labels: Array) -> int:
+    """Hash a partition, whatever its anticlusters are called."""
+    return zlib.crc32(np.unique(labels, return_index=True)[1][labels].tobytes())

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._balance import moment_columns, sums_by
 from ._constraints import encode
-from ._distances import NeighborGraph, Scanner, make_distances, tiles
+from ._distances import NeighborGraph, Scanner, read_features, read_rows, tiles
 from ._typing import Array, Metric
 
 
@@ -47,7 +48,7 @@ def dispersion_score(
     >>> dispersion_score([[0], [1], [3], [7]], [0, 1, 0, 1])
     3.0
     """
-    distances = make_distances(X, metric, metric_params)
+    distances = read_rows(X, metric, metric_params).distances
     codes = encode(labels, distances.n_samples, "labels")
     group_codes = None if groups is None else encode(groups, distances.n_samples, "groups")
     return Scanner(distances, group_codes).closest_pair(codes).bound
@@ -65,8 +66,9 @@ def energy_ratio(
     With T the sum of the distances over all ordered pairs, and W_g that inside
     anticluster g of n_g rows, the ratio is
     `(T/n - sum_g W_g/n_g) / ((k - 1) * T / (n * (n - 1)))`.
-    It takes O(n²) time and linear memory. An unknown `nan_euclidean` distance counts as
-    the mean of the known ones.
+    It takes O(n²) time and linear memory. `nan_euclidean` would reward sorting the rows by
+    what they lack, so under it a gap counts as its column's mean, and being missing as a
+    further column.
 
     Parameters
     ----------
@@ -91,33 +93,73 @@ def energy_ratio(
     >>> round(energy_ratio(X, [0, 1, 0, 1]), 2), round(energy_ratio(X, [0, 0, 1, 1]), 2)
     (0.6, 1.8)
     """
-    distances = make_distances(X, metric, metric_params)
+    distances = read_rows(X, metric, metric_params).distances
     if isinstance(distances, NeighborGraph):
         raise ValueError(
             "energy_ratio needs every distance, and a sparse graph holds only some. "
             "Pass the features, or a dense matrix."
         )
-    n = distances.n_samples
-    codes = encode(labels, n, "labels")
-    sizes = np.bincount(codes)
-    if len(sizes) < 2:
-        raise ValueError("energy_ratio compares anticlusters, so labels needs at least two values.")
+    distances, n = distances.for_energy(), distances.n_samples
+    codes, sizes = _anticlusters(labels, n, "energy_ratio")
 
-    def sums(block: Array, rows: Array, cols: Array) -> Array:
-        same = codes[rows, None] == codes[cols]
-        within = np.einsum("ij,ij->i", block, same) @ (1 / sizes[codes[rows]])
-        return np.array([block.sum(), within]) * (1 if rows is cols else 2)
-
-    known, unknown, every_row = np.zeros(2), np.zeros(2), np.arange(n)
+    total, within, every_row = 0.0, 0.0, np.arange(n)
     for rows, cols in tiles(every_row, every_row, 512):
         block = distances.estimate(rows, cols)
         if rows is cols:
             np.fill_diagonal(block, 0.0)
-        if block.max() == np.inf:
-            unknown += sums(np.isinf(block) * 1.0, rows, cols)
-            block[np.isinf(block)] = 0.0
-        known += sums(block, rows, cols)
-    if known[0] <= 0:
+        same, n_mirrors = codes[rows, None] == codes[cols], 1 if rows is cols else 2
+        total += n_mirrors * block.sum()
+        within += n_mirrors * np.einsum("ij,ij->i", block, same) @ (1 / sizes[codes[rows]])
+    if total <= 0:
         return 0.0
-    total, within = known + unknown * known[0] / (n * (n - 1) - unknown[0])
     return float((total / n - within) / ((len(sizes) - 1) * total / (n * (n - 1))))
+
+
+def moment_ratio(X: Any, labels: ArrayLike) -> float:
+    """Compute how much the anticlusters' means and variances differ, relative to random labels.
+
+    This is the k-plus loss over its mean under random labels of the same sizes. The loss is
+    the sum of squares between the anticlusters of each standardised column and, unless it
+    has two values, of its standardised squared deviations. A missing value counts as the
+    mean, and being missing as a further column. It takes linear time.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+        Numeric features. For a raw table, pass `TableEncoder().fit_transform(table)`.
+    labels : array-like of shape (n_samples,)
+        The anticluster of each row; at least two must occur.
+
+    Returns
+    -------
+    ratio : float
+        1 on average for a random partition; lower is more alike. 0 if all rows are equal.
+
+    Examples
+    --------
+    >>> from skanticluster import moment_ratio
+    >>> X = [[0], [1], [2], [3]]
+    >>> round(moment_ratio(X, [0, 1, 0, 1]), 2), round(moment_ratio(X, [0, 0, 1, 1]), 2)
+    (0.3, 1.2)
+    """
+    columns = moment_columns(read_features(X))
+    n = columns.shape[0]
+    codes, sizes = _anticlusters(labels, n, "moment_ratio")
+
+    def squares_of_sums(codes: Array) -> float:
+        sums = sums_by(codes, columns, codes.max() + 1)
+        return float(((sums * sums).sum(axis=1) / np.bincount(codes)).sum())
+
+    # Sparse columns are not centred.
+    offset = squares_of_sums(np.zeros(n, np.int64))
+    total = (columns * columns).sum(dtype=np.float64) - offset
+    if total <= 0:
+        return 0.0
+    return float(max(squares_of_sums(codes) - offset, 0) / total * (n - 1) / (len(sizes) - 1))
+
+
+def _anticlusters(labels: ArrayLike, n_samples: int, score: str) -> tuple[Array, Array]:
+    codes = encode(labels, n_samples, "labels")
+    if not codes.any():
+        raise ValueError(f"{score} compares anticlusters, so labels needs at least two values.")
+    return codes, np.bincount(codes)

@@ -12,9 +12,9 @@ from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator
 
 from ._constraints import check_constraints, check_sizes, check_test_size, continuous_strata
-from ._distances import aligned, make_distances
+from ._distances import aligned, read_rows
 from ._options import Options, check_count
-from ._partition import partitions
+from ._partition import Partitioning
 from ._typing import Array, Metric, Seed
 
 
@@ -54,6 +54,8 @@ class DispersionSplit(BaseCrossValidator):
 
     # Asks for `groups` when metadata routing is on; without routing it always arrives.
     __metadata_request__split = {"groups": True}  # noqa: RUF012
+    # For pickles made before these parameters existed.
+    slack = 0.0
 
     def __init__(
         self,
@@ -69,7 +71,9 @@ class DispersionSplit(BaseCrossValidator):
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
+        slack: float = 0.0,
     ) -> None:
+        self.slack = slack
         self.n_splits = check_count("n_splits", n_splits, minimum=2 if test_size is None else 1)
         self.test_size = test_size
         self.stratify = stratify
@@ -125,16 +129,17 @@ class DispersionSplit(BaseCrossValidator):
     def _test_masks(self, X: Any, strata: Any, groups: Any) -> Iterator[Array]:
         options = Options.of(self)
         features = X if self.transformer is None else clone(self.transformer).fit_transform(X)
-        distances = make_distances(features, self.metric, self.metric_params)
+        rows = read_rows(features, self.metric, self.metric_params)
         if self.test_size is None:
-            sizes = check_sizes(None, self.n_splits, distances.n_samples)
+            sizes = check_sizes(None, self.n_splits, rows.distances.n_samples)
         else:
-            sizes = check_test_size(self.test_size, distances.n_samples)
-        found = partitions(distances, check_constraints(sizes, strata, groups), options)
+            sizes = check_test_size(self.test_size, rows.distances.n_samples)
+        constraints = check_constraints(sizes, strata, groups)
+        draws = Partitioning(rows, constraints, options, disperse=options.slack < 1).draws()
         if self.test_size is None:
-            labels = next(found).labels
+            labels = next(draws)
             return (labels == fold for fold in range(self.n_splits))
-        return (partition.labels == 1 for partition in islice(found, self.n_splits))
+        return (labels == 1 for labels in islice(draws, self.n_splits))
 
 
 def train_test_split(

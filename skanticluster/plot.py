@@ -14,7 +14,7 @@ from sklearn.decomposition import PCA
 from sklearn.utils.validation import check_is_fitted
 
 from ._constraints import encode
-from ._distances import as_array, as_floats, is_missing, make_distances, text_columns
+from ._distances import as_array, as_floats, is_missing, read_rows, text_columns
 from ._typing import Array
 
 if TYPE_CHECKING:
@@ -171,7 +171,7 @@ def _mark_proof(ax: Axes, estimator: Any, points: Array) -> None:
 
 def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
     """Return two coordinates for each row, and their names."""
-    distances = make_distances(X, estimator.metric, estimator.metric_params)
+    distances = read_rows(X, estimator.metric, estimator.metric_params).distances
     if distances.n_samples != len(estimator.labels_):
         raise ValueError(
             f"X has {distances.n_samples} rows, but the estimator was fitted on "

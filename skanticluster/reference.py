@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array, eye_array, kron
 
 from ._constraints import check_sizes
-from ._distances import Distances, make_distances
+from ._distances import Distances, read_rows
 from ._typing import Array, Metric
 
 __all__ = ["optdispf", "optdispf_heap"]
@@ -235,7 +235,7 @@ def _closest_by_heap(distances: Distances) -> list[_Pair]:
 def _check(
     X: Any, sizes: ArrayLike | None, metric: Metric, *, holds_all_pairs: bool, two_way: bool
 ) -> tuple[Distances, Array]:
-    distances = make_distances(X, metric, None)
+    distances = read_rows(X, metric, None).distances
     if holds_all_pairs and distances.n_samples > _MAX_ROWS:
         raise ValueError(
             f"This algorithm would hold all pairs of {distances.n_samples:,} rows, and its limit "

@@ -126,6 +126,26 @@ def energy(D, labels):
     return (D.sum() / n - within) / ((len(parts) - 1) * D.sum() / (n * (n - 1)))
 
 
+def between_squares(columns, labellings):
+    """The sum of squares between the anticlusters, for one labelling or many."""
+    member = np.asarray(labellings)[..., None, :] == np.unique(labellings)[:, None]
+    sums = member @ (columns - columns.mean(axis=0))
+    return ((sums**2).sum(axis=-1) / member.sum(axis=-1)).sum(axis=-1)
+
+
+def kplus_columns(X):
+    rich = [len(set(column)) > 2 for column in X.T]
+    return np.column_stack([scale(X), scale(scale(X) ** 2)[:, rich]])
+
+
+def worst_spread(labels, columns):
+    """The largest count of a level in an anticluster, less its smallest."""
+    k = labels.max() + 1
+    return max(
+        np.ptp(count(labels, k, column == level)) for column in columns.T for level in set(column)
+    )
+
+
 def assert_consistent(model, D, sizes=None, groups=None, links=()):
     """Check every fitted attribute against the exact distances."""
     labels, k = model.labels_, getattr(model, "n_clusters", 2)

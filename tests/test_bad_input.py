@@ -34,6 +34,8 @@ def changed(array, index, value):
         ({"sizes": "abc"}, "one number for each"),
         ({"effort": -1}, "effort must be"),
         ({"tie_break": "best"}, "tie_break must be one of"),
+        ({"slack": 1.5}, "slack must be a number from 0 to 1"),
+        ({"slack": np.nan}, "slack must be a number from 0 to 1"),
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"metric": "euclid"}, "Unknown metric 'euclid'"),
         ({"metric": "haversine"}, "needs 2 columns"),

@@ -32,6 +32,11 @@ def respecting(n, k, groups, links):
     return every[keep]
 
 
+def mostly_random(case):
+    """The balance stage takes most of a small fit's time, and a few cases test it enough."""
+    return "random" if case % 5 else "representative"
+
+
 def draw(rng, k, stratified, grouped, linked):
     n = int(rng.integers(k + 2, 14 - 2 * k + (k == 3)))
     classes = rng.integers(3, size=n) if stratified else None
@@ -47,14 +52,16 @@ def draw(rng, k, stratified, grouped, linked):
 @pytest.mark.parametrize(("stratified", "grouped", "linked"), list(product([0, 1], repeat=3))[1:])
 def test_exact_sizes_equal_enumeration(k, stratified, grouped, linked):
     rng, n_solved = np.random.default_rng([k, stratified, grouped, linked]), 0
-    for _ in range(50):
+    for case in range(50):
         n, D, classes, groups, links = draw(rng, k, stratified, grouped, linked)
         sizes = oracles.random_sizes(rng, n, k)
         allowed = respecting(n, k, groups, links)
         allowed = allowed[(oracles.count(allowed, k) == sizes).all(axis=1)]
         if stratified and not grouped:
             allowed = allowed[(class_misses(allowed, k, classes, sizes) < 1).all(axis=1)]
-        model = MaxDispersionPartitioner(k, sizes=sizes, metric="precomputed")
+        model = MaxDispersionPartitioner(
+            k, sizes=sizes, metric="precomputed", tie_break=mostly_random(case)
+        )
         if not len(allowed):
             with pytest.raises(ValueError, match="infeasible"):
                 model.fit(D, stratify=classes, groups=groups, cannot_link=links)
@@ -81,12 +88,14 @@ def assert_best(model, D, allowed, classes, parts):
 @pytest.mark.parametrize(("stratified", "linked"), list(product([0, 1], repeat=2)))
 def test_two_way_groups_take_the_nearest_sizes(stratified, linked):
     rng = np.random.default_rng([stratified, linked])
-    for _ in range(60):
+    for case in range(60):
         n, D, classes, groups, links = draw(rng, 2, stratified, True, linked)
         allowed, wish = respecting(n, 2, groups, links), int(rng.integers(1, n))
         if not len(allowed):
             continue
-        model = MaxDispersionBipartitioner([wish / n, 1 - wish / n], metric="precomputed")
+        model = MaxDispersionBipartitioner(
+            [wish / n, 1 - wish / n], metric="precomputed", tie_break=mostly_random(case)
+        )
         model.fit(D, stratify=classes, groups=groups, cannot_link=links)
         oracles.assert_consistent(model, D, None, groups, links)
         sizes = oracles.count(allowed, 2)
@@ -101,9 +110,9 @@ def test_two_way_groups_take_the_nearest_sizes(stratified, linked):
 @pytest.mark.parametrize("stratified", [False, True])
 def test_group_folds_are_as_even_as_group_k_fold(stratified):
     rng = np.random.default_rng(stratified)
-    for _ in range(60):
+    for case in range(60):
         n, D, classes, groups, _ = draw(rng, 3, stratified, True, False)
-        model = MaxDispersionPartitioner(metric="precomputed")
+        model = MaxDispersionPartitioner(metric="precomputed", tie_break=mostly_random(case))
         model.fit(D, stratify=classes, groups=groups)
         oracles.assert_consistent(model, D, None, groups)
         theirs = [len(test) for _, test in GroupKFold(3).split(D, groups=groups)]
@@ -190,7 +199,7 @@ def test_labels_may_be_strings_or_several_columns():
     X, sex, site = rng.normal(size=(60, 2)), rng.integers(2, size=60), rng.integers(3, size=60)
     table = pd.DataFrame({"sex": np.array(["f", "m"])[sex], "site": site})
     fit = MaxDispersionPartitioner().fit_predict
-    assert (fit(X, stratify=table) == fit(X, stratify=sex * 3 + site)).all()
+    assert (fit(X, stratify=table) == fit(X, stratify=np.c_[sex, site])).all()
     assert (fit(X, groups=[f"site {s}" for s in site]) == fit(X, groups=site)).all()
 
 

@@ -35,8 +35,10 @@ METRICS = [
 ]
 
 
-def optimum(X, metric, **params):
-    model = MaxDispersionBipartitioner(metric=metric, metric_params=params).fit(X)
+def optimum(X, metric, tie_break="random", **params):
+    model = MaxDispersionBipartitioner(
+        metric=metric, metric_params=params, tie_break=tie_break
+    ).fit(X)
     assert model.is_optimal_
     return model.dispersion_
 
@@ -52,7 +54,10 @@ def test_types_scales_and_shifts(metric, params, degree, ignores):
     assert plain > 0
     for power in (-400, -30, 30, 400, *((-700, 700) if degree < 2 else ())):
         expected = plain * 2.0 ** (power * degree)
-        assert optimum(X * 2.0**power, metric, **params) == pytest.approx(expected, 1e-9, 0)
+        tie_break = "representative" if abs(power) == 700 else "random"
+        assert optimum(X * 2.0**power, metric, tie_break, **params) == pytest.approx(
+            expected, 1e-9, 0
+        )
     shifted, scaled = X + np.array([2**36, 0, -(2**20), 5]), X * 2.0 ** np.array([-90, 0, 60, 9])
     for kind, changed in [("shifts", shifted), ("scales", scaled)]:
         if kind in ignores:

@@ -9,7 +9,7 @@ from sklearn.datasets import make_friedman1
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import scale
 
-from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner, dispersion_score
+from skanticluster import MaxDispersionPartitioner, dispersion_score
 
 
 def small_cases(k, seed, n_cases):
@@ -25,7 +25,9 @@ def small_cases(k, seed, n_cases):
 def test_equals_enumeration(k, seed):
     kinds = set()
     for D, sizes, optimum in small_cases(k, seed, 80):
-        model = MaxDispersionPartitioner(k, sizes=sizes, metric="precomputed").fit(D)
+        model = MaxDispersionPartitioner(
+            k, sizes=sizes, metric="precomputed", tie_break="random"
+        ).fit(D)
         assert model.dispersion_ == optimum == model.upper_bound_
         oracles.assert_consistent(model, D, sizes)
         kinds.add(model.certificate_.kind)
@@ -101,7 +103,9 @@ def test_every_number_of_anticlusters_from_one_to_n(k):
 def test_two_anticlusters_need_no_effort():
     X = np.random.default_rng(0).normal(size=(200, 3))
     model = MaxDispersionPartitioner(2, sizes=[195, 5], effort=0).fit(X)
-    assert (model.labels_ == MaxDispersionBipartitioner([195, 5]).fit_predict(X)).all()
+    assert (
+        model.dispersion_ == oracles.two_way_optimum(oracles.matrix(X), 195) == model.upper_bound_
+    )
 
 
 def test_a_hard_case_warns_with_both_figures_and_repeats():

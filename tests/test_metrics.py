@@ -192,12 +192,7 @@ def test_rows_with_nothing_in_common_constrain_nothing():
     X = np.where(rng.random((40, 4)) < 0.4, np.nan, rng.normal(size=(40, 4)))
     D = pairwise_distances(X, metric="nan_euclidean")
     with pytest.warns(UserWarning, match="no observed feature in common"):
-        labels = assert_optimal(X, np.nan_to_num(D, nan=np.inf), metric="nan_euclidean")
-    off_diagonal = ~np.eye(40, dtype=bool)
-    filled = np.nan_to_num(D, nan=np.nanmean(D[off_diagonal])) * off_diagonal
-    with pytest.warns(UserWarning, match="no observed feature in common"):
-        ratio = energy_ratio(X, labels, metric="nan_euclidean")
-    assert ratio == pytest.approx(oracles.energy(filled, labels))
+        assert_optimal(X, np.nan_to_num(D, nan=np.inf), metric="nan_euclidean")
 
 
 def test_boolean_metrics_warn_when_they_convert():

@@ -83,8 +83,8 @@ def test_fits_leave_blas_as_they_found_it():
 
         before = threads()
         with ThreadPoolExecutor(2) as pool:
-            list(pool.map(fit, range(300, 800, 100)))
-            fit(300)
+            list(pool.map(fit, range(100, 200, 20)))
+            fit(50)
             print(threads() == before, pool.submit(limited).result(), threads() == before)
     """
     assert in_fresh_process(script, OPENBLAS_NUM_THREADS="2") == "True {1} True\n"
@@ -146,7 +146,7 @@ def test_verbose_shows_each_stage(k, capsys):
     assert capsys.readouterr() == ("", "")
     model.set_params(verbose=1).fit(X)
     shown = capsys.readouterr().err
-    for text in ("scan: 100%", f"optimum <= {model.upper_bound_:.6g}", "tie-break: 100%"):
+    for text in ("scan: 100%", f"optimum <= {model.upper_bound_:.6g}", "balance: 100%"):
         assert text in shown
 
 

@@ -28,7 +28,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from skanticluster import DispersionSplit, MaxDispersionBipartitioner, MaxDispersionPartitioner
+from skanticluster import (
+    Anticlustering,
+    DispersionSplit,
+    MaxDispersionBipartitioner,
+    MaxDispersionPartitioner,
+)
 
 X, y = oracles.load("wine")
 GRID = {"n_neighbors": [3, 7]}
@@ -37,10 +42,10 @@ GRID = {"n_neighbors": [3, 7]}
 @parametrize_with_checks(
     [
         estimator(metric=metric)
-        for estimator in (MaxDispersionBipartitioner, MaxDispersionPartitioner)
+        for estimator in (Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner)
         for metric in ("euclidean", "precomputed")
     ]
-    + [MaxDispersionBipartitioner(metric="nan_euclidean")]
+    + [MaxDispersionBipartitioner(metric="nan_euclidean"), Anticlustering(3, objective="kplus")]
 )
 @pytest.mark.filterwarnings("ignore:.*no observed feature")
 def test_check_estimator(estimator, check):
@@ -93,7 +98,7 @@ def test_features_and_precomputed_distances_score_alike(tool):
     scores = [
         TOOLS[tool](
             KNeighborsClassifier(metric=metric),
-            DispersionSplit(3, stratify=True, metric=metric),
+            DispersionSplit(3, stratify=True, metric=metric, tie_break="random"),
             data,
         )
         for metric, data in [("euclidean", X), ("precomputed", oracles.matrix(X))]

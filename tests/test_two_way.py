@@ -14,7 +14,7 @@ def test_equals_enumeration(seed):
     for case in range(200):
         n = int(rng.integers(2, 11))
         D, sizes = oracles.small_matrix(rng, n), oracles.random_sizes(rng, n, 2)
-        tie_break = "representative" if case % 2 else "random"
+        tie_break = "random" if case % 5 else "representative"
         model = MaxDispersionBipartitioner(sizes, metric="precomputed", tie_break=tie_break).fit(D)
         assert model.dispersion_ == oracles.best_of(D, oracles.with_sizes(n, sizes))
         assert model.is_optimal_

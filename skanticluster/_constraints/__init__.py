@@ -3,6 +3,7 @@
 from .checks import Constraints, check_constraints
 from .codes import encode
 from .counting import assign_exactly
+from .feasible import feasible_labels, set_quotas, verify
 from .fill import fill
 from .group_limits import quotas_for_groups
 from .quotas import Quotas, quotas_for_rows
@@ -21,8 +22,11 @@ __all__ = [
     "continuous_strata",
     "encode",
     "faults",
+    "feasible_labels",
     "fill",
     "quotas_for_groups",
     "quotas_for_rows",
     "repair",
+    "set_quotas",
+    "verify",
 ]

@@ -7,14 +7,14 @@ from .._typing import Array
 from .codes import encode
 from .links import check_links
 from .sizes import Sizes
-from .strata import check_strata
+from .strata import Strata, check_strata
 
 
 class Constraints(NamedTuple):
     """What a partition must satisfy. Classes and groups are numbered from 0."""
 
     sizes: Sizes
-    classes: Array | None
+    strata: Strata
     groups: Array | None
     links: Edges
 
@@ -23,7 +23,7 @@ def check_constraints(
     sizes: Sizes, stratify: Any = None, groups: Any = None, cannot_link: Any = None
 ) -> Constraints:
     n_samples, n_clusters = int(sizes.counts.sum()), len(sizes.counts)
-    classes = None if stratify is None else check_strata(stratify, n_samples)
+    strata = Strata() if stratify is None else check_strata(stratify, n_samples)
     codes = None if groups is None else encode(groups, n_samples, "groups")
     if codes is not None and codes.max() + 1 < n_clusters:
         raise ValueError(
@@ -31,10 +31,10 @@ def check_constraints(
             "anticlusters, so one would be empty. Ask for fewer, or use finer groups."
         )
     links = NO_EDGES if cannot_link is None else check_links(cannot_link, n_samples, codes)
-    # A single class, or a group per row, constrains nothing.
+    # A group per row constrains nothing.
     return Constraints(
         sizes,
-        None if classes is None or not classes.any() else classes,
+        strata,
         None if codes is None or codes.max() + 1 == n_samples else codes,
         links,
     )

@@ -11,6 +11,13 @@ from .._typing import Array
 
 def encode(labels: Any, n_samples: int, name: str) -> Array:
     """Number labels in order of first appearance. Several columns mean their combinations."""
+    codes, *others = encode_columns(labels, n_samples, name)
+    for column in others:
+        codes = _encode_column(codes * n_samples + column, name)
+    return codes
+
+
+def encode_columns(labels: Any, n_samples: int, name: str) -> list[Array]:
     values = labels.toarray() if issparse(labels) else np.asarray(labels)
     if values.dtype.kind in "US" and not isinstance(labels, np.ndarray):
         values = np.asarray(labels, dtype=object)  # or NaN would become the text "nan"
@@ -19,11 +26,7 @@ def encode(labels: Any, n_samples: int, name: str) -> Array:
             f"{name} has shape {values.shape}, but there are {n_samples} rows. "
             "Pass an array with one entry per row, of the same length as X."
         )
-    columns = [_encode_column(column, name) for column in np.atleast_2d(values.T)]
-    codes = columns[0]
-    for column in columns[1:]:
-        codes = _encode_column(codes * n_samples + column, name)
-    return codes
+    return [_encode_column(column, name) for column in np.atleast_2d(values.T)]
 
 
 def _encode_column(column: Array, name: str) -> Array:

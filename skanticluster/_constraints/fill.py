@@ -22,7 +22,7 @@ def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
         _place_greedily(units[~single], labels, quotas, rng)
     if single.any():
         rows = units[single]
-        column = quotas.table.indices[quotas.table.indptr[quotas.types[rows] + 1] - 1]
+        column = quotas.class_column(rows)
         supply = np.bincount(column, minlength=quotas.n_columns)
         plan = _transport(supply, quotas, quotas.counts(labels), rng)
         each_label = np.tile(np.arange(quotas.n_clusters), quotas.n_columns)

@@ -51,6 +51,10 @@ class Quotas:
     def n_units(self) -> int:
         return len(self.types)
 
+    @property
+    def n_types(self) -> int:
+        return self.table.shape[0]
+
     @cached_property
     def mass(self) -> Array:
         """The number of rows in each unit."""
@@ -66,13 +70,20 @@ class Quotas:
             return self.table[self.types[units]].toarray()
         return self._dense_table[self.types[units]]
 
-    def counts(self, labels: Array) -> Array:
-        """Return each anticluster's counts. A label of -1 means not yet placed."""
-        n_types = self.table.shape[0]
-        tally = np.bincount(
-            (labels + 1) * n_types + self.types, minlength=(self.n_clusters + 1) * n_types
+    def class_column(self, units: Array) -> Array:
+        """Return the last column that each unit adds to: for a single row, that of its class."""
+        return self.table.indices[self.table.indptr[self.types[units] + 1] - 1]
+
+    def counts(self, labels: Array, units: Array | slice = slice(None)) -> Array:
+        """Return each anticluster's counts of all units, or of some. -1 means not yet placed."""
+        shape, at = (self.n_clusters + 1, self.n_types), (labels + 1, self.types[units])
+        if shape[0] * shape[1] > 8 * len(labels) + 2**14:
+            return (csr_array((np.ones_like(labels), at), shape) @ self.table).toarray()[1:]
+        tally = np.bincount(at[0] * self.n_types + at[1], minlength=shape[0] * shape[1])
+        table = (
+            self.table if self._dense_table is None or self.n_columns > 32 else self._dense_table
         )
-        return tally.reshape(-1, n_types)[1:] @ self.table
+        return tally.reshape(shape)[1:] @ table
 
     def excess(self, counts: Array) -> Array:
         """Return by how much the counts lie above (positive) or below their bounds."""

@@ -27,6 +27,13 @@ class Distances(ABC):
     uses_products: bool = False
     # Whether the distances grow like the square of a metric.
     squared: bool = False
+    # Whether `as_lengths` is known to give lengths of negative type, as the energy distance needs.
+    has_negative_type: bool = False
+
+    @property
+    def exact_cost(self) -> float:
+        """Rough nanoseconds per pair in `block`."""
+        return self.pair_cost
 
     @abstractmethod
     def block(self, rows: Array, cols: Array) -> Array:
@@ -60,6 +67,10 @@ class Distances(ABC):
         coordinates = np.hstack(parts).T
         coordinates[pivots, np.arange(len(pivots))] = 0.0
         return self.as_lengths(coordinates)
+
+    def for_energy(self) -> "Distances":
+        """Return the distances on which to measure likeness, if these are known not to do."""
+        return self
 
     def as_lengths(self, block: Array) -> Array:
         """Turn estimates, in place, into finite lengths whose sums measure likeness.

@@ -30,8 +30,13 @@ class Embedded(Distances):
         self.n_samples, self.n_features = points.shape
         self.nbytes = points.nbytes
         self.pair_cost = 0.3 + self.n_features / 40 if p == 2 else 2 + self.n_features / 2
+        self.has_negative_type = p <= 2
         if p == 2:
             self.tile_size, self.uses_products = _PRODUCT_TILE, True
+
+    @property
+    def exact_cost(self) -> float:
+        return 3 + self.n_features / 2
 
     @abstractmethod
     def paired(self, first: Array, second: Array) -> Array:

@@ -99,3 +99,11 @@ def _name_columns(X: Any, positions: list[int]) -> str:
     names = [list(X.columns)[at] if hasattr(X, "columns") else at for at in positions[:20]]
     more = f" and {len(positions) - 20} more" if len(positions) > 20 else ""
     return f"column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}{more}"
+
+
+def read_features(X: Any) -> Any:
+    """Return X as a numeric array or CSR matrix. Dense features may have gaps."""
+    values = as_numbers(X, as_array(X))
+    values = values.tocsr() if issparse(values) else values
+    check_finite(X, values, allow_nan=not issparse(values))
+    return values

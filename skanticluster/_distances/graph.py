@@ -19,6 +19,9 @@ class NeighborGraph(Distances):
     Of a pair that is stored twice, the smaller distance counts.
     """
 
+    # It has not, but absent pairs leave nothing to embed, and stored ones are all local.
+    has_negative_type = True
+
     def __init__(self, graph: Any) -> None:
         check_square(graph.shape)
         graph = graph.tocoo()

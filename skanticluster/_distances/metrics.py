@@ -1,7 +1,7 @@
 """Choose the `Distances` class for an input and a metric."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -32,8 +32,15 @@ METRICS = sorted(
 )
 
 
-def make_distances(X: Any, metric: Metric, metric_params: Mapping[str, Any] | None) -> Distances:
-    """Validate the caller's input and return its distances on the fastest exact path."""
+class Rows(NamedTuple):
+    """The caller's X: its distances, and its numeric table if it is one."""
+
+    distances: Distances
+    features: Any = None
+
+
+def read_rows(X: Any, metric: Metric, metric_params: Mapping[str, Any] | None) -> Rows:
+    """Validate the caller's input, and put its distances on the fastest exact path."""
     if not (callable(metric) or (isinstance(metric, str) and metric in METRICS)):
         raise ValueError(f"Unknown metric {metric!r}. Pass a callable or one of {METRICS}.")
     if metric in _RETIRED_BOOLEAN and not hasattr(distance, str(metric)):
@@ -46,20 +53,21 @@ def make_distances(X: Any, metric: Metric, metric_params: Mapping[str, Any] | No
     X = aligned(X) if metric == "precomputed" else X
     params, values = dict(metric_params or {}), as_array(X)
     if callable(metric) and (text_columns(values) or (values.ndim == 1 and values.dtype == object)):
-        return Function(values, metric, params)
+        return Rows(Function(values, metric, params))
     values = as_numbers(X, values, allow_1d=metric == "precomputed" or callable(metric))
     if metric == "precomputed":
         _only(params, metric)
         if issparse(values):
-            return NeighborGraph(values)
-        return Condensed(values) if values.ndim == 1 else Square(values)
+            return Rows(NeighborGraph(values))
+        return Rows(Condensed(values) if values.ndim == 1 else Square(values))
     values = values.tocsr() if issparse(values) else values
     table = values if values.ndim == 2 else values[:, None]
     check_finite(X, table, allow_nan=callable(metric) or metric == "nan_euclidean")
     if callable(metric):
-        return Function(values, metric, params)
+        return Rows(Function(values, metric, params), table)
     metric = _ALIASES.get(metric, metric)
-    return (_for_sparse if issparse(values) else _for_dense)(values, metric, params)
+    distances = (_for_sparse if issparse(values) else _for_dense)(values, metric, params)
+    return Rows(distances, distances.features if isinstance(distances, NanEuclidean) else values)
 
 
 def _for_sparse(X: Any, metric: str, params: dict[str, Any]) -> Distances:

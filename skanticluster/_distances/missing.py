@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 
 from .._typing import Array
-from .base import Distances, safe_unit, tiles, undo_unit
+from .base import Distances, largest_magnitude, safe_unit, tiles, undo_unit
+from .geometric import Minkowski
 
 
 class NanEuclidean(Distances):
@@ -31,6 +32,25 @@ class NanEuclidean(Distances):
         squares[n_shared == 0] = np.inf
         block = squares if self.squared else np.sqrt(squares, out=squares)
         return undo_unit(block, self._unit, self.squared)
+
+    @property
+    def features(self) -> Array:
+        """The rows, with NaN for whatever counts as missing."""
+        return self._X
+
+    def for_energy(self) -> Distances:
+        """Put the column's mean in each gap, and add a column for where the gaps are.
+
+        Under nan_euclidean itself, the energy is lowest when the rows are sorted by what they lack.
+        """
+        gaps = np.isnan(self._X)
+        n_known = np.maximum(len(gaps) - gaps.sum(axis=0), 1)
+        filled = np.where(gaps, 0, self._X - np.nansum(self._X, axis=0) / n_known)
+        filled /= largest_magnitude(filled) or 1.0
+        # Lacking a value sets a row as far apart as two known values typically are.
+        spread = np.sqrt(2 * np.square(filled).sum(axis=0) / n_known)
+        marks = gaps * np.where(spread > 0, spread, spread.max() or 1.0)
+        return Minkowski(np.hstack([filled, marks[:, gaps.any(axis=0)]]), squared=self.squared)
 
 
 def _warn_of_disjoint_rows(observed: Array) -> None:

@@ -11,17 +11,22 @@ from .._typing import Array
 from .base import Distances, chunks, safe_unit, undo_unit
 
 
+def used_columns(X: Any) -> csr_array:
+    """Copy a CSR matrix without its empty columns, which would cost memory in every product."""
+    used, columns = np.unique(X.indices, return_inverse=True)
+    shape = X.shape[0], max(len(used), 1)
+    X = csr_array((X.data.astype(np.float64), columns, X.indptr.copy()), shape)
+    X.sum_duplicates()
+    X.eliminate_zeros()
+    return X
+
+
 class _SparseRows(Distances):
     tile_size = 512
+    has_negative_type = True
 
     def __init__(self, X: Any) -> None:
-        # Only the columns in use, or every product would cost memory by the width of X.
-        used, columns = np.unique(X.indices, return_inverse=True)
-        self._X = csr_array(
-            (X.data.astype(np.float64), columns, X.indptr.copy()), (X.shape[0], max(len(used), 1))
-        )
-        self._X.sum_duplicates()
-        self._X.eliminate_zeros()
+        self._X = used_columns(X)
         self.n_samples = X.shape[0]
         self.nbytes = self._X.data.nbytes + self._X.indices.nbytes
         self.pair_cost = 10 + X.nnz / X.shape[0]

@@ -3,6 +3,7 @@
 from .optimum import Solution, maximize_dispersion
 from .proof import Certificate
 from .search import part_links
+from .thresholds import enough
 from .two_way import color_two
 
-__all__ = ["Certificate", "Solution", "color_two", "maximize_dispersion", "part_links"]
+__all__ = ["Certificate", "Solution", "color_two", "enough", "maximize_dispersion", "part_links"]

@@ -15,7 +15,7 @@ from .._typing import Array
 from .k_way import refute_by_clique
 from .proof import NO_BOUND, Proof
 from .search import best_labels
-from .thresholds import Ladder
+from .thresholds import Ladder, enough
 from .two_way import keep_forest, odd_cycle
 
 # Edges per row and anticluster that a scan may keep. The next scan runs only if the
@@ -30,12 +30,19 @@ class Solution(NamedTuple):
     pairs: ClosePairs
     proof: Proof
 
+    def edges_to_keep(self, slack: float) -> Edges:
+        """Return the edges that any other labels must cut to be as good, or good enough."""
+        edges = self.pairs.edges
+        reached = edges.inside(self.labels).distance.min(initial=self.pairs.bound)
+        return edges.below(min(reached, enough(self.proof.bound, slack)))
+
 
 def maximize_dispersion(
     scanner: Scanner,
     links: Edges,
     start: Array | None,
     quotas: Quotas,
+    slack: float,
     budget: Budget,
     rng: np.random.Generator,
 ) -> Solution:
@@ -52,11 +59,11 @@ def maximize_dispersion(
         scans = _lightest(scanner, links, quotas, budget)
     for pairs, proof in scans:
         with progress(scanner.verbose, "search", "thresholds") as advance:
-            ladder = Ladder(pairs, proof, partial(_report, advance))
+            ladder = Ladder(pairs, proof, slack, partial(_report, advance))
             start = best_labels(ladder, start, quotas, budget, rng)
             _report(advance, ladder.values[ladder.measure(start)], ladder.proof.bound)
         solution = Solution(start, pairs, ladder.proof)
-        if ladder.proof.bound <= pairs.bound or len(ladder.edges.inside(start)):
+        if enough(ladder.proof.bound, slack) <= pairs.bound or len(ladder.edges.inside(start)):
             break
     return solution
 

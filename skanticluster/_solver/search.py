@@ -51,7 +51,7 @@ def _search_two(
 
     for number in budget.rounds():
         ladder.climb(attempt, best, ladder.top, hopeful=not number)
-        if best.level >= ladder.top:
+        if best.level >= ladder.goal:
             return
 
 
@@ -80,7 +80,7 @@ def _search_any(
             ladder.climb(attempt_all, best, core.level, hopeful=True)
         else:
             ladder.climb(attempt_all, best, core.level, hopeful=False)
-        if best.level >= ladder.top:
+        if best.level >= ladder.goal:
             return
 
 

@@ -19,6 +19,11 @@ class Best:
     labels: Array | None = None
 
 
+def enough(bound: float, slack: float) -> float:
+    """Return the least dispersion that will do, where no partition exceeds `bound`."""
+    return (1 - slack) * bound if slack < 1 else 0.0
+
+
 class Ladder:
     """The values that the dispersion can take, and the highest one not yet refuted.
 
@@ -27,12 +32,23 @@ class Ladder:
     """
 
     def __init__(
-        self, pairs: ClosePairs, proof: Proof, report: Callable[[float, float], None] | None = None
+        self,
+        pairs: ClosePairs,
+        proof: Proof,
+        slack: float = 0.0,
+        report: Callable[[float, float], None] | None = None,
     ) -> None:
+        self._slack = slack
         self.edges, self.proof, self._report = pairs.edges.below(pairs.bound), proof, report
         distances = self.edges.distance[np.searchsorted(self.edges.distance, 0.0) :]
         self.values = np.append(distances[np.diff(distances, prepend=-1.0) > 0], pairs.bound)
         self.top = len(self.values) - 1 if pairs.bound >= 0 else -1
+
+    @property
+    def goal(self) -> int:
+        """The lowest level that will do; without slack, `top`."""
+        least = enough(self.proof.bound, self._slack)
+        return min(int(np.searchsorted(self.values, least)), self.top)
 
     def level_of(self, value: float) -> int:
         return int(np.searchsorted(self.values, value, side="right")) - 1
@@ -49,7 +65,7 @@ class Ladder:
         Feasibility is monotone in the threshold. A hopeful climb tries the ceiling first and
         then bisects. Otherwise it gallops up from `best`, since failures cost the most.
         """
-        ceiling, n_tried = min(ceiling, self.top), 0
+        ceiling, n_tried = min(ceiling, self.goal), 0
         while best.level < ceiling:
             level = (best.level + ceiling + 1) // 2
             if not hopeful:
@@ -65,7 +81,7 @@ class Ladder:
             else:
                 if verdict is not None:
                     self.proof, self.top = verdict, self.level_of(verdict.bound)
-                ceiling = min(level - 1, self.top)
+                ceiling = min(level - 1, self.goal)
             if self._report is not None:
                 self._report(self.values[best.level] if best.level >= 0 else 0, self.proof.bound)
 

@@ -1,0 +1,133 @@
+"""Columns whose means should agree between the anticlusters: the global term.
+
+Dense results are centred and float32, with one row for each row of X.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, hstack, issparse
+from sklearn.preprocessing import StandardScaler
+
+from .._distances import centred, largest_magnitude, used_columns
+from .._typing import Array
+
+_MAX_LEVELS = 256
+_MAX_DENSE_ENTRIES = 2**24
+_SKETCH_WIDTH = 256
+
+
+def moment_columns(X: Any) -> Any:
+    """Return the k-plus variables, each standardised.
+
+    They are each column, its squared deviation unless it has two values, and whether it is
+    missing. Constant ones are left out. A large sparse X gives a sparse, uncentred result.
+    """
+    if issparse(X):
+        X = used_columns(X)
+        if X.shape[0] * X.shape[1] > _MAX_DENSE_ENTRIES:
+            return _sparse_moments(X)
+        X = X.toarray()
+    parts, step = [], 2**22 // len(X) + 1
+    for start in range(0, X.shape[1], step):
+        columns = np.array(X[:, start : start + step].T, dtype=np.float64, order="C")
+        low, high = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
+        rich = ((columns > low[:, None]) & (columns < high[:, None])).any(axis=1)
+        gaps = np.isnan(columns)
+        scores = _z_scores(columns)
+        squares = np.where(gaps[rich], np.nan, np.square(scores[rich]))
+        for part in (scores, _z_scores(squares), _z_scores(gaps[gaps.any(axis=1)] * 1.0)):
+            parts.append(part[part.any(axis=1)].astype(np.float32))
+    return np.vstack(parts).T
+
+
+def standardized(X: Array) -> Array:
+    """Return z-scores: 0 where a value is missing or its column is constant."""
+    return _z_scores(np.array(X.T, dtype=np.float64, order="C")).astype(np.float32).T
+
+
+def _z_scores(rows: Array) -> Array:
+    """Standardise each row in place. Along rows, NumPy reduces many times faster."""
+    low = np.fmin.reduce(rows, axis=1, keepdims=True)
+    extent = np.fmax.reduce(rows, axis=1, keepdims=True) - low
+    # In units of the range, so that no square overflows or vanishes.
+    rows -= low
+    rows /= np.where(extent > 0, extent, 1)
+    gaps = np.isnan(rows)
+    n_known = np.maximum(rows.shape[1] - np.count_nonzero(gaps, axis=1), 1)[:, None]
+    rows[gaps] = 0
+    rows -= rows.sum(axis=1, keepdims=True) / n_known
+    rows[gaps] = 0
+    spread = np.sqrt(np.einsum("ij,ij->i", rows, rows)[:, None] / n_known)
+    rows /= np.where(spread > 0, spread, 1)
+    return rows
+
+
+def _sparse_moments(X: csr_array) -> Any:
+    X = X / largest_magnitude(X.data)
+    # (x - mean)² less the constant mean², which leaves the zeros zero.
+    squares = X.copy()
+    squares.data *= X.data - 2 * X.mean(axis=0)[X.indices]
+    low, high = (end(axis=0).toarray().ravel()[X.indices] for end in (X.min, X.max))
+    inner = X.indices[((X.data > low) & (X.data < high)) | ((low < 0) & (high > 0))]
+    both = hstack([X, squares[:, np.unique(inner)]], format="csr")
+    return csr_array(StandardScaler(with_mean=False).fit_transform(both))
+
+
+def as_given(X: Any) -> Any:
+    """Return the columns in their own units, up to one common factor; a gap counts as the mean."""
+    if issparse(X):
+        return used_columns(X) / (largest_magnitude(X.data) or 1.0)
+    gaps = np.isnan(X)
+    if gaps.any():
+        means = np.nansum(X, axis=0) / np.maximum(len(X) - gaps.sum(axis=0), 1)
+        X = np.where(gaps, means, X)
+    columns = centred(X)
+    columns /= largest_magnitude(columns) or 1.0
+    return columns.astype(np.float32)
+
+
+def dense(columns: Any, rng: np.random.Generator) -> Array:
+    """Centre sparse columns, after adding them up at random into a few if they are many."""
+    if not issparse(columns):
+        return columns
+    n_rows, width = columns.shape
+    if n_rows * width > _MAX_DENSE_ENTRIES and width > _SKETCH_WIDTH:
+        at = np.arange(width), rng.integers(_SKETCH_WIDTH, size=width)
+        columns = columns @ csr_array((rng.choice([-1.0, 1.0], width), at))
+    return centred(columns.toarray()).astype(np.float32)
+
+
+def level_indicators(codes: Sequence[Array], min_rows: int = 2, limit: int = _MAX_LEVELS) -> Array:
+    """Return a boolean column for each of the commonest levels of several coded columns."""
+    levels = [
+        (-count, index, level)
+        for index, column in enumerate(codes)
+        for level, count in enumerate(np.bincount(column).tolist())
+        if min_rows <= count < len(column)
+    ]
+    n_rows = len(codes[0])
+    kept = sorted(levels)[: min(limit, max(4 * _MAX_DENSE_ENTRIES // n_rows, 16))]
+    return np.array([codes[index] == level for _, index, level in kept], bool).reshape(-1, n_rows).T
+
+
+def within_classes(members: Array, scores: Array) -> Array:
+    """Return each class's indicator times the class-centred scores."""
+    columns = np.zeros((len(scores), members.shape[1], scores.shape[1]), np.float32)
+    for index, member in enumerate(members.T):
+        columns[member, index] = centred(scores[member])
+    return columns.reshape(len(scores), -1)
+
+
+def sums_by(codes: Array, columns: Any, n_codes: int) -> Any:
+    """Add up the rows of each code, in float64."""
+    indicator = csr_array(
+        (np.ones(len(codes)), codes, np.arange(len(codes) + 1)), (len(codes), n_codes)
+    )
+    step = (
+        2**22 // columns.shape[1] + 1 if columns.shape[1] and not issparse(columns) else len(codes)
+    )
+    # In slices, because the product makes a float64 copy of its dense side.
+    parts = (slice(start, start + step) for start in range(0, len(codes), step))
+    return sum(indicator[part].T @ columns[part] for part in parts)

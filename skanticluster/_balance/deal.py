@@ -1,0 +1,133 @@
+"""A good start for the swaps: deal the labels of the free units again."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .._constraints import Quotas
+from .._distances import chunks
+from .._graphs import sides
+from .._typing import Array
+from .columns import sums_by
+
+
+def deal(
+    cells: list[Array], labels: Array, pinned: Array, types: Array, rng: np.random.Generator
+) -> Array:
+    """Spread each type's labels evenly along the cells.
+
+    Every count stays as it is, and so does the label of each pinned unit. Because the labels
+    run on from cell to cell, no cell's rounding error adds to another's.
+
+    Take two cells of three units with the labels A A A and A B B, the first unit pinned:
+
+        the cards, evenly spread      B A A   B A A
+        the pinned A takes the first  B - A   B A A
+        the rest go out in order      A B A   B A A
+    """
+    order, cell = (
+        np.concatenate(cells),
+        np.repeat(np.arange(len(cells)), [len(cell) for cell in cells]),
+    )
+    by_type = np.argsort(types[order], kind="stable")
+    order, cell = order[by_type], cell[by_type]
+    n_labels = labels.max() + 1
+    # A pile holds the cards of one type and label.
+    piles = types[order] * n_labels + labels[order]
+    cards = _spread(piles, n_labels, rng)
+    at = np.flatnonzero(pinned[order])
+    if len(at):
+        starts = np.flatnonzero(np.diff(cell, prepend=-1) | np.diff(types[order], prepend=-1))
+        cell_start = starts[np.searchsorted(starts, at, "right") - 1]
+        cards = np.delete(cards, _claim(cards, piles[at], cell_start))
+    dealt = labels.copy()
+    dealt[np.delete(order, at)] = cards % n_labels
+    return dealt
+
+
+def _spread(piles: Array, n_labels: int, rng: np.random.Generator) -> Array:
+    """Order the cards by type, with those of each pile at even intervals."""
+    cards = np.sort(piles)
+    starts = np.flatnonzero(np.diff(cards, prepend=-1))
+    counts = np.diff(starts, append=len(cards))
+    rank = np.arange(len(cards)) - np.repeat(starts - rng.random(len(starts)), counts)
+    share_of_pile = rank / np.repeat(counts, counts)
+    # The share is below 1, so the sum sorts by type first.
+    return cards[np.argsort(cards // n_labels + share_of_pile, kind="stable")]
+
+
+def _claim(cards: Array, piles: Array, earliest: Array) -> Array:
+    """Give each claim a card of its pile: the first free one from `earliest` on, if any is."""
+    by_pile, claims = np.argsort(cards, kind="stable"), np.argsort(piles, kind="stable")
+    piles, earliest, sorted_cards = piles[claims], earliest[claims], cards[by_pile]
+    n_cards = len(cards)
+    wanted = np.searchsorted(sorted_cards * n_cards + by_pile, piles * n_cards + earliest)
+    # Claim number i gets card number i + skipped. The cards skipped never become fewer, so no
+    # two claims get one card; nor so many that a pile runs out before its last claim.
+    number = np.arange(len(piles))
+    spare = np.searchsorted(sorted_cards, piles, "right") - np.searchsorted(piles, piles, "right")
+    skipped = np.maximum.accumulate(np.minimum(wanted - number, spare))
+    return by_pile[number + skipped]
+
+
+def match_layers(
+    order: Array, labels: Array, types: Array, columns: Array, rng: np.random.Generator
+) -> Array:
+    """Permute the labels of each run of k units of one type in `order`, so that the sums cancel.
+
+    Runs with the most spread go first, and later ones mend what those leave. This follows
+    the assignment-based method of Baumann, Goldschmidt, Hochbaum and Yang (arXiv:2601.06351),
+    with random teams in place of its fixed hierarchy. Units outside `order` keep their labels.
+    """
+    k, labels = labels.max() + 1, labels.copy()
+    order = order[np.argsort(types[order], kind="stable")]
+    runs = np.split(order, np.flatnonzero(np.diff(types[order])) + 1)
+    layers = [layer for run in runs for layer in chunks(run, k) if len(layer) > 1]
+    spread = [columns[layer].var(axis=0).sum() for layer in layers]
+    waiting = np.concatenate([order[:0], *layers])
+    sums = sums_by(labels, columns, k) - sums_by(labels[waiting], columns[waiting], k)
+    for turn, index in enumerate(np.argsort(spread, kind="stable")[::-1]):
+        # An assignment costs the cube of its size, and only the last ones decide the result.
+        is_late = len(layers) - turn <= min(2**15 // k, 12)
+        team_size = 512 if is_late else 128 if len(order) < 200_000 else 40
+        layer = rng.permutation(layers[index])
+        for team in np.array_split(layer, -(-len(layer) // team_size)):
+            cards, rows = labels[team], columns[team]
+            labels[team] = cards = cards[linear_sum_assignment(rows @ sums[cards].T)[1]]
+            np.add.at(sums, cards, rows)
+    return labels
+
+
+def turn_components(
+    labels: Array,
+    ends: Array,
+    pinned: Array,
+    frozen: Array,
+    quotas: Quotas,
+    rng: np.random.Generator,
+) -> Array:
+    """Turn each component so that, on average, it comes nearest to the overall shares.
+
+    No swap can undo a small test set's getting the larger side of a component. Free units
+    make up the counts; if they are too few, nothing is turned.
+    """
+    coloring = sides(ends, len(labels))
+    assert coloring is not None, "the labels cut every edge"
+    units, mass = np.flatnonzero(pinned), quotas.mass
+    _, owner = np.unique(coloring[0][units], return_inverse=True)
+    now = np.bincount(owner, mass[units] * labels[units]) / np.bincount(owner, mass[units])
+    wanted = mass @ labels / mass.sum()
+    chance = np.divide(wanted - now, 1 - 2 * now, out=np.zeros(len(now)), where=now != 0.5)
+    turned = labels.copy()
+    chance[owner[frozen[units]]] = 0
+    turned[units] ^= (rng.random(len(now)) < chance)[owner]
+
+    n_types, types = quotas.table.shape[0], quotas.types
+    ones = np.bincount(types, labels, n_types) - np.bincount(types[units], turned[units], n_types)
+    free = np.flatnonzero(~pinned)
+    free = free[np.argsort(types[free], kind="stable")]
+    if (ones < 0).any() or (ones > np.bincount(types[free], minlength=n_types)).any():
+        return labels
+    turned[free] = (
+        np.arange(len(free)) - np.searchsorted(types[free], types[free]) < ones[types[free]]
+    )
+    return turned

@@ -1,0 +1,127 @@
+"""The lengths whose sums give the energy distance: the local term."""
+
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from .._budget import work
+from .._distances import Distances, Minkowski, chunks
+from .._typing import Array
+
+# Up to this many rows, all lengths are computed once and kept.
+MAX_HELD_ROWS = 2048
+_N_PROBES = 128
+_MAX_AXES = 64
+_N_NEIGHBORS = 4
+
+
+class Lengths:
+    """Lengths of negative type between rows, scaled to a mean of about 1.
+
+    Only then is the energy distance never negative, and 0 for equal distributions. On other
+    lengths a search finds partitions that are "better than alike", and far from alike.
+    """
+
+    def __init__(self, distances: Distances, rng: np.random.Generator) -> None:
+        self.n_samples, self._order = distances.n_samples, rng.permutation(distances.n_samples)
+        self.distances, self._scale = distances.for_energy(), 1.0
+        probes = self._order[:_N_PROBES]
+        sample = self._compute(probes, probes)
+        if not self.distances.has_negative_type and _negative_share(sample) > 0.01:
+            self._scale = float(sample.mean())
+            points = self._project(self._order[: 2 * _N_PROBES], power=2)
+            self.distances, self._scale = Minkowski(points[:, :_MAX_AXES]), 1.0
+            sample = self._compute(probes, probes)
+        self._scale = float(sample.mean()) or 1.0
+
+    @property
+    def are_held(self) -> bool:
+        return self.n_samples <= MAX_HELD_ROWS
+
+    def among(self, rows: Array) -> Array:
+        """Return a matrix of lengths for each row of `rows`."""
+        lengths = np.empty((*rows.shape, rows.shape[1]))
+        if self.are_held and rows.shape[1] < 48:
+            return self._all.take(rows[:, :, None] * self.n_samples + rows[:, None], out=lengths)
+        for matrix, part in zip(lengths, rows, strict=True):
+            if self.are_held:
+                matrix[:] = self._all.take(part, axis=0).take(part, axis=1)
+            else:
+                matrix[:] = self._compute(part, part)
+        return lengths
+
+    def within(self, labels: Array) -> Array:
+        """Return each anticluster's sum of lengths over its ordered pairs."""
+        return np.bincount(labels, np.einsum("ij,ij->i", self._all, labels[:, None] == labels))
+
+    def work(self, shape: tuple[int, ...]) -> float:
+        """Return the cost of `among`, for a result of this shape."""
+        each = 2 if self.are_held else 3 + self.distances.pair_cost
+        return work("distances", 0 if self.are_held else shape[0], nanoseconds=prod(shape) * each)
+
+    def features(self, n_landmarks: int) -> Array:
+        """Return columns whose squared distances are the smooth part of the lengths.
+
+        They stand in where cells cannot: for groups, and for many small classes.
+        """
+        n_landmarks = int(np.clip(2**24 // self.n_samples, 32, n_landmarks))
+        return self._project(self._order[:n_landmarks], power=1)
+
+    def spacing(self) -> float:
+        """Estimate the mean length to the nearest row: about the least energy ratio."""
+        probes, others = self._order[:32], self._order[32:16_384]
+        return float(self._compute(probes, others).min(axis=1).mean()) if len(others) else 1.0
+
+    def isolation(self) -> Array:
+        """Return each row's mean length to its nearest rows; in large data, among a sample."""
+        others = self._order[: int(np.clip(2**23 // self.n_samples, 64, MAX_HELD_ROWS))]
+        n_nearest, parts = min(_N_NEIGHBORS, len(others) - 1), []
+        for rows in chunks(np.arange(self.n_samples), 2**18 // len(others)):
+            block = self._all[rows][:, others] if self.are_held else self._compute(rows, others)
+            block[rows[:, None] == others] = np.inf
+            nearest = np.partition(block, n_nearest - 1, axis=1)[:, :n_nearest]
+            parts.append(np.sort(nearest, axis=1).mean(axis=1))
+        return np.concatenate(parts)
+
+    @cached_property
+    def _all(self) -> Array:
+        rows = np.arange(self.n_samples)
+        return self._compute(rows, rows)
+
+    def _compute(self, rows: Array, cols: Array) -> Array:
+        block = self.distances.estimate(rows, cols)
+        if rows is cols:
+            np.fill_diagonal(block, 0.0)
+        else:
+            block[rows[:, None] == cols] = 0.0
+        block = self.distances.as_lengths(block)
+        block *= 1 / self._scale
+        return block
+
+    def _project(self, landmarks: Array, power: int) -> Array:
+        """Place the rows so that squared distances approach the lengths to the given power.
+
+        This is classical scaling from landmarks (de Silva and Tenenbaum, 2004). Axes of
+        negative variance are kept as ordinary ones: rows differ along those too.
+        """
+        values, axes = np.linalg.eigh(_gram(self._compute(landmarks, landmarks) ** power))
+        order = np.argsort(-np.abs(values), kind="stable")
+        order = order[np.abs(values[order]) > 1e-9 * np.abs(values).max()]
+        mapping = -axes[:, order] / (2 * np.sqrt(np.abs(values[order])))
+        points = np.empty((self.n_samples, len(order)), np.float32)
+        for rows in chunks(np.arange(self.n_samples), 2048):
+            points[rows] = self._compute(rows, landmarks) ** power @ mapping
+        points -= points.mean(axis=0, dtype=np.float64)
+        return points
+
+
+def _gram(squares: Array) -> Array:
+    squares = (squares + squares.T) / 2
+    means = squares.mean(axis=0)
+    return (means[:, None] + means - means.mean() - squares) / 2
+
+
+def _negative_share(lengths: Array) -> float:
+    values = np.linalg.eigvalsh(_gram(lengths))
+    return float(-values[values < 0].sum() / (np.abs(values).sum() or 1.0))

@@ -1,0 +1,83 @@
+"""The docstring entries that several public names share, so that each `help()` is whole."""
+
+import re
+from collections.abc import Callable
+from textwrap import indent
+from typing import Any, TypeVar
+
+_Documented = TypeVar("_Documented", bound=Callable[..., Any])
+
+_OBJECTIVES = """
+    What to make alike. "representative": the whole distributions and, in a dense table of up
+    to 128 columns, each column's mean and spread. "kplus": the standardised columns' means
+    and variances. "variance": the means of the columns as given. "diversity": the energy
+    distance under `metric` alone."""
+
+_TEXT = f"""\
+sizes : array-like of shape (n_clusters,), default=None
+    Counts that sum to n_samples, or fractions that sum to 1. Label g gets `sizes[g]` rows.
+    None means as equal as possible, the first ones larger.
+effort : float, default=1.0
+    Scales the work of the searches for dispersion and for balance. It counts work, never
+    seconds, so a slow machine gives the same labels as a fast one.
+metric : str or callable, default="euclidean"
+    Any metric of `sklearn.metrics.pairwise_distances`, or "precomputed".
+metric_params : dict, default=None
+    Keyword arguments of the metric.
+objective : str, default="representative"{_OBJECTIVES}
+tie_break : str, default="representative"{_OBJECTIVES} "random": nothing, which is fastest.
+    The choice is made among the partitions that keep the dispersion.
+slack : float, default=0.0
+    The share of the dispersion, from 0 to 1, to give up for balance and speed. Any
+    partition with at least `1 - slack` times the upper bound will do.
+n_jobs : int, default=None
+    Number of joblib workers, threads by default. It never changes the result.
+random_state : int, RandomState instance or None, default=0
+    Seeds the choice among equally good partitions.
+verbose : int, default=0
+    1 shows progress bars.
+labels_ : ndarray of shape (n_samples,)
+    The anticluster of each row.
+dispersion_ : float
+    The smallest distance within an anticluster; `inf` if none holds a pair that counts.
+upper_bound_ : float
+    What no partition under the same constraints can exceed.
+is_optimal_ : bool
+    Whether `dispersion_` equals `upper_bound_`.
+closest_pair_ : tuple of two ints, or None
+    Two rows of one anticluster at distance `dispersion_`; None if that is infinite.
+constrained_ : ndarray of bool, shape (n_samples,)
+    The rows that are fixed, in a `cannot_link` pair or closer to another than `dispersion_`,
+    and the rest of their groups. The others can move without lowering the dispersion.
+certificate_ : named tuple of `kind` and `rows`
+    Why `upper_bound_` holds. An "odd_cycle" (rows in order) or a "clique" can be
+    checked from the distances alone; the other kinds are "sizes" and "search".
+n_features_in_ : int
+    Number of columns of X.
+feature_names_in_ : ndarray of shape (n_features_in_,)
+    Column names of X, if it has names and all are strings.
+X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+    The rows. With `metric="precomputed"`: a square distance matrix, a condensed
+    `pdist` vector, or a sparse neighbour graph.
+y : ignored
+    Present for pipelines. To keep class shares, pass `stratify=y`.
+stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
+    Class labels. Each part gets the floor or ceiling of its share of each class. With several
+    columns that holds for their combinations, and each column is balanced on its own too.
+groups : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
+    Rows with one id stay together, and their distances to each other do not count.
+    Sizes and class shares then come as near as whole groups allow.
+cannot_link : array-like of shape (n_pairs, 2), default=None
+    Positions of rows that must be in different anticlusters.
+"""
+_ENTRIES = {entry.split()[0]: entry for entry in re.split(r"(?m)^(?=\w)", _TEXT) if entry}
+
+
+def shared_entries(target: _Documented) -> _Documented:
+    """Replace each docstring line such as `$metric n_jobs` by the entries that it names."""
+
+    def entries(line: re.Match[str]) -> str:
+        return indent("".join(_ENTRIES[name] for name in line[2].split()), line[1])
+
+    target.__doc__ = re.sub(r"(?m)^( *)\$(.+)\n", entries, target.__doc__ or "")
+    return target

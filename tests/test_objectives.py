@@ -1,0 +1,200 @@
+"""The objectives and slack: against enumeration, under constraints, and beside peers' figures."""
+
+import numpy as np
+import oracles
+import pytest
+from scipy import sparse
+from sklearn.metrics import pairwise_distances
+
+from skanticluster import (
+    Anticlustering,
+    DispersionSplit,
+    MaxDispersionBipartitioner,
+    MaxDispersionPartitioner,
+    dispersion_score,
+    energy_ratio,
+    moment_ratio,
+)
+
+OBJECTIVES = ["representative", "kplus", "variance", "diversity"]
+
+
+def losses(objective, X, labellings):
+    """Each objective's loss, over its mean among the labellings."""
+    if objective == "diversity":
+        D = oracles.matrix(X)
+        values = np.array([oracles.energy(D, labels) for labels in labellings])
+    else:
+        columns = oracles.kplus_columns(X) if objective == "kplus" else X
+        values = oracles.between_squares(columns, labellings)
+    return values / values.mean()
+
+
+@pytest.mark.parametrize("slack", [0, 0.3, 1])
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_small_cases_are_near_the_enumerated_best(objective, slack):
+    rng, excess = np.random.default_rng(0), []
+    for sizes in ([5, 5], [7, 3], [3, 3, 2], [4, 2, 2]) * 5:
+        X = rng.normal(size=(sum(sizes), 2))
+        D, every = oracles.matrix(X), oracles.with_sizes(len(X), sizes)
+        model = MaxDispersionPartitioner(len(sizes), sizes=sizes, tie_break=objective, slack=slack)
+        oracles.assert_consistent(model.fit(X), D, sizes)
+        least = (1 - slack) * model.upper_bound_ if slack < 1 else 0
+        assert least <= model.dispersion_ <= oracles.best_of(D, every) <= model.upper_bound_
+        if objective != "representative":
+            allowed = [oracles.dispersion(D, labels) >= least for labels in every]
+            loss = losses(objective, X, every)
+            excess.append(loss[(every == model.labels_).all(axis=1)][0] - loss[allowed].min())
+    if excess:
+        # In units of a random partition's loss.
+        assert np.mean(excess) < 0.02
+        assert np.mean(np.less(excess, 1e-6)) >= 0.8
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("kinds", ["", "s", "g", "l", "sl", "sgl"])
+@pytest.mark.parametrize("disperse", [False, True])
+def test_every_objective_keeps_every_constraint(objective, kinds, disperse):
+    rng, sizes = np.random.default_rng(0), [60, 40, 20]
+    X, classes, groups = rng.normal(size=(120, 3)), np.arange(120) // 2 % 3, np.arange(120) // 2
+    links = [(row, row + 7) for row in range(0, 100, 5)] if "l" in kinds else []
+    given = {
+        "stratify": classes if "s" in kinds else None,
+        "groups": groups if "g" in kinds else None,
+    }
+    model = Anticlustering(3, sizes=sizes, objective=objective, effort=0.3)
+    if disperse:
+        model = MaxDispersionPartitioner(sizes=sizes, tie_break=objective, effort=0.3, slack=0.2)
+    labels = model.fit_predict(X, cannot_link=links, **given)
+    assert oracles.count(labels, 3).tolist() == sizes
+    assert all(labels[a] != labels[b] for a, b in links)
+    if "g" in kinds:
+        assert (labels[::2] == labels[1::2]).all()
+    if "s" in kinds:
+        miss = oracles.count(labels, 3, classes == 0) - np.divide(sizes, 3)
+        assert np.abs(miss).max() < (2 if "g" in kinds else 1)
+    assert oracles.between_squares(X, labels) < 1.5  # random labels average 6
+
+
+def test_iris_is_as_alike_as_anticlusts():
+    # The k-plus loss of R's anticlust 0.8.14, which knew of no dispersion.
+    (X, y), theirs = oracles.load("iris"), 0.005117
+    for model in (
+        Anticlustering(3, objective="kplus"),
+        MaxDispersionPartitioner(tie_break="kplus"),
+    ):
+        labels = model.fit_predict(X, stratify=y)
+        assert oracles.between_squares(oracles.kplus_columns(X), labels) < theirs
+
+
+@pytest.mark.parametrize(("n", "d", "k", "aba"), [(1000, 5, 200, 0.126), (10_000, 10, 100, 0.0348)])
+def test_means_are_as_near_as_the_aba_methods(n, d, k, aba):
+    X = np.random.default_rng(0).normal(size=(n, d))
+    labels = Anticlustering(k, objective="variance", effort=0.3).fit_predict(X)
+    assert (oracles.between_squares(X, labels) / (k * d)) ** 0.5 <= aba
+
+
+@pytest.mark.parametrize("tie_break", ["representative", "variance", "random"])
+def test_each_stratify_column_is_balanced_on_its_own(tie_break):
+    rng = np.random.default_rng(0)
+    labels_of_rows = rng.random((500, 20)) < np.linspace(0.4, 0.02, 20)
+    factors = rng.integers([2, 6, 4, 3], size=(96, 4))
+    for strata, k in [(labels_of_rows, 5), (factors, 4)]:
+        X = rng.normal(size=(len(strata), 4))
+        labels = MaxDispersionPartitioner(k, tie_break=tie_break).fit_predict(X, stratify=strata)
+        assert oracles.worst_spread(labels, strata) <= 2
+        combination = np.unique(strata, axis=0, return_inverse=True)[1].reshape(-1, 1)
+        assert oracles.worst_spread(labels, combination) <= 1
+
+
+def test_each_class_is_alike_across_the_anticlusters():
+    rng = np.random.default_rng(0)
+    X, sex = rng.normal(size=(333, 4)), rng.integers(2, size=333)
+    labels = MaxDispersionPartitioner().fit_predict(X, stratify=sex)
+    for value in (0, 1):
+        means = [X[(sex == value) & (labels == label)].mean(axis=0) for label in range(3)]
+        assert np.ptp(means, axis=0).max() < 0.06
+
+
+@pytest.mark.parametrize("precomputed", [False, True])
+def test_rows_are_not_sorted_by_what_they_lack(precomputed):
+    X = np.random.default_rng(0).normal(size=(200, 4))
+    X[:80, 0] = np.nan
+    model = MaxDispersionBipartitioner(metric="precomputed" if precomputed else "nan_euclidean")
+    labels = model.fit_predict(pairwise_distances(X, metric="nan_euclidean") if precomputed else X)
+    assert 38 <= labels[:80].sum() <= 42
+    lopsided = np.r_[np.arange(80) < 11, np.arange(120) < 89]
+    assert energy_ratio(X, labels, metric="nan_euclidean") < 0.5
+    assert energy_ratio(X, lopsided, metric="nan_euclidean") > 2
+
+
+@pytest.mark.parametrize("kind", ["plain", "ten classes", "small classes", "groups and strata"])
+def test_no_cliff_where_the_lengths_stop_being_held(kind):
+    ratios = []
+    for n in (2000, 2100):
+        rng = np.random.default_rng(0)
+        X, given = rng.normal(size=(n, 4)), {}
+        if kind != "plain":
+            given["stratify"] = rng.integers(n // 5 if kind == "small classes" else 10, size=n)
+        if kind == "groups and strata":
+            given = {"groups": rng.integers(n // 4, size=n), "stratify": np.arange(n) % 2}
+        labels = Anticlustering(5).fit_predict(X, **given)
+        assert moment_ratio(X, labels) < 0.01
+        ratios.append(energy_ratio(X, labels))
+    assert ratios[1] < min(1.5 * ratios[0], 0.4)
+
+
+def test_slack_buys_balance_without_a_warning():
+    X = np.random.default_rng(0).normal(size=(120, 3))
+    tight, loose = (
+        MaxDispersionPartitioner(20, tie_break="variance", slack=slack, effort=0.2).fit(X)
+        for slack in (0.1, 0.6)
+    )
+    assert dispersion_score(X, loose.labels_) == loose.dispersion_ >= 0.4 * loose.upper_bound_
+    assert not loose.is_optimal_
+    assert oracles.between_squares(X, loose.labels_) < 0.7 * oracles.between_squares(
+        X, tight.labels_
+    )
+
+
+def test_without_dispersion_no_stage_looks_at_all_pairs(monkeypatch):
+    monkeypatch.delattr("skanticluster._distances.Scanner.scan")
+    X = np.random.default_rng(0).normal(size=(5000, 20))
+    assert moment_ratio(X, Anticlustering(effort=0.2).fit_predict(X)) < 0.05
+    assert len(list(DispersionSplit(3, slack=1, effort=0).split(X))) == 3
+
+
+@pytest.mark.parametrize("objective", ["kplus", "variance"])
+def test_sparse_features(objective, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.integers(1, 4, size=(300, 400)) * (rng.random((300, 400)) < 0.1)
+    X[:, :100] = X[:, :100] > 0
+    shuffled = rng.permutation(300) % 3
+    expected = moment_ratio(X, shuffled)
+    monkeypatch.setattr("skanticluster._balance.columns._MAX_DENSE_ENTRIES", 0)
+    X = sparse.csr_array(X)
+    assert moment_ratio(X, shuffled) == pytest.approx(expected, rel=1e-5)
+    assert moment_ratio(X, Anticlustering(3, objective=objective).fit_predict(X)) < 0.85
+
+
+def test_moment_ratio_is_the_kplus_loss_over_its_random_mean():
+    rng = np.random.default_rng(0)
+    X, every = np.c_[rng.normal(size=(6, 2)), [0, 0, 1, 1, 1, 1]], oracles.with_sizes(6, [3, 2, 1])
+    ratios = [moment_ratio(X, labels) for labels in every]
+    assert ratios == pytest.approx(losses("kplus", X, every), rel=1e-5)
+    assert moment_ratio(np.ones((4, 2)), list("abab")) == 0
+
+
+@pytest.mark.parametrize("objective", [*OBJECTIVES, "random"])
+@pytest.mark.parametrize("X", [np.ones((9, 2)), np.r_[np.zeros((200, 1)), [[1e150]]]])
+def test_data_without_spread(objective, X):
+    model = MaxDispersionPartitioner(tie_break=objective).fit(X, stratify=np.arange(len(X)) % 2)
+    assert model.dispersion_ == 0
+
+
+def test_bad_objectives_are_explained():
+    with pytest.raises(ValueError, match=r"objective must be one of .*'diversity'\); got 'random'"):
+        Anticlustering(objective="random").fit(np.eye(4))
+    with pytest.raises(ValueError, match=r"'kplus' needs numeric features.*'diversity'"):
+        Anticlustering(objective="kplus", metric="precomputed").fit(1 - np.eye(4))
