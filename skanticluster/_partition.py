@@ -14,7 +14,7 @@ from ._distances import Rows, Scanner
 from ._graphs import Edges
 from ._options import Options
 from ._parallel import single_blas_thread
-from ._solver import Certificate, color_two, maximize_dispersion, part_links
+from ._solver import Certificate, color_two, enough, maximize_dispersion, part_links
 from ._typing import Array
 
 _FEW_UNITS = 2048
@@ -46,17 +46,22 @@ class Partitioning:
         budget, links = options.budget(constraints), constraints.links
 
         self._quotas, start = set_quotas(constraints, budget, part_links)
-        if disperse:
-            self._solution = maximize_dispersion(
-                self._scanner, links, start, self._quotas, options.slack, budget, rng
-            )
-            self._labels, self._apart = (
-                self._solution.labels,
-                self._solution.edges_to_keep(options.slack),
-            )
-        else:
+        self._apart, self._conflicts = links, Conflicts(links.ends)
+        if not disperse:
             self._labels = feasible_labels(links, start, self._quotas, budget, rng, part_links)
-            self._apart = links
+            return
+        self._solution = maximize_dispersion(
+            self._scanner, links, start, self._quotas, options.slack, budget, rng
+        )
+        self._labels, reached, pairs, proof = self._solution
+        threshold, k = min(reached, enough(proof.bound, options.slack)), self._quotas.n_clusters
+        self._apart = pairs.edges.below(threshold)
+        # With many anticlusters, the distances between two of them are fewer than the edges.
+        n_between = self._scanner.n_samples**2 / k * rows.distances.exact_cost / 8 + 2500 * k
+        if k > 2 and (threshold > pairs.bound or len(self._apart) > n_between):
+            self._conflicts = Conflicts(links.ends, self._scanner, threshold)
+        else:
+            self._conflicts = Conflicts(self._apart.ends)
 
     def draws(self) -> Iterator[Array]:
         """Yield the rows' labels, and for as long as they are asked for, different ones."""
@@ -68,9 +73,10 @@ class Partitioning:
         )
         with single_blas_thread():
             objective = make_objective(options.objective, self._rows, self._constraints, rng)
-        conflicts = Conflicts(self._apart.ends)
         workers = options.workers.as_threads()
-        balancer = Balancer(objective, quotas, conflicts, options.effort, workers, options.verbose)
+        balancer = Balancer(
+            objective, quotas, self._conflicts, options.effort, workers, options.verbose
+        )
         labels, frozen = self._labels, np.zeros(quotas.n_units, bool)
         labels, seen = balancer.improve(labels, frozen, rng), set()
         while True:
@@ -98,7 +104,7 @@ class Partitioning:
 
     def report(self, row_labels: Array) -> Report:
         """Measure the labels from the edges at hand, and scan again only if those cannot tell."""
-        scanner, (_, pairs, proof) = self._scanner, self._solution
+        scanner, (_, _, pairs, proof) = self._scanner, self._solution
         labels = row_labels
         if scanner.groups is not None:
             labels = np.empty(self._quotas.n_units, np.int64)

@@ -36,6 +36,13 @@ def small_matrix(rng, n):
     return (radius[:, None] + radius) * (1 - np.eye(n))
 
 
+def tight_quadruples(n):
+    """Rows that are all pinned, in classes of six: hard even for two anticlusters."""
+    rng = np.random.default_rng(0)
+    X = np.arange(n) // 4 * 100 + np.tile([0, 1, 2.1, 3.3], n // 4) + rng.random(n) * 0.01
+    return X[:, None], rng.permutation(np.arange(n) % (n // 6))
+
+
 def random_sizes(rng, n, k):
     cuts = np.sort(rng.choice(np.arange(1, n), k - 1, replace=False))
     return np.diff([0, *cuts, n]).tolist()

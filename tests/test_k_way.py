@@ -1,15 +1,19 @@
 """Any number of anticlusters: optimal where proven, and honest where not."""
 
+import re
 import warnings
 
 import numpy as np
 import oracles
 import pytest
+from scipy.sparse import csr_array
 from sklearn.datasets import make_friedman1
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import scale
 
-from skanticluster import MaxDispersionPartitioner, dispersion_score
+from skanticluster import DispersionSplit, MaxDispersionPartitioner, dispersion_score
+from skanticluster._budget import Budget
+from skanticluster._solver.exact import color_exactly
 
 
 def small_cases(k, seed, n_cases):
@@ -86,7 +90,9 @@ def test_a_core_coloring_does_not_vouch_for_rows_that_join_the_core_later(seed, 
     D *= 1 - np.eye(9)
     model = MaxDispersionPartitioner(3, metric="precomputed", effort=1e-3, random_state=seed)
     # Without the clique, which would end the search below these rows.
-    monkeypatch.setattr("skanticluster._solver.search.refute_by_clique", lambda *args: None)
+    monkeypatch.setattr(
+        "skanticluster._solver.k_way.search.refute_by_clique", lambda *args, **_: None
+    )
     model.fit(D)
     assert model.dispersion_ == oracles.best_of(D, oracles.with_sizes(9, [3, 3, 3]))
 
@@ -108,15 +114,54 @@ def test_two_anticlusters_need_no_effort():
     )
 
 
+@pytest.mark.parametrize(
+    ("X", "k", "metric", "optimum"),
+    [
+        (np.random.default_rng(0).integers(1, 6, (400, 25)), 5, "cityblock", 29),
+        (np.random.default_rng(0).integers(1, 6, (400, 25)), 10, "cityblock", 32),
+        (np.random.default_rng(0).normal(size=(1000, 30)), 10, "euclidean", 5.5659),
+    ],
+)
+def test_cores_that_defeat_tabu_search_are_proven(X, k, metric, optimum):
+    model = MaxDispersionPartitioner(k, metric=metric, tie_break="random").fit(X)
+    assert model.upper_bound_ == model.dispersion_ == pytest.approx(optimum, abs=5e-5)
+    oracles.assert_consistent(model, oracles.matrix(X, metric))
+
+
+@pytest.mark.parametrize("k", [3, 4])
+def test_the_sat_solver_agrees_with_enumeration(k):
+    rng, n, answers = np.random.default_rng(k), 12 - k, []
+    for _ in range(60):
+        i, j = np.nonzero(np.triu(rng.random((n, n)) < 0.18 * k, 1))
+        graph = csr_array((np.ones(2 * len(i)), (np.r_[i, j], np.r_[j, i])), (n, n))
+        colors, proven = color_exactly(graph, k, Budget(np.inf), rng)
+        every = oracles.every_labelling(n, k)
+        answers.append((every[:, i] != every[:, j]).all(axis=1).any())
+        assert (proven, colors is not None) == (True, answers[-1])
+        assert colors is None or (colors[i] != colors[j]).all()
+    assert 10 < sum(answers) < 50
+
+
+def test_effort_ends_the_search_for_two_stratified_parts():
+    X, classes = oracles.tight_quadruples(800)
+    model = MaxDispersionPartitioner(2, effort=0.01, tie_break="random")
+    with pytest.warns(ConvergenceWarning, match="budget ran out"):
+        model.fit(X, stratify=classes)
+    oracles.assert_consistent(model, oracles.matrix(X), [400, 400])
+    assert oracles.worst_spread(model.labels_, classes[:, None]) <= 1
+    assert len(list(DispersionSplit(2, stratify=True, effort=0.01).split(X, classes))) == 2
+
+
 def test_a_hard_case_warns_with_both_figures_and_repeats():
     X = np.random.default_rng(0).integers(1, 6, size=(400, 25))
     model = MaxDispersionPartitioner(10, metric="cityblock", effort=0.02)
     with pytest.warns(ConvergenceWarning) as caught:
         first, second = model.fit_predict(X), model.fit_predict(X)
     assert (first == second).all()
-    assert f"is {model.dispersion_:g}, and no partition exceeds {model.upper_bound_:g}" in str(
-        caught[0].message
-    )
+    reached, bound = model.dispersion_, model.upper_bound_
+    gap = 100 - 100 * reached / bound
+    figures = f"is {reached:g}, and no partition exceeds {bound:g}, a gap of {gap:.3g}%"
+    assert re.search(f"{figures}.*`effort`.*`slack`", str(caught[0].message))
     oracles.assert_consistent(model, oracles.matrix(X, "cityblock"), [40] * 10)
 
 
@@ -137,7 +182,7 @@ def test_equally_spaced_rows(k):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_more_close_pairs_than_fit_in_memory_leave_the_figures_true(monkeypatch):
-    monkeypatch.setattr("skanticluster._solver.optimum._EDGE_DENSITIES", (1e-5, 4e-5))
+    monkeypatch.setattr("skanticluster._solver.close_pairs._EDGE_DENSITIES", (1e-5, 4e-5))
     X = np.random.default_rng(0).normal(size=(200, 2))
     model = MaxDispersionPartitioner(8).fit(X)
     oracles.assert_consistent(model, oracles.matrix(X), [25] * 8)

@@ -3,17 +3,24 @@
 import _thread
 import itertools
 import os
+import signal
 import subprocess
 import sys
 import textwrap
+import threading
+import time
 
 import joblib
 import numpy as np
+import oracles
+import psutil
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
+from scipy.optimize import OptimizeResult
 from threadpoolctl import threadpool_limits
 
 from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner
+from skanticluster._constraints.highs import run_highs
 from skanticluster._parallel import Workers
 
 
@@ -163,3 +170,31 @@ def test_ctrl_c_ends_a_scan_after_the_running_tasks(n_jobs):
     with pytest.raises(KeyboardInterrupt):
         MaxDispersionBipartitioner(metric=metric, n_jobs=n_jobs).fit(X)
     assert next(calls) < 250_000  # of 4.5 million
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_ends_a_long_run_of_highs_and_its_process(monkeypatch):
+    monkeypatch.setattr("skanticluster._constraints.highs.MAX_BLOCKING_SECONDS", 1e-6)
+    monkeypatch.setattr("skanticluster._solver.exact.quotas.repair", lambda _, start, *rest: start)
+    X, classes = oracles.tight_quadruples(2400)
+    me, children = psutil.Process(), []
+    before = set(me.children())
+
+    def interrupt():
+        while not children:
+            time.sleep(0.2)
+            children.extend(set(me.children()) - before)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        MaxDispersionBipartitioner().fit(X, stratify=classes)
+    assert not psutil.wait_procs(children, timeout=10)[1]
+
+
+def test_highs_gives_the_same_answer_from_a_child_process(monkeypatch):
+    model = {"c": [-1, -2], "integrality": 1, "constraints": ([[2, 3]], 0, 7)}
+    stopped = OptimizeResult(status=1)
+    monkeypatch.setattr("skanticluster._constraints.highs.milp", lambda **_: stopped)
+    assert run_highs(model, {}, seconds=1) is None
+    assert run_highs(model, {}, seconds=np.inf)["fun"] == -4

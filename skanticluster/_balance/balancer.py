@@ -94,7 +94,7 @@ class Balancer:
         """Sweep the cells for the local term, then play one at a time; return the best labels."""
         columns, lengths, points = self.objective
         k, n_units = self.quotas.n_clusters, len(columns)
-        schedule = _Schedule(rounds, cells, k, rng)
+        schedule = _Schedule(rounds, cells, k, lengths is None and MANY <= k >= n_units / 32, rng)
         stages = _STAGES if lengths is not None and columns.size else {1.0: 100}
         if lengths is not None and len(cells) > 1:
             schedule.sweep()
@@ -120,10 +120,11 @@ class _Schedule:
     """Which anticlusters meet in which cell."""
 
     def __init__(
-        self, rounds: Rounds, cells: list[Array], k: int, rng: np.random.Generator
+        self, rounds: Rounds, cells: list[Array], k: int, rotates: bool, rng: np.random.Generator
     ) -> None:
         self._rounds, self._cells, self._k, self._rng = rounds, cells, k, rng
         self._pairings, self._turns = _round_robin(k, rng), cycle(rng.permutation(len(cells)))
+        self._rotates = rotates
         self._cycle = k - 1 + k % 2
 
     def sweep(self) -> None:
@@ -138,7 +139,15 @@ class _Schedule:
             errors = self._rounds.errors()
             opposed = number % 2 and self._k >= 8 and weight and errors.size
             pairs = _opposed(errors, self._rng) if opposed else next(self._pairings)
-            n_idle = 0 if self._play(pairs, weight, budget) else n_idle + 1
+            before = budget.left
+            n_moved = self._play(pairs, weight, budget)
+            # Rotations get three times the work of the swaps.
+            until = budget.left - 3 * (before - budget.left)
+            while self._rotates and budget.left > max(until, 0):
+                n_rotated, spent = self._rounds.rotate(self._rng)
+                budget.spend(spent)
+                n_moved += n_rotated
+            n_idle = 0 if n_moved else n_idle + 1
             if budget.left <= 0 or n_idle >= self._cycle + 2 * len(self._cells):
                 return
 

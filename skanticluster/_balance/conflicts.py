@@ -32,15 +32,43 @@ class Conflicts:
         spent = work("filter edges", edges=self.ends.shape[1])
         if self.scanner is None:
             return found[0], spent
-        distances, groups = self.scanner.distances, self.scanner.groups
-        row_labels = labels if groups is None else labels[groups]
-        order = np.argsort(row_labels, kind="stable")
-        starts = np.searchsorted(row_labels[order], np.arange(k + 1)).tolist()
+        rows, starts = self._rows_by_label(labels, k)
         for one, other in pairs.tolist():
-            cols = order[starts[other] : starts[other + 1]]
-            for rows in chunks(order[starts[one] : starts[one + 1]], 2**20 // len(cols) + 1):
-                i, j = np.nonzero(distances.block(rows, cols) < self.threshold)
-                close = np.array([rows[i], cols[j]])
-                found.append(close if groups is None else groups[close])
-                spent += work("distances", nanoseconds=len(rows) * len(cols) * distances.exact_cost)
+            sides = (rows[starts[label] : starts[label + 1]] for label in (one, other))
+            close, cost = self._close(*sides)
+            found.append(close)
+            spent += cost
         return np.hstack(found), spent
+
+    def around(self, units: Array, labels: Array) -> tuple[Array, float]:
+        """Return the conflicts from some units to their anticlusters' units, and the work done."""
+        is_given = np.bincount(units, minlength=len(labels)) > 0
+        found = [ends[:, is_given[ends[0]]] for ends in (self.ends, self.ends[::-1])]
+        spent = 3 * work("filter edges", edges=self.ends.shape[1])
+        is_mate = np.isin(labels, labels[units], kind="table")
+        if self.scanner is not None:
+            unit_of = slice(None) if self.scanner.groups is None else self.scanner.groups
+            close, cost = self._close(
+                np.flatnonzero(is_given[unit_of]), np.flatnonzero(is_mate[unit_of])
+            )
+            found, spent = [*found, close], spent + cost
+        ends = np.hstack(found)
+        return ends[:, is_mate[ends[1]]], spent
+
+    def _rows_by_label(self, labels: Array, k: int) -> tuple[Array, list[int]]:
+        assert self.scanner is not None
+        row_labels = labels if self.scanner.groups is None else labels[self.scanner.groups]
+        rows = np.argsort(row_labels, kind="stable")
+        return rows, np.searchsorted(row_labels[rows], np.arange(k + 1)).tolist()
+
+    def _close(self, rows: Array, cols: Array) -> tuple[Array, float]:
+        assert self.scanner is not None
+        distances, groups, found = self.scanner.distances, self.scanner.groups, []
+        for part in chunks(rows, 2**20 // len(cols) + 1):
+            i, j = np.nonzero(distances.block(part, cols) < self.threshold)
+            found.append(np.array([part[i], cols[j]]))
+        close = found[0] if len(found) == 1 else np.hstack(found)
+        cost = work(
+            "distances", calls=2, nanoseconds=len(rows) * len(cols) * (distances.exact_cost + 4)
+        )
+        return close if groups is None else groups[close], cost

@@ -57,7 +57,7 @@ class Lengths:
 
     def work(self, shape: tuple[int, ...]) -> float:
         """Return the cost of `among`, for a result of this shape."""
-        each = 2 if self.are_held else 3 + self.distances.pair_cost
+        each = 4 if self.are_held else 3 + self.distances.pair_cost
         return work("distances", 0 if self.are_held else shape[0], nanoseconds=prod(shape) * each)
 
     def features(self, n_landmarks: int) -> Array:

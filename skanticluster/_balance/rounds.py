@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from joblib import delayed
+from scipy.optimize import linear_sum_assignment
 
 from .._budget import work
 from .._constraints import Quotas
@@ -22,6 +23,7 @@ _STEP_ENTRIES = 2**15
 _MAX_TABU_ENTRIES = 2**18
 _TABU_STEPS = 32
 _MAX_COPIES = 12
+_MAX_TEAM = 256
 _PADDING = -1
 
 
@@ -98,6 +100,36 @@ class Rounds:
             return 0, spent
         units, labels, costs = zip(*results, strict=True)
         return self._move(np.concatenate(units), np.concatenate(labels)), spent + sum(costs)
+
+    def rotate(self, rng: np.random.Generator) -> tuple[int, float]:
+        """Take a unit of one type from each of many anticlusters, and put them back as is best.
+
+        This serves the global term alone. A swap must suit both its ends, which in many small
+        anticlusters full of conflicts is rare; here each unit only needs some place to go.
+        """
+        types = self._quotas.types
+        units = rng.permutation(np.flatnonzero((types == rng.choice(types)) & ~self._frozen))
+        units = rng.permutation(units[np.unique(self.labels[units], return_index=True)[1]])[
+            :_MAX_TEAM
+        ]
+        spent = work("rotation", units=len(types), entries=len(units) ** 2)
+        if len(units) < 2:
+            return 0, spent
+        labels, columns = self.labels[units], self._objective.columns[units].astype(np.float64)
+        squares = (
+            2 * columns @ (self._sums[labels] - columns).T + np.square(columns).sum(axis=1)[:, None]
+        )
+        costs = squares / self._counts[labels, 0]
+        ends, cost = self._conflicts.around(units, self.labels)
+        slot = np.empty(len(self._counts), np.int64)
+        slot[labels] = np.arange(len(units))
+        unit, place = slot[self.labels[ends]]
+        # The unit that now holds a place will have left it.
+        stays = ends[1] != units[place]
+        costs[unit[stays], place[stays]] = np.inf
+        places = linear_sum_assignment(costs)[1]
+        gain = costs.trace() - costs[np.arange(len(units)), places].sum()
+        return self._move(units, labels[places]) if gain > 1e-12 else 0, spent + cost
 
     def _move(self, units: Array, labels: Array) -> int:
         if len(units):
@@ -191,6 +223,7 @@ class Rounds:
             "swaps",
             steps=n_steps * (1 + referee.n_passes / 12),
             entries=entries * (3 + referee.n_passes),
+            movers=entries / width,
         )
 
         side = np.ones(units.shape, np.int64)

@@ -1,14 +1,15 @@
-"""Exact colouring under quotas, by HiGHS."""
+"""Exact colouring under quotas, for small problems: counting is what a MILP does well."""
 
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 from scipy.sparse import csr_array, eye_array, hstack, kron
 
-from .._budget import Budget
+from .._budget import Budget, work
 from .._graphs import Edges, clique_cover
 from .._typing import Array
+from .highs import MAX_BLOCKING_SECONDS, run_highs
 from .quotas import Quotas
 
 _MAX_VARIABLES = 1500
@@ -36,41 +37,22 @@ def assign_exactly(
         key, return_index=True, return_inverse=True, return_counts=True
     )
     limited = budget.left < np.inf
-    if limited and (len(first) * k > _MAX_VARIABLES or budget.left <= 0):
+    if limited and (
+        len(first) * k > _MAX_VARIABLES
+        or len(edges) > budget.max_milp_entries / 2
+        or budget.left <= 0
+    ):
         return None, False
-    budget.spend(1000 + 5 * len(edges))
+    budget.spend(work("MILP setup", edges=len(edges)))
     cliques = clique_cover(item[edges.ends])
     contents = quotas.table[quotas.types[first]]
-    n_entries = k * (len(first) + contents.nnz + sum(map(len, cliques)))
-    root_work, node_work = 4000 + 10 * n_entries + n_entries**2 / 100, 500 + n_entries / 2
-    allowance = min(budget.left, 5e5 * budget.patience)
-    # A model can cost a hundred times the usual, so large ones need a budget to match.
-    largest = min(budget.max_milp_entries, 1000 + budget.left / 600)
-    if limited and (n_entries > largest or root_work > allowance):
+    n_entries = k * (len(first) + contents.nnz + sum(map(len, cliques)) + 4 * quotas.n_columns)
+    if limited and _node_limit(n_entries, budget) is None:
         return None, False
-    node_limit = 2 + int((allowance - root_work) / node_work) if limited else 2**30
-
-    model = _model(cliques, contents, copies, quotas, elastic)
-    # With its presolve, HiGHS 1.12 calls some feasible models infeasible, so such a run proves
-    # nothing. It does find labels sooner, which is worth a first try where no budget ends the wait.
-    for presolve in (False,) if limited else (True, False):
-        # Without a gap, "optimal" means optimal. A reached node limit comes back as status 4.
-        options = {"mip_rel_gap": 0.0, "node_limit": node_limit, "presolve": presolve}
-        result = milp(**model, options=options)
-        if result.x is not None:
-            break
-    budget.spend(root_work)
-    finished = result.status in (_OPTIMAL, _INFEASIBLE)
-    n_nodes = (result.get("mip_node_count") or 0) if finished else node_limit
-    if n_nodes > 1:
-        # Before it branches, HiGHS tries every cut and heuristic that it has.
-        work = min(800 * n_entries, n_entries**2 / 2) + n_nodes * node_work
-        budget.spend(work)
-        if work > budget.left / 2:
-            budget.max_milp_entries = n_entries / 2
-    if result.x is None:
-        return None, result.status == _INFEASIBLE
-    placed = np.rint(result.x[: len(first) * k]).astype(np.int64)
+    result = _solve(_model(cliques, contents, copies, quotas, elastic), n_entries, budget)
+    if result is None or result["x"] is None:
+        return None, result is not None and result["status"] == _INFEASIBLE
+    placed = np.rint(result["x"][: len(first) * k]).astype(np.int64)
     order = rng.permutation(quotas.n_units)
     labels = np.empty(quotas.n_units, np.int64)
     labels[order[np.argsort(item[order], kind="stable")]] = np.repeat(
@@ -80,7 +62,47 @@ def assign_exactly(
     missed = quotas.excess(quotas.counts(labels)).any(axis=0)
     if (missed if elastic is None else missed & ~elastic).any():
         return None, False
-    return labels, result.status == _OPTIMAL
+    return labels, result["status"] == _OPTIMAL
+
+
+def _node_limit(n_entries: int, budget: Budget) -> int | None:
+    """Return how many nodes a finite budget allows a model, or None if it is too large to try."""
+    allowance = min(budget.left, 5e5 * budget.patience)
+    allowance -= work("MILP root", entries=n_entries, squared_entries=n_entries**2)
+    # A model can cost a hundred times the usual, so large ones need a budget to match.
+    affordable = 1000 + budget.left / work("MILP cuts", entries=1)
+    if allowance < 0 or n_entries > min(budget.max_milp_entries, affordable):
+        return None
+    return 2 + int(allowance / work("MILP node", entries=n_entries))
+
+
+def _solve(model: dict[str, Any], n_entries: int, budget: Budget) -> dict[str, Any] | None:
+    """Run HiGHS within the budget, and charge for it."""
+    # Without a gap, "optimal" means optimal. With its presolve, HiGHS 1.12 calls some feasible
+    # models infeasible, so such a run proves nothing.
+    options: dict[str, Any] = {"mip_rel_gap": 0.0, "presolve": False}
+    if budget.left == np.inf:
+        # It does find labels sooner, which is worth a first try where no budget ends the wait.
+        result = run_highs(model, options | {"presolve": True}, np.inf)
+        return result if result and result["x"] is not None else run_highs(model, options, np.inf)
+    options["node_limit"] = _node_limit(n_entries, budget)
+    seconds = max(budget.left / 5e6, MAX_BLOCKING_SECONDS)
+    result = run_highs(model, options, seconds)
+    if result is None:
+        spent = 1e6 * seconds
+    else:
+        # A reached node limit comes back as status 4, without a count.
+        finished = result["status"] in (_OPTIMAL, _INFEASIBLE)
+        n_nodes = (result.get("mip_node_count") or 0) if finished else options["node_limit"]
+        spent = work("MILP root", entries=n_entries, squared_entries=n_entries**2)
+        if n_nodes > 1:
+            # Small models have few cuts to try.
+            spent += work("MILP cuts", entries=n_entries) * min(n_entries / 1600, 1)
+            spent += n_nodes * work("MILP node", entries=n_entries)
+    budget.spend(spent)
+    if result is None or spent > budget.left / 2:
+        budget.max_milp_entries = n_entries / 2
+    return result
 
 
 def _model(

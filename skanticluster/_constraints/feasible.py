@@ -34,7 +34,7 @@ def feasible_labels(
         return start
     if len(links):
         return part_links(links, quotas, budget, rng)
-    return fill(np.full(quotas.n_units, -1), quotas, rng)
+    return fill(np.full(quotas.n_units, -1), quotas, budget, rng)
 
 
 def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:

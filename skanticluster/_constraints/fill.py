@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._budget import Budget, work
 from .._distances import chunks
 from .._graphs import ship
 from .._typing import Array
@@ -9,7 +10,7 @@ from .quotas import Quotas
 from .sizes import apportion
 
 
-def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
+def fill(labels: Array, quotas: Quotas, budget: Budget, rng: np.random.Generator) -> Array:
     """Give every unit labelled -1 a label, at random and in place.
 
     Larger units go first, one by one. Single rows come last and even things out: with exact
@@ -18,7 +19,11 @@ def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
     units = rng.permutation(np.flatnonzero(labels < 0))
     n_entries = np.diff(quotas.table.indptr)[quotas.types[units]]
     single = (quotas.mass[units] == 1) & (n_entries <= 2)
-    if not single.all():
+    n_groups, cells = int(np.count_nonzero(~single)), quotas.lower.size
+    budget.spend(
+        work("fill", units=len(labels), groups=n_groups, products=n_groups * cells, cells=cells)
+    )
+    if n_groups:
         _place_greedily(units[~single], labels, quotas, rng)
     if single.any():
         rows = units[single]

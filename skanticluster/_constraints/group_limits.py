@@ -169,16 +169,14 @@ def _nearest(
 
     if wanted.are_met(start):
         return start, True
-    share = Budget(budget.left / 2, patience=2)
-    budget.spend(share.left)
-    fresh = fill(np.full(len(start), -1), wanted, rng)
-    nearer = min(start, fresh, key=lambda labels: sum(faults(links, labels, wanted)))
-    found = repair(links, nearer, wanted, share, rng)
-    proven = not any(faults(links, found, wanted))
-    if not proven:
-        exact, proven = assign_exactly(links, ideal, share, rng, elastic)
-        found = min([start, found] if exact is None else [exact, start, found], key=misses)
-    budget.spend(-share.left)
+    with budget.part(1 / 2, patience=2) as share:
+        fresh = fill(np.full(len(start), -1), wanted, share, rng)
+        nearer = min(start, fresh, key=lambda labels: sum(faults(links, labels, wanted)))
+        found = repair(links, nearer, wanted, share, rng)
+        proven = not any(faults(links, found, wanted))
+        if not proven:
+            exact, proven = assign_exactly(links, ideal, share, rng, elastic)
+            found = min([start, found] if exact is None else [exact, start, found], key=misses)
     return found, proven
 
 

@@ -89,6 +89,22 @@ class Quotas:
         """Return by how much the counts lie above (positive) or below their bounds."""
         return counts - np.clip(counts, self.lower, self.upper)
 
+    def can_trade(self, counts: Array, labels: Array, unit: int, partners: Array) -> Array:
+        """Return the partners with which a unit can trade places within the bounds.
+
+        Of those of other types, only as many are tried as is cheap.
+        """
+        allowed = self.types[partners] == self.types[unit]
+        unlike = np.flatnonzero(~allowed)[: 2**14 // self.n_columns + 8]
+        shift = self.contents(partners[unlike]) - self.contents(np.array([unit]))
+        allowed[unlike] = True
+        for label, change in ((labels[unit], shift), (labels[partners[unlike]], -shift)):
+            after = counts[label] + change
+            allowed[unlike] &= ((after >= self.lower[label]) & (after <= self.upper[label])).all(
+                axis=1
+            )
+        return partners[allowed]
+
     def are_met(self, labels: Array) -> bool:
         return not self.excess(self.counts(labels)).any()
 

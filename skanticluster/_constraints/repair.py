@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._budget import Budget
+from .._budget import Budget, work
 from .._graphs import Edges, adjacency, label_counts, neighbors
 from .._typing import Array
 from .quotas import Quotas
@@ -24,14 +24,14 @@ def repair(
     counts. A failure proves nothing.
     """
     n_faults = sum(faults(edges, start, quotas))
-    if not n_faults:
+    cells = quotas.n_units * quotas.n_clusters if len(edges) else quotas.n_units
+    if not n_faults or not budget.pays_for(work("repair setup", cells=cells, edges=len(edges))):
         return start
-    budget.spend(300 + (quotas.n_units * quotas.n_clusters + len(edges)) / 50)
     state = _Repair(edges, start.copy(), quotas, rng)
     best, best_score = start, state.score()
     n_steps = min(quotas.n_units, 100) + min(4 * n_faults, 2 * quotas.n_units, 2000)
-    for step in budget.steps(n_steps, 350 + state.counts.size / 50):
-        budget.spend(state.step(step) / 30)
+    for step in budget.steps(n_steps, work("repair step", cells=state.counts.size)):
+        budget.spend(work("repair step", calls=0, terms=state.step(step)))
         if (score := state.score()) < best_score:
             best, best_score = state.labels.copy(), score
             if not any(score):

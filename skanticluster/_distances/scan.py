@@ -13,7 +13,7 @@ from joblib import delayed
 from .._parallel import Workers
 from .._progress import progress
 from .._typing import Array
-from .base import Distances
+from .base import Distances, chunks
 from .sieve import ClosePairs, Reducer, Sieve
 
 _SAMPLE_RATIO = 16
@@ -82,10 +82,30 @@ class Scanner:
                 closest = self.scan(_keep_lightest, closest, subset)
         return closest
 
+    def estimate_pairs_below(self, bound: float) -> float:
+        """Estimate from a sample how many pairs of rows are closer than `bound`."""
+        n = self.n_samples
+        rows = np.sort(np.random.default_rng(0).choice(n, min(n, 512), replace=False))
+        n_close = np.count_nonzero(np.triu(self.distances.block(rows, rows) < bound, 1))
+        return n_close * (n / len(rows)) ** 2
+
     def units_with_neighbor(self, bound: float, n_units: int) -> Array:
         """List the units that have an edge below `bound`."""
-        covering = self.scan(partial(_keep_one_per_unit, n_units), ClosePairs(bound=bound))
-        return np.unique(covering.edges.ends)
+        n = self.n_samples
+        if self.estimate_pairs_below(bound) <= 8 * n or (self.is_indexed and n > _MAX_TILED_SAMPLE):
+            covering = self.scan(partial(_keep_one_per_unit, n_units), ClosePairs(bound=bound))
+            return np.unique(covering.edges.ends)
+        # Edges abound, so most rows meet a neighbour early and need not meet the rest.
+        unit_of = np.arange(n) if self.groups is None else self.groups
+        found, waiting = np.zeros(n_units, bool), np.arange(n)
+        for cols in chunks(np.random.default_rng(0).permutation(n), 512):
+            for rows in chunks(waiting, 512):
+                close = (self.distances.block(rows, cols) < bound) & (
+                    unit_of[rows, None] != unit_of[cols]
+                )
+                found[unit_of[rows[close.any(axis=1)]]] = True
+            waiting = waiting[~found[unit_of[waiting]]]
+        return np.flatnonzero(found)
 
 
 def _keep_one_per_unit(n_units: int, pairs: ClosePairs) -> ClosePairs:

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array, tril
 
-from .._budget import Budget
+from .._budget import Budget, work
 from .._typing import Array
 
 # The most vertices whose neighbourhoods are held as bit sets at one time.
 _WINDOW = 4096
+_FREE_WORK = 300
 
 
 def find_clique(graph: csr_array, size: int, budget: Budget) -> Array | None:
@@ -23,26 +24,30 @@ def find_clique(graph: csr_array, size: int, budget: Budget) -> Array | None:
     graph = graph[order][:, order]
     earlier = tril(graph, format="csr")
     roots = np.flatnonzero(np.diff(earlier.indptr) >= size - 1)
-    n_steps = 2 * size**2 + 200 + max(min(budget.left / 8, 1e5 * budget.patience), 0)
+    allowance = _FREE_WORK + max(min(budget.left / 16, 5e4 * budget.patience), 0)
+    rate = work("clique step", candidates=1)
     width = _WINDOW if len(order) <= _WINDOW else _WINDOW // np.diff(earlier.indptr).max() + 1
     for start in range(0, len(roots), width):
         batch = roots[start : start + width]
         window = np.union1d(batch, earlier[batch].indices)
         packed = np.packbits(graph[window][:, window].toarray(), axis=1, bitorder="little")
         around = [int.from_bytes(row.tobytes(), "little") for row in packed]
+        cost = work("clique window", entries=len(window) ** 2)
+        budget.spend(cost)
+        allowance -= cost * (start > 0)
         for root in np.searchsorted(window, batch).tolist():
-            for clique, work in _grow(root, around, size):
-                budget.spend(work / 2)
-                n_steps -= work
+            for clique, n_candidates in _grow(root, around, size):
+                budget.spend(n_candidates * rate)
+                allowance -= n_candidates * rate
                 if len(clique) == size:
                     return order[window[clique]]
-                if n_steps <= 0:
+                if allowance <= 0:
                     return None
     return None
 
 
 def _grow(root: int, around: list[int], size: int) -> Iterator[tuple[list[int], int]]:
-    """Yield growing cliques of `root` and lower vertices, each with the work it took."""
+    """Yield growing cliques of `root` and lower vertices, each with its number of candidates."""
     stack = [([root], around[root] & ((1 << root) - 1))]
     while stack:
         clique, candidates = stack.pop()

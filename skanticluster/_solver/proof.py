@@ -24,12 +24,16 @@ class Proof(NamedTuple):
     kind: str
     edges: Edges
     bound: float
+    # The rows of a clique too large to list, of which `edges` holds only the heaviest edge.
+    rows: Array | None = None
 
     @staticmethod
     def of(kind: str, edges: Edges) -> "Proof":
         return Proof(kind, edges, float(edges.distance.max(initial=LINK)))
 
     def certificate(self) -> Certificate:
+        if self.rows is not None:
+            return Certificate(self.kind, self.rows)
         rows = np.unique(self.edges.rows)
         if self.kind not in ("odd_cycle", "clique"):
             return Certificate(self.kind, rows)

@@ -1,14 +1,16 @@
 """Find the best threshold among known edges, for two anticlusters or for any number."""
 
+from functools import partial
+
 import numpy as np
 
 from .._budget import Budget
-from .._constraints import Quotas
+from .._constraints import Quotas, fill
 from .._distances import ClosePairs
 from .._graphs import Edges
 from .._typing import Array
-from .k_way import color_all, color_core, refute_by_clique
-from .proof import NO_BOUND, Proof, Verdict
+from .k_way import KWaySearch
+from .proof import NO_BOUND, Proof
 from .thresholds import Best, Ladder
 from .two_way import color_two, keep_forest, odd_cycle
 
@@ -21,9 +23,19 @@ def best_labels(
     `start` is known to satisfy the links and quotas. Raise a ValueError without labels.
     """
     best = Best() if start is None else Best(ladder.measure(start), start)
-    (_search_two if quotas.n_clusters == 2 else _search_any)(ladder, best, quotas, budget, rng)
+    if quotas.n_clusters == 2:
+        attempt = partial(color_two, quotas=quotas, budget=budget, rng=rng)
+        # Try just under the odd cycle, and go lower only where the quotas fail there.
+        for number in budget.rounds():
+            ladder.climb(attempt, best, ladder.top, hopeful=not number)
+            if best.level >= ladder.goal:
+                break
+    else:
+        KWaySearch(best, quotas, budget, rng).run(ladder)
     if best.labels is not None:
         return best.labels
+    if ladder.top >= 0 and not len(ladder.edges.below(0)):
+        return fill(np.full(quotas.n_units, -1), quotas, budget, rng)
     if ladder.top < 0:
         raise _contradiction(ladder.proof, quotas.n_clusters)
     raise ValueError(
@@ -38,50 +50,6 @@ def part_links(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gene
     return best_labels(
         Ladder(ClosePairs(links, min(proof.bound, 0)), proof), None, quotas, budget, rng
     )
-
-
-def _search_two(
-    ladder: Ladder, best: Best, quotas: Quotas, budget: Budget, rng: np.random.Generator
-) -> None:
-    """Try just under the odd cycle, and go lower only where the quotas fail there."""
-
-    def attempt(edges: Edges) -> Verdict:
-        budget.spend(1000 + quotas.n_units / 4)
-        return color_two(edges, quotas, budget, rng)
-
-    for number in budget.rounds():
-        ladder.climb(attempt, best, ladder.top, hopeful=not number)
-        if best.level >= ladder.goal:
-            return
-
-
-def _search_any(
-    ladder: Ladder, best: Best, quotas: Quotas, budget: Budget, rng: np.random.Generator
-) -> None:
-    """Climb with the core alone, which is cheap, and follow with all units and quotas."""
-    core = Best()
-
-    def attempt_core(edges: Edges) -> Verdict:
-        hint = core.labels if budget.patience > 1 else None
-        return color_core(edges, hint, quotas, budget, rng)
-
-    def attempt_all(edges: Edges) -> Verdict:
-        assert core.labels is not None
-        return color_all(edges, core.labels, best.labels, quotas, budget, rng)
-
-    for number in budget.rounds():
-        # While the quotas hold the labels back, a better core would be of no use.
-        if best.level >= core.level:
-            if best.labels is not None:
-                core.level, core.labels = best.level, best.labels
-            if number in (0, 2):
-                ladder.tighten(lambda edges: refute_by_clique(edges, quotas, budget))
-            ladder.climb(attempt_core, core, ladder.top, hopeful=not number)
-            ladder.climb(attempt_all, best, core.level, hopeful=True)
-        else:
-            ladder.climb(attempt_all, best, core.level, hopeful=False)
-        if best.level >= ladder.goal:
-            return
 
 
 def _contradiction(proof: Proof, n_clusters: int) -> ValueError:

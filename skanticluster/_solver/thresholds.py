@@ -69,7 +69,7 @@ class Ladder:
         while best.level < ceiling:
             level = (best.level + ceiling + 1) // 2
             if not hopeful:
-                level = min(best.level + 4**n_tried, level)
+                level = min(best.level + self._notch(best) * 4**n_tried, level)
             elif not n_tried:
                 level = ceiling
             n_tried += 1
@@ -81,17 +81,28 @@ class Ladder:
             else:
                 if verdict is not None:
                     self.proof, self.top = verdict, self.level_of(verdict.bound)
-                ceiling = min(level - 1, self.goal)
+                ceiling = min(level - (self._notch(best) if verdict is None else 1), self.goal)
             if self._report is not None:
                 self._report(self.values[best.level] if best.level >= 0 else 0, self.proof.bound)
 
-    def tighten(self, refute: Callable[[Edges], Proof | None]) -> None:
-        """Lower `top` as far as `refute` finds proofs, by bisection."""
-        passed = -1
+    def _notch(self, best: Best) -> int:
+        """Return the fewest levels that are worth an attempt that may well fail."""
+        return max((self.top - best.level) // 24, 1)
+
+    def tighten(self, refute: Callable[[Edges], Proof | None], passed: int = -1) -> None:
+        """Lower `top` towards a level that is `passed`, by bisection: for cheap refutations."""
         while passed < self.top:
             level = (passed + self.top + 1) // 2
-            proof = refute(self.edges.below(self.values[level]))
-            if proof is None:
+            if not self._refuted(refute, level):
                 passed = level
-            else:
-                self.proof, self.top = proof, self.level_of(proof.bound)
+
+    def chip(self, refute: Callable[[Edges], Proof | None], passed: int) -> None:
+        """Lower `top` by quarters of the gap until that fails: for refutations that get dearer."""
+        while passed < self.top and self._refuted(refute, self.top - (self.top - passed) // 4):
+            pass
+
+    def _refuted(self, refute: Callable[[Edges], Proof | None], level: int) -> bool:
+        proof = refute(self.edges.below(self.values[level]))
+        if proof is not None:
+            self.proof, self.top = proof, self.level_of(proof.bound)
+        return proof is not None

@@ -1,5 +1,6 @@
 """Exact back ends. Each answers with labels, a refutation, or None for "unknown"."""
 
 from .quotas import meet_quotas
+from .sat import color_exactly
 
-__all__ = ["meet_quotas"]
+__all__ = ["color_exactly", "meet_quotas"]

@@ -1,5 +1,6 @@
-"""Three or more anticlusters."""
+"""Three or more anticlusters, on the threshold graph."""
 
-from .attempts import color_all, color_core, refute_by_clique
+from .attempts import refute_by_clique
+from .search import KWaySearch
 
-__all__ = ["color_all", "color_core", "refute_by_clique"]
+__all__ = ["KWaySearch", "refute_by_clique"]

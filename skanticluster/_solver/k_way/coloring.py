@@ -2,21 +2,55 @@
 
 import heapq
 import random
+from collections import Counter
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._budget import Budget
+from ..._budget import Budget, work
 from ..._constraints import Quotas
 from ..._graphs import label_counts, neighbors
 from ..._typing import Array
 
+_TABU_WORK = 2.5e4
 
-def dsatur(graph: csr_array, k: int, start: Array) -> Array:
+
+def dsatur(graph: csr_array, k: int, start: Array, budget: Budget) -> Array | None:
     """Colour the vertices that are -1 in `start`, the most hemmed in first (Brélaz, 1979).
 
-    A vertex with no colour left takes the one that clashes least. Takes O(m log n).
+    A vertex with no colour left takes the one that clashes least. Return None if the
+    budget cannot pay for it.
     """
+    n = len(start)
+    by_heap = work("dsatur by heap", neighbors=graph.nnz, units=n)
+    by_table = work("dsatur by table", neighbors=graph.nnz, units=n, squared_units=n**2)
+    if not budget.pays_for(min(by_heap, by_table)):
+        return None
+    return (_dsatur_by_heap if by_heap < by_table else _dsatur_by_table)(graph, k, start)
+
+
+def _dsatur_by_table(graph: csr_array, k: int, start: Array) -> Array:
+    """For dense graphs: O(n²), but a vertex's neighbours are updated at once."""
+    n, colors = len(start), start.copy()
+    seen, done = np.zeros((k, n), bool), -(n + 1) * (k + 2)
+    # The colours seen count n each, and the degree breaks ties. Coloured vertices go first.
+    urgency = np.diff(graph.indptr) + np.where(start >= 0, n * (k + 1), 0)
+    for _ in range(n):
+        vertex = int(urgency.argmax())
+        around = neighbors(graph, vertex)
+        if colors[vertex] < 0:
+            color = seen[:, vertex].argmin()
+            colors[vertex] = (
+                np.bincount(colors[around] + 1)[1:].argmin() if seen[color, vertex] else color
+            )
+        urgency[vertex], row = done, seen[colors[vertex]]
+        urgency[around[~row[around]]] += n
+        row[around] = True
+    return colors
+
+
+def _dsatur_by_heap(graph: csr_array, k: int, start: Array) -> Array:
+    """For sparse graphs: O(m log n), with the colours that a vertex has seen as bits."""
     starts, others, colors = graph.indptr.tolist(), graph.indices.tolist(), start.tolist()
     degree = np.diff(graph.indptr).tolist()
     seen = [0] * len(colors)
@@ -31,9 +65,11 @@ def dsatur(graph: csr_array, k: int, start: Array) -> Array:
         done[vertex] = True
         around = others[starts[vertex] : starts[vertex + 1]]
         if colors[vertex] < 0:
+            # The lowest bit that is not set: adding 1 carries up to it.
             colors[vertex] = (~seen[vertex] & (seen[vertex] + 1)).bit_length() - 1
         if colors[vertex] == k:
-            colors[vertex] = min(range(k), key=[colors[other] for other in around].count)
+            rivals = Counter(colors[other] for other in around)
+            colors[vertex] = min(range(k), key=rivals.__getitem__)
         bit = 1 << colors[vertex]
         for other in around:
             if colors[other] < 0 and not seen[other] & bit:
@@ -44,27 +80,29 @@ def dsatur(graph: csr_array, k: int, start: Array) -> Array:
 
 def tabu_color(
     graph: csr_array, k: int, start: Array, budget: Budget, rng: np.random.Generator
-) -> tuple[Array | None, Array]:
+) -> Array | None:
     """Recolour clashing vertices until none is left (Hertz and de Werra, 1987).
 
     Where no move improves, one clashing edge grows heavier, which leads out of the local
-    minimum. Return the colours, or None on giving up, and how often each vertex clashed.
+    minimum. Return the colours, or None on giving up.
     """
     # Plain Python: a step touches so few numbers that NumPy's overhead would dominate.
-    budget.spend(100 + graph.nnz / 4 + len(start) * k / 10)
+    setup = work("tabu setup", neighbors=graph.nnz, cells=len(start) * k)
+    if setup > 2 * _TABU_WORK * budget.patience or not budget.pays_for(setup):
+        return None
+    floor = budget.left - budget.share(_TABU_WORK) if budget.left < np.inf else 0
     colors, rivals = start.tolist(), label_counts(graph, start, k).tolist()
     penalties = [dict.fromkeys(neighbors(graph, v).tolist(), 1) for v in range(len(colors))]
     clashing = {v for v, color in enumerate(colors) if rivals[v][color]}
-    tabu_until, trouble = [[0] * k for _ in colors], [0] * len(colors)
+    tabu_until = [[0] * k for _ in colors]
     draw = random.Random(int(rng.integers(2**63))).random
-    for now in budget.steps(min(len(colors) ** 2 // 2, 2000), 8):
-        if not clashing:
+    for now in budget.steps(min(len(colors) ** 2 // 2, 2000), 0):
+        if not clashing or budget.left < floor:
             break
         candidates = list(clashing)
         one = candidates[int(draw() * len(candidates))]
         best, vertex, color = np.inf, one, colors[one]
         for candidate in candidates:
-            trouble[candidate] += 1
             own, barred = colors[candidate], tabu_until[candidate]
             here = rivals[candidate][own]
             for option, there in enumerate(rivals[candidate]):
@@ -87,8 +125,8 @@ def tabu_color(
                 clashing.remove(other)
         if not rivals[vertex][color]:
             clashing.remove(vertex)
-        budget.spend(len(candidates) * k / 7 + len(penalties[vertex]) / 4)
-    return None if clashing else np.array(colors, np.int64), np.array(trouble, np.int64)
+        budget.spend(work("tabu step", cells=len(candidates) * k, neighbors=len(penalties[vertex])))
+    return None if clashing else np.array(colors, np.int64)
 
 
 def put_back(

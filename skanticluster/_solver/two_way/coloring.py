@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._budget import Budget
+from ..._budget import Budget, work
 from ..._constraints import Quotas, fill
 from ..._graphs import NO_EDGES, Components, Edges, choose_subset, reachable_sums
 from ..exact import meet_quotas
@@ -18,6 +18,7 @@ def color_two(edges: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gener
     operations without any budget. With classes it has one equation per class, and goes
     to the general mechanism.
     """
+    budget.spend(work("two sides", units=quotas.n_units, edges=len(edges)))
     components = Components.of(edges.ends, quotas.mass)
     owner, smaller, imbalance = components
     if quotas.n_columns == 1:
@@ -33,7 +34,7 @@ def color_two(edges: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gener
     signs = csr_array((1 - 2 * smaller, (owner, np.arange(len(owner)))))
     base = smaller.astype(np.int64) @ contents
     contracted = Quotas.of(signs @ contents, quotas.lower - base, quotas.upper - base)
-    start = fill(np.full(len(imbalance), -1), contracted, rng)
+    start = fill(np.full(len(imbalance), -1), contracted, budget, rng)
     verdict = meet_quotas(NO_EDGES, start, contracted, budget, rng)
     if isinstance(verdict, Proof):
         return Proof.of("sizes", edges)

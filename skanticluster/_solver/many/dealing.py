@@ -1,0 +1,110 @@
+"""Deal the units k at a time, each to an anticluster that has nothing near it."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..._distances import Distances, Scanner, chunks
+from ..._progress import progress
+from ..._typing import Array
+from .density import crowding
+
+# Beyond this many pairs, a unit is compared only with each anticluster's latest members.
+MAX_PAIRS = 2**31
+_MAX_TEAM = 1024
+
+
+def deal_densest_first(
+    scanner: Scanner, start: Array, types: Array, pinned: Array, rng: np.random.Generator
+) -> Array:
+    """Permute the labels of `start` among the units of each type, except the `pinned` ones.
+
+    So every quota stays met. Like a scan, this looks at about half of all pairs.
+    """
+    distances, n, k = scanner.distances, scanner.n_samples, start.max() + 1
+    unit_of = np.arange(n) if scanner.groups is None else scanner.groups
+    crowd = np.full(len(start), np.inf)
+    np.minimum.at(crowd, unit_of, crowding(distances, np.arange(n), k))
+    rows_of = np.split(np.argsort(unit_of, kind="stable"), np.cumsum(np.bincount(unit_of))[:-1])
+
+    labels, seats = (
+        start.copy(),
+        _Seats(k, min(np.bincount(start[unit_of]).max(), MAX_PAIRS // (n * k) * 2 + 2)),
+    )
+    seated = np.flatnonzero(pinned[unit_of])
+    seats.add(seated, start[unit_of[seated]])
+    with progress(scanner.verbose, "deal", "units", len(start)) as advance:
+        for units, cards in _layers(crowd, start, types, pinned):
+            units, cards = rng.permutation(units), rng.permutation(cards)
+            for team, options in zip(
+                chunks(units, _MAX_TEAM), chunks(cards, _MAX_TEAM), strict=True
+            ):
+                mass = [len(rows_of[unit]) for unit in team]
+                rows = np.concatenate([rows_of[unit] for unit in team])
+                if len(team) > 1:
+                    nearest = seats.nearest(distances, rows, options)
+                    nearest = np.minimum.reduceat(nearest, np.cumsum(mass) - mass)
+                    options = options[linear_sum_assignment(_repulsion(nearest))[1]]
+                labels[team] = options
+                seats.add(rows, np.repeat(options, mass))
+            advance(len(units))
+    return labels
+
+
+def _layers(crowd: Array, labels: Array, types: Array, pinned: Array) -> list[tuple[Array, Array]]:
+    """Return sets of units of one type, with as many distinct labels each, the densest first.
+
+    A type's layer r has the labels that more than r of its units have.
+    """
+    free = np.flatnonzero(~pinned)
+    if not len(free):
+        return []
+    cards = free[np.lexsort((labels[free], types[free]))]
+    rank = _rank_in_run(types[cards] * (labels.max() + 1) + labels[cards])
+    order = np.lexsort((rank, types[cards]))
+    cuts = 1 + np.flatnonzero(np.diff(rank[order]) | np.diff(types[cards[order]]))
+    units = free[np.lexsort((crowd[free], types[free]))]
+    layers = zip(np.split(units, cuts), np.split(labels[cards[order]], cuts), strict=True)
+    # A unit that is alone in its layer has no choice, so the others should know of it.
+    return sorted(layers, key=lambda layer: (len(layer[0]) > 1, crowd[layer[0][0]]))
+
+
+def _rank_in_run(ascending: Array) -> Array:
+    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
+
+
+def _repulsion(nearest: Array) -> Array:
+    """Return the distances to the power -6, so that the closest pair decides an assignment."""
+    typical = nearest[(nearest > 0) & (nearest < np.inf)]
+    scale = np.median(typical[:: len(typical) // 512 + 1]) if len(typical) else 1.0
+    inverse = np.square(scale / np.maximum(nearest, scale / 50))
+    return inverse * inverse * inverse
+
+
+class _Seats:
+    """The latest rows of each anticluster, as a table with one column per anticluster."""
+
+    def __init__(self, k: int, depth: int) -> None:
+        self._table, self._counts = np.full((depth, k), -1), np.zeros(k, np.int64)
+
+    def add(self, rows: Array, labels: Array) -> None:
+        order = np.argsort(labels, kind="stable")
+        rows, labels, depth = rows[order], labels[order], len(self._table)
+        added, rank = np.bincount(labels, minlength=len(self._counts)), _rank_in_run(labels)
+        last = rank >= added[labels] - depth
+        self._table[((self._counts[labels] + rank) % depth)[last], labels[last]] = rows[last]
+        self._counts += added
+
+    def nearest(self, distances: Distances, rows: Array, labels: Array) -> Array:
+        """Estimate each row's distance to the nearest row seated in each of the anticlusters."""
+        table = self._table[: self._counts[labels].max(), labels]
+        nearest = np.full((len(rows), len(labels)), np.inf)
+        for at in chunks(np.arange(len(rows)), 128):
+            for seats in chunks(table, 2**17 // (len(at) * len(labels)) + 1):
+                block = distances.estimate(
+                    rows[at], np.where(seats < 0, rows[at[0]], seats).ravel()
+                )
+                block[:, seats.ravel() < 0] = np.inf
+                nearest[at] = np.minimum(
+                    nearest[at], block.reshape(len(at), *seats.shape).min(axis=1)
+                )
+        return nearest
