@@ -26,6 +26,12 @@ def timed(function):
     return time.perf_counter() - start, result
 
 
+def cpu_timed(function):
+    start = time.process_time()
+    result = function()
+    return time.process_time() - start, result
+
+
 def race(*functions, repeats=3):
     """Best time of each. They take turns, so that a slow spell of the machine hits all."""
     return np.min([[timed(function)[0] for function in functions] for _ in range(repeats)], axis=0)

@@ -2,14 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from sklearn.compose import make_column_transformer
-from sklearn.impute import SimpleImputer
 from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from skanticluster import DispersionSplit
+from skanticluster import DispersionSplit, TableEncoder
 
 # Simulated: 200 visits of about 80 patients.
 rng = np.random.default_rng(0)
@@ -23,13 +20,9 @@ visits = pd.DataFrame(
     }
 )
 
-encode = make_column_transformer(
-    (make_pipeline(SimpleImputer(), StandardScaler()), ["age", "marker"]),
-    (OneHotEncoder(), ["clinic"]),
-)
-# The splitter fits its own clone of `encode`, and uses it for the distances only.
-cv = DispersionSplit(4, stratify=True, transformer=encode, effort=0.2)
-model = make_pipeline(encode, RidgeClassifier())
+# The splitter sees the raw table, and encodes it for the distances only.
+cv = DispersionSplit(4, stratify=True, transformer="auto", effort=0.2)
+model = make_pipeline(TableEncoder(), RidgeClassifier())
 search = GridSearchCV(model, {"ridgeclassifier__alpha": [1, 10, 100]}, cv=cv)
 search.fit(visits, ill, groups=patient)
 

@@ -3,6 +3,8 @@
 from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
 from ._scores import dispersion_score, energy_ratio, moment_ratio
 from ._split import DispersionSplit, train_test_split
+from ._summaries import balance_table
+from ._tables import TableEncoder
 from ._two_color import two_color
 
 __version__ = "0.1.0"
@@ -12,6 +14,8 @@ __all__ = [
     "DispersionSplit",
     "MaxDispersionBipartitioner",
     "MaxDispersionPartitioner",
+    "TableEncoder",
+    "balance_table",
     "dispersion_score",
     "energy_ratio",
     "moment_ratio",

@@ -9,7 +9,7 @@ _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 
 _OBJECTIVES = """
     What to make alike. "representative": the whole distributions and, in a dense table of up
-    to 128 columns, each column's mean and spread. "kplus": the standardised columns' means
+    to 256 columns, each column's mean and spread. "kplus": the standardised columns' means
     and variances. "variance": the means of the columns as given. "diversity": the energy
     distance under `metric` alone."""
 
@@ -20,6 +20,11 @@ sizes : array-like of shape (n_clusters,), default=None
 effort : float, default=1.0
     Scales the work of the searches for dispersion and for balance. It counts work, never
     seconds, so a slow machine gives the same labels as a fast one.
+transformer : "auto" or scikit-learn transformer, default=None
+    Cloned and fitted on X, without y, to get the features. "auto" means `TableEncoder()`,
+    which takes a raw table with text, dates and gaps. None takes X as it is, unscaled.
+transformer_ : transformer or None
+    The fitted clone of `transformer`.
 metric : str or callable, default="euclidean"
     Any metric of `sklearn.metrics.pairwise_distances`, or "precomputed".
 metric_params : dict, default=None

@@ -16,6 +16,7 @@ from ._docs import shared_entries
 from ._options import Options, check_count
 from ._partition import Partitioning, Report
 from ._solver import enough
+from ._tables import has_misleading_index, transformed
 from ._typing import Array, Metric, Seed
 
 _Self = TypeVar("_Self", bound="_BasePartitioner")
@@ -27,6 +28,8 @@ class _BasePartitioner(BaseEstimator):
     sizes: ArrayLike | None
     metric: Metric
     metric_params: Mapping[str, Any] | None
+    # A default on the class serves pickles made before the parameter existed.
+    transformer: Any = None
 
     @shared_entries
     def fit(
@@ -51,11 +54,21 @@ class _BasePartitioner(BaseEstimator):
         """
         options = Options.of(self)
         n_clusters = check_count("n_clusters", getattr(self, "n_clusters", 2), minimum=1)
-        rows = read_rows(X, self.metric, self.metric_params)
+        features, transformer = transformed(X, self.transformer, self.metric)
+        rows = read_rows(features, self.metric, self.metric_params)
         sizes = check_sizes(self.sizes, n_clusters, rows.distances.n_samples)
         constraints = check_constraints(sizes, stratify, groups, cannot_link)
+        if len(constraints.links) and has_misleading_index(X):
+            warnings.warn(
+                "cannot_link is read as row positions from 0, and X's index holds other integers. "
+                "If you meant index labels, convert them with X.index.get_indexer; to silence "
+                "this, pass X.reset_index(drop=True).",
+                UserWarning,
+                stacklevel=2,
+            )
         validate_data(self, X, skip_check_array=True)
-        if self.metric == "precomputed":
+        self.transformer_ = transformer
+        if self.metric == "precomputed" and transformer is None:
             self.n_features_in_ = rows.distances.n_samples
 
         disperse = isinstance(self, _DispersionPartitioner)
@@ -90,6 +103,9 @@ class _BasePartitioner(BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        if self.transformer is not None:
+            tags.input_tags.allow_nan = tags.input_tags.string = self.transformer == "auto"
+            return tags
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
         tags.input_tags.sparse = callable(self.metric) or self.metric in SPARSE_METRICS
         tags.input_tags.allow_nan = callable(self.metric) or self.metric == "nan_euclidean"
@@ -97,7 +113,6 @@ class _BasePartitioner(BaseEstimator):
 
 
 class _DispersionPartitioner(_BasePartitioner):
-    # A default on the class serves pickles made before the parameter existed.
     slack: float = 0.0
 
     def _set_report(self, report: Report) -> None:
@@ -128,12 +143,12 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
 
     Parameters
     ----------
-    $sizes metric metric_params tie_break slack n_jobs random_state verbose
+    $sizes transformer metric metric_params tie_break slack n_jobs random_state verbose
 
     Attributes
     ----------
     $labels_ dispersion_ upper_bound_ is_optimal_ closest_pair_ constrained_ certificate_
-    $n_features_in_ feature_names_in_
+    $transformer_ n_features_in_ feature_names_in_
 
     References
     ----------
@@ -153,6 +168,7 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
         self,
         sizes: ArrayLike | None = None,
         *,
+        transformer: Any = None,
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         tie_break: str = "representative",
@@ -162,6 +178,7 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
         verbose: int = 0,
     ) -> None:
         self.sizes = sizes
+        self.transformer = transformer
         self.metric = metric
         self.metric_params = metric_params
         self.tie_break = tie_break
@@ -183,12 +200,12 @@ class MaxDispersionPartitioner(_DispersionPartitioner):
     ----------
     n_clusters : int, default=3
         Number of anticlusters, from 1 to n_samples. Two use the polynomial solver.
-    $sizes effort metric metric_params tie_break slack n_jobs random_state verbose
+    $sizes effort transformer metric metric_params tie_break slack n_jobs random_state verbose
 
     Attributes
     ----------
     $labels_ dispersion_ upper_bound_ is_optimal_ closest_pair_ constrained_ certificate_
-    $n_features_in_ feature_names_in_
+    $transformer_ n_features_in_ feature_names_in_
 
     Examples
     --------
@@ -204,6 +221,7 @@ class MaxDispersionPartitioner(_DispersionPartitioner):
         *,
         sizes: ArrayLike | None = None,
         effort: float = 1.0,
+        transformer: Any = None,
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         tie_break: str = "representative",
@@ -215,6 +233,7 @@ class MaxDispersionPartitioner(_DispersionPartitioner):
         self.n_clusters = n_clusters
         self.sizes = sizes
         self.effort = effort
+        self.transformer = transformer
         self.metric = metric
         self.metric_params = metric_params
         self.tie_break = tie_break
@@ -235,11 +254,11 @@ class Anticlustering(_BasePartitioner):
     ----------
     n_clusters : int, default=2
         Number of anticlusters, from 1 to n_samples.
-    $sizes objective effort metric metric_params n_jobs random_state verbose
+    $sizes objective effort transformer metric metric_params n_jobs random_state verbose
 
     Attributes
     ----------
-    $labels_ n_features_in_ feature_names_in_
+    $labels_ transformer_ n_features_in_ feature_names_in_
 
     Examples
     --------
@@ -258,6 +277,7 @@ class Anticlustering(_BasePartitioner):
         sizes: ArrayLike | None = None,
         objective: str = "representative",
         effort: float = 1.0,
+        transformer: Any = None,
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         n_jobs: int | None = None,
@@ -268,6 +288,7 @@ class Anticlustering(_BasePartitioner):
         self.sizes = sizes
         self.objective = objective
         self.effort = effort
+        self.transformer = transformer
         self.metric = metric
         self.metric_params = metric_params
         self.n_jobs = n_jobs

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ._balance import moment_columns, sums_by
 from ._constraints import encode
-from ._distances import NeighborGraph, Scanner, read_features, read_rows, tiles
+from ._distances import NeighborGraph, Scanner, read_rows, tiles
+from ._tables import read_features
 from ._typing import Array, Metric
 
 

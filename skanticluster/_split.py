@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from scipy.spatial.distance import squareform
-from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator
 
 from ._constraints import check_constraints, check_sizes, check_test_size, continuous_strata
-from ._distances import aligned, read_rows
+from ._distances import read_rows
 from ._options import Options, check_count
 from ._partition import Partitioning
+from ._tables import aligned, take, transformed
 from ._typing import Array, Metric, Seed
 
 
@@ -128,7 +128,7 @@ class DispersionSplit(BaseCrossValidator):
 
     def _test_masks(self, X: Any, strata: Any, groups: Any) -> Iterator[Array]:
         options = Options.of(self)
-        features = X if self.transformer is None else clone(self.transformer).fit_transform(X)
+        features, _ = transformed(X, self.transformer, self.metric)
         rows = read_rows(features, self.metric, self.metric_params)
         if self.test_size is None:
             sizes = check_sizes(None, self.n_splits, rows.distances.n_samples)
@@ -206,16 +206,5 @@ def train_test_split(
     )
     is_test = next(splitter._test_masks(first, stratify, groups))
     train, test = np.flatnonzero(~is_test), np.flatnonzero(is_test)
-    parts = [_take(first, rows, train if pairwise else None) for rows in (train, test)]
-    return parts + [_take(array, rows) for array in others for rows in (train, test)]
-
-
-def _take(array: Any, rows: Array, cols: Array | None = None) -> Any:
-    """Select rows, and columns if given, keeping the container's type."""
-    if hasattr(array, "iloc"):
-        return array.iloc[rows] if cols is None else array.iloc[rows, cols]
-    if not hasattr(array, "shape"):
-        return [array[row] if cols is None else _take(array[row], cols) for row in rows]
-    part = (array.tocsr() if issparse(array) else array)[rows]
-    part = part if cols is None else part[:, cols]
-    return part.asformat(array.format) if issparse(array) else part
+    parts = [take(first, rows, train if pairwise else None) for rows in (train, test)]
+    return parts + [take(array, rows) for array in others for rows in (train, test)]

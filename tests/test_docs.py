@@ -72,7 +72,9 @@ def test_batches_from_a_spreadsheets_export(encoding, sep, decimal, run):
     ("text", "message"),
     [
         ("", "Cannot read"),
-        ("age,bmi\n1,2\n", "No columns .*diagnosis"),
+        ("Study 7\nsubject,diagnosis,age,bmi,quality\nP1,case,50,25,8\n", "A title or a sep= line"),
+        ("sep=;\nsubject;diagnosis;age;bmi;quality\nP1;case;50;25;8\n", "A title or a sep= line"),
+        ("age,bmi\n1,2\n", "quality.*Name your columns"),
         ("subject;diagnosis;age;bmi;quality\nP1;case;50;25,7;8\n", "'bmi' holds '25,7'"),
     ],
 )
@@ -80,3 +82,12 @@ def test_batches_explain_a_bad_file(text, message, run):
     Path("in.csv").write_text(text)
     with pytest.raises(SystemExit, match=message):
         run("assign_batches.py", "in.csv")
+
+
+def test_batches_take_gaps_and_names_in_any_case(run):
+    samples = pd.read_csv(ROOT / "examples" / "samples.csv").rename(columns=str.upper)
+    samples.loc[::7, ["BMI", "DIAGNOSIS"]] = None
+    samples.to_csv("in.csv", index=False)
+    result = pd.read_csv(io.StringIO(run("assign_batches.py", "in.csv", "--numeric", "Age", "bmi")))
+    pd.testing.assert_frame_equal(result.drop(columns="batch"), samples)
+    assert result["batch"].value_counts().tolist() == [len(samples) // 4] * 4

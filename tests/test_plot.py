@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.neighbors import kneighbors_graph
 
-from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner
+from skanticluster import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
 from skanticluster.plot import plot_balance, plot_partition
 
 matplotlib.use("Agg")
@@ -67,9 +67,7 @@ def test_balance_names_the_features_and_places_the_means():
         {"age": [1, 1, 3, 3], "dose": pd.array([2, None, 2, 2]), "site": ["a", "b", "a", None]}
     )
     ax = plot_balance(table, ["control", "control", "treated", "treated"])
-    assert [tick.get_text() for tick in ax.get_yticklabels()] == [
-        *("age", "dose", "site = a", "site = b")
-    ]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["age", "dose", "site = b"]
     handles, names = ax.get_legend_handles_labels()
     assert names == ["anticluster control", "anticluster treated"]
     assert [dots.get_offsets()[0, 0] for dots in handles] == [-1, 1]
@@ -85,3 +83,22 @@ def test_errors(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         plot_balance(X, np.arange(60) % 2)
+
+
+@pytest.mark.parametrize("k", [20, 200])
+def test_many_anticlusters_of_a_raw_table_stay_readable(k):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(400, 6))).add_prefix("v").assign(site=list("ab") * 200)
+    model = MaxDispersionPartitioner(k, transformer="auto", effort=0, slack=1).fit(table)
+    ax = plot_partition(model, table)
+    assert len(ax.collections[0].get_offsets()) == 400
+    assert max(len(line.get_xydata()) for line in ax.lines) < 100
+    ax = plot_balance(table, model.labels_)
+    assert ax.figure.get_figheight() < 5
+    assert len(ax.collections[0].get_offsets()) == 7 * k
+    assert f"{k} anticlusters" in ax.get_legend().get_texts()[0].get_text()
+
+
+def test_partition_takes_an_estimator_without_a_proof():
+    ax = plot_partition(Anticlustering().fit(X), X)
+    assert (len(ax.collections), len(ax.lines)) == (2, 0)

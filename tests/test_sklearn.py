@@ -33,6 +33,7 @@ from skanticluster import (
     DispersionSplit,
     MaxDispersionBipartitioner,
     MaxDispersionPartitioner,
+    TableEncoder,
 )
 
 X, y = oracles.load("wine")
@@ -45,7 +46,12 @@ GRID = {"n_neighbors": [3, 7]}
         for estimator in (Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner)
         for metric in ("euclidean", "precomputed")
     ]
-    + [MaxDispersionBipartitioner(metric="nan_euclidean"), Anticlustering(3, objective="kplus")]
+    + [
+        MaxDispersionBipartitioner(metric="nan_euclidean"),
+        Anticlustering(3, objective="kplus"),
+        TableEncoder(),
+        Anticlustering(transformer="auto"),
+    ]
 )
 @pytest.mark.filterwarnings("ignore:.*no observed feature")
 def test_check_estimator(estimator, check):
@@ -145,5 +151,5 @@ def test_grid_search_on_a_raw_table():
     model, grid = make_pipeline(encode, RidgeClassifier()), {"ridgeclassifier__alpha": [1, 10]}
     search = GridSearchCV(model, grid, cv=DispersionSplit(stratify=True, transformer=encode))
     assert search.fit(table, y).best_score_ > 0.95
-    with pytest.raises(ValueError, match=r"'site'.*`transformer`"):
+    with pytest.raises(ValueError, match=r"'site'.*transformer=.auto"):
         GridSearchCV(model, grid, cv=DispersionSplit()).fit(table, y)

@@ -24,7 +24,7 @@ from .lengths import Lengths
 OBJECTIVES = ("representative", "kplus", "variance", "diversity")
 
 # The widest table whose means and spreads "representative" balances column by column.
-_MODERATE_WIDTH = 128
+_MODERATE_WIDTH = 256
 _MAX_CLASS_COLUMNS = 48
 # A part's *share* is its mean squared distance between two rows. The main term's is 1.
 _CLASS_SHARE = {"representative": 1.0, "diversity": 0.1, "kplus": 0.02, "variance": 0.02}

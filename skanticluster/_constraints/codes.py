@@ -3,45 +3,61 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
-from .._distances import is_missing
+from .._tables import Column, columns_of, shape_of
 from .._typing import Array
 
 
 def encode(labels: Any, n_samples: int, name: str) -> Array:
-    """Number labels in order of first appearance. Several columns mean their combinations."""
-    codes, *others = encode_columns(labels, n_samples, name)
-    for column in others:
-        codes = _encode_column(codes * n_samples + column, name)
-    return codes
+    """Number labels in order of first appearance. Several columns mean their combinations.
 
-
-def encode_columns(labels: Any, n_samples: int, name: str) -> list[Array]:
-    values = labels.toarray() if issparse(labels) else np.asarray(labels)
-    if values.dtype.kind in "US" and not isinstance(labels, np.ndarray):
-        values = np.asarray(labels, dtype=object)  # or NaN would become the text "nan"
-    if values.ndim not in (1, 2) or len(values) != n_samples or not values.size:
-        raise ValueError(
-            f"{name} has shape {values.shape}, but there are {n_samples} rows. "
-            "Pass an array with one entry per row, of the same length as X."
-        )
-    return [_encode_column(column, name) for column in np.atleast_2d(values.T)]
-
-
-def _encode_column(column: Array, name: str) -> Array:
-    if column.dtype.kind == "O":
-        numbers: dict[Any, int] = {}
-        codes = np.array([numbers.setdefault(value, len(numbers)) for value in column.tolist()])
-        missing = np.array([is_missing(value) for value in numbers])[codes]
-    else:
-        distinct, codes = np.unique(column, return_inverse=True)
-        first = np.full(len(distinct), len(column))
-        np.minimum.at(first, codes, np.arange(len(column)))
-        codes, missing = np.argsort(np.argsort(first))[codes], column != column
-    if missing.any():
+    A row without any value is refused. Beside other columns, a gap is a value like any other.
+    """
+    columns = read_columns(labels, n_samples, name)
+    if (missing := np.all([column.missing for column in columns], axis=0)).any():
         raise ValueError(
             f"{name} has a missing value at row {missing.argmax()}. Give every row a value, "
             "or drop the rows without one."
         )
-    return codes.astype(np.int64, copy=False)
+    return combine([codes_of(column) for column in columns])
+
+
+def read_columns(labels: Any, n_samples: int, name: str) -> list[Column]:
+    shape = shape_of(labels)
+    if len(shape) not in (1, 2) or shape[0] != n_samples or 0 in shape:
+        raise ValueError(
+            f"{name} has shape {shape}, but there are {n_samples} rows. "
+            "Pass an array with one entry per row, of the same length as X."
+        )
+    return list(columns_of(labels))
+
+
+def codes_of(column: Column) -> Array:
+    """Number a column's values in order of first appearance, with the gaps as one value."""
+    values = column.values
+    if values.dtype.kind == "O":
+        numbers: dict[Any, int] = {}
+        items = (
+            tuple(item) if column.kind == "lists" else item
+            for item in values[~column.missing].tolist()
+        )
+        known = np.array([numbers.setdefault(item, len(numbers)) for item in items], np.int64)
+    else:
+        known = np.unique(values[~column.missing], return_inverse=True)[1]
+    codes = np.zeros(len(values), np.int64)
+    codes[~column.missing] = 1 + known
+    return _by_first_appearance(codes)
+
+
+def combine(columns: list[Array]) -> Array:
+    """Number the combinations of several columns' codes."""
+    codes, *others = columns
+    for column in others:
+        codes = _by_first_appearance(np.unique(codes * len(codes) + column, return_inverse=True)[1])
+    return codes
+
+
+def _by_first_appearance(codes: Array) -> Array:
+    first = np.full(codes.max() + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return np.argsort(np.argsort(first, kind="stable"))[codes]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .codes import encode, encode_columns
+from .codes import codes_of, encode, read_columns
 
 
 class Strata(NamedTuple):
@@ -23,7 +23,7 @@ def check_strata(labels: Any, n_samples: int) -> Strata:
     if np.asarray(labels).dtype.kind == "f" and n_classes > max(20, n_samples / 5):
         raise continuous_strata(f"its {n_samples} floats take {n_classes} distinct values")
     return (
-        Strata(classes, encode_columns(labels, n_samples, "stratify"))
+        Strata(classes, [codes_of(c) for c in read_columns(labels, n_samples, "stratify")])
         if classes.any()
         else Strata()
     )

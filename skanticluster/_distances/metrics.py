@@ -8,15 +8,15 @@ import scipy
 from scipy.sparse import issparse
 from scipy.spatial import distance
 
+from .._tables import aligned, as_array, as_numbers, check_finite, is_missing, text_columns
 from .._typing import Array, Metric
 from .base import Distances, undefined_distance
 from .binary import BOOLEAN_METRICS, Binary, as_boolean, is_binary
-from .features import as_array, as_numbers, check_finite, is_missing, text_columns
 from .generic import Cdist, Function
 from .geometric import Angular, Haversine, Minkowski, correlation
 from .graph import NeighborGraph
 from .missing import NanEuclidean
-from .precomputed import Condensed, Square, aligned
+from .precomputed import Condensed, Square
 from .sparse import SparseCosine, SparseEuclidean, SparseManhattan
 from .whitened import mahalanobis, seuclidean
 

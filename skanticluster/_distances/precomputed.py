@@ -1,13 +1,12 @@
 """Distances that the caller has computed: checked and read in tiles, never copied."""
 
 from math import isqrt
-from typing import Any
 
 import numpy as np
 
+from .._tables import check_finite
 from .._typing import Array
 from .base import Distances, chunks, tiles
-from .features import check_finite
 
 
 class Square(Distances):
@@ -62,20 +61,6 @@ class Condensed(Distances):
     def block(self, rows: Array, cols: Array) -> Array:
         low, high = np.minimum.outer(rows, cols), np.maximum.outer(rows, cols)
         return np.asarray(self._vector[self._offset[low] + high], dtype=np.float64)
-
-
-def aligned(X: Any) -> Any:
-    """Put the columns of a labelled distance frame in the order of its rows."""
-    if not hasattr(X, "iloc") or X.ndim != 2 or X.index.equals(X.columns):
-        return X
-    # As text, since a CSV file's header is text where its first column is numbers.
-    position = {str(label): at for at, label in enumerate(X.columns)}
-    order = [position.get(str(label), -1) for label in X.index]
-    if sorted(order) != list(range(X.shape[1])):
-        return X
-    # Default column labels beside a shuffled index match by accident; the diagonal tells.
-    values = X.to_numpy()
-    return X.iloc[:, order] if values[np.arange(len(X)), order].sum() < values.trace() else X
 
 
 def check_square(shape: tuple[int, ...]) -> None:

@@ -8,29 +8,10 @@ from scipy.sparse import issparse
 from sklearn.utils import check_array
 
 from .._typing import Array
+from .columns import is_missing
+from .frames import as_array, names_of
 
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.time, datetime.timedelta)
-_TRANSFORMER_ADVICE = (
-    "in a pipeline, or through the `transformer` parameter of DispersionSplit and train_test_split"
-)
-
-
-def is_missing(value: Any) -> bool:
-    """Recognise None, NaN, NaT and pandas' NA."""
-    try:
-        return value is None or bool(value != value)
-    except TypeError:  # pandas' NA has no truth value
-        return True
-
-
-def as_array(X: Any) -> Any:
-    """Return X as a NumPy array or sparse matrix, without turning numbers into text."""
-    if issparse(X):
-        return X
-    if np.ma.isMaskedArray(X):
-        return np.ma.filled(X.astype(np.float64), np.nan)
-    values = np.asarray(X)
-    return np.asarray(X, dtype=object) if values.dtype.kind in "US" else values
 
 
 def text_columns(values: Any) -> list[int]:
@@ -58,7 +39,7 @@ def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
     if text := text_columns(values):
         raise ValueError(
             f"X has text or dates in {_name_columns(X, text)}, and distances need numbers. "
-            f"Encode or drop these columns first: {_TRANSFORMER_ADVICE}."
+            'Pass transformer="auto" to have a raw table encoded, or drop these columns.'
         )
     if values.dtype.kind == "O":
         values = as_floats(values)
@@ -90,13 +71,14 @@ def check_finite(X: Any, values: Any, *, allow_nan: bool) -> None:
     if np.isinf(data[bad][0]):
         raise ValueError(f"X contains infinity {where}. Replace it with a finite value.")
     raise ValueError(
-        f"X contains NaN {where}. Use metric='nan_euclidean', or impute the missing values "
-        f"first: {_TRANSFORMER_ADVICE}."
+        f'X contains NaN {where}. Pass transformer="auto" to have the gaps filled and balanced, '
+        "or use metric='nan_euclidean'."
     )
 
 
 def _name_columns(X: Any, positions: list[int]) -> str:
-    names = [list(X.columns)[at] if hasattr(X, "columns") else at for at in positions[:20]]
+    known = names_of(X)
+    names = [known[at] if known else at for at in positions[:20]]
     more = f" and {len(positions) - 20} more" if len(positions) > 20 else ""
     return f"column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}{more}"
 

@@ -1,0 +1,29 @@
+"""Read the caller's tables, whatever their container, and encode raw ones."""
+
+from .arrays import as_numbers, check_finite, read_features, text_columns
+from .columns import Column, is_missing
+from .encoder import TableEncoder, transformed
+from .frames import aligned, as_array, columns_of, has_misleading_index, names_of, shape_of, take
+from .variables import count_levels, is_identifier, refuse_numbers_as_text, variables_of
+
+__all__ = [
+    "Column",
+    "TableEncoder",
+    "aligned",
+    "as_array",
+    "as_numbers",
+    "check_finite",
+    "columns_of",
+    "count_levels",
+    "has_misleading_index",
+    "is_identifier",
+    "is_missing",
+    "names_of",
+    "read_features",
+    "refuse_numbers_as_text",
+    "shape_of",
+    "take",
+    "text_columns",
+    "transformed",
+    "variables_of",
+]

@@ -1,0 +1,240 @@
+"""From a raw table to numbers on one scale."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._typing import Array
+from .columns import Column
+from .frames import shape_of
+from .variables import (
+    count_levels,
+    is_identifier,
+    refuse_numbers_as_text,
+    variables_of,
+    warn_of_spellings,
+)
+
+_MAX_LEVELS = 64
+
+
+class TableEncoder(TransformerMixin, BaseEstimator):
+    """Turn a raw table into numbers in which each variable has a variance of 1.
+
+    This is what `transformer="auto"` means.
+
+    - Numbers, dates, durations and the ranks of ordered categoricals are standardised. A gap
+      counts as the mean, and a further column is 1 higher for the gaps. (Standardised, a
+      few gaps would become the table's farthest outliers.)
+    - Text, other categoricals and booleans are one-hot encoded, with missing as a level, and
+      scaled so that a variable weighs the same whatever its number of levels. Two levels get
+      one column. Beyond 64, the rarest share one.
+    - Constant and empty columns are left out, and so is text that is over 90% distinct.
+
+    Blank text counts as missing, and text such as "2026-03-01" as a date. Text that is mostly
+    numbers is refused, unless it has few levels. Levels that differ only in case, surrounding
+    spaces or Unicode form get a warning.
+
+    Attributes
+    ----------
+    dropped_ : dict
+        For each column that is left out, by name or else by position, the reason: "empty",
+        "constant", "distinct" or "lists".
+    n_features_in_ : int
+        Number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Column names of X, if it has names and all are strings.
+
+    Examples
+    --------
+    >>> from skanticluster import TableEncoder
+    >>> table = [["a1", 30, "north"], ["a2", 50, "south"], ["a3", None, "north"]]
+    >>> encoder = TableEncoder().fit(table)
+    >>> encoder.get_feature_names_out(["id", "age", "site"]).tolist(), encoder.dropped_
+    (['age', 'age_missing', 'site_south'], {0: 'distinct'})
+    """
+
+    def fit(self, X: Any, y: Any = None) -> "TableEncoder":
+        """Learn each column's kind, levels and scale.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The raw table: pandas, polars, pyarrow, NumPy or nested lists.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        self : object
+            The fitted encoder.
+        """
+        self.dropped_: dict[Any, str] = {}
+        self._codings: dict[int, _Quantity | _Levels] = {}
+        spellings = []
+        for position, column in enumerate(self._variables(X, reset=True)):
+            if reason := _reason_to_drop(column):
+                self.dropped_[column.name] = reason
+            elif column.is_quantity or column.order is not None:
+                self._codings[position] = _Quantity(column)
+            else:
+                self._codings[position] = _Levels(column)
+                spellings.append((column.name, count_levels(column)))
+        if not self._codings:
+            reasons = "; ".join(
+                f"column {name!r}: {why}" for name, why in list(self.dropped_.items())[:20]
+            )
+            raise ValueError(
+                f"No column is left to tell the n_samples={shape_of(X)[0]} rows apart ({reasons}). "
+                "Pass columns that vary, and are more than names or ids."
+            )
+        warn_of_spellings(spellings)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """Encode a table with the columns seen in `fit`.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The raw table. A new level counts as one of the rarest, or else as none.
+
+        Returns
+        -------
+        features : ndarray of shape (n_samples, n_features_out)
+            Dense and without gaps.
+        """
+        check_is_fitted(self)
+        columns = self._variables(X, reset=False)
+        return np.hstack([coding.encode(columns[at]) for at, coding in self._codings.items()])
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Return the names of the encoded columns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            Names for the columns of X; by default those seen in `fit`, or x0, x1 and so on.
+
+        Returns
+        -------
+        names : ndarray of str objects
+            A column's own name, or that and "_missing", or that and a level.
+        """
+        given = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        names = [name for at, coding in self._codings.items() for name in coding.names(given[at])]
+        return np.array(names, dtype=object)
+
+    def _variables(self, X: Any, reset: bool) -> list[Column]:
+        if issparse(X):
+            raise TypeError(
+                "TableEncoder takes no sparse input, which is numbers already. Leave `transformer` "
+                "out, or pass MaxAbsScaler()."
+            )
+        columns = list(variables_of(X))
+        if 0 in (shape := shape_of(X)):
+            what = "feature(s)" if shape[0] else "sample(s)"
+            raise ValueError(f"X has 0 {what} (shape={shape}) while a minimum of 1 is required.")
+        validate_data(self, X, reset=reset, skip_check_array=True)
+        return columns
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+
+def transformed(X: Any, transformer: Any, metric: Any) -> tuple[Any, Any]:
+    """Return the features that a `transformer` parameter asks for, and its fitted clone."""
+    if transformer is None:
+        return X, None
+    if isinstance(transformer, str) and transformer == "auto":
+        if metric == "precomputed":
+            raise ValueError(
+                'transformer="auto" encodes a table, not precomputed distances. Leave one out.'
+            )
+        transformer = TableEncoder()
+    if not hasattr(transformer, "fit_transform"):
+        raise ValueError(
+            f'transformer must be "auto", None or a scikit-learn transformer; got {transformer!r}.'
+        )
+    fitted = clone(transformer)
+    return fitted.fit_transform(X), fitted
+
+
+def _reason_to_drop(column: Column) -> str | None:
+    if column.missing.all():
+        return "empty"
+    if column.kind == "lists":
+        return "lists"
+    if column.is_quantity:
+        return None if column.missing.any() or np.ptp(column.floats()) else "constant"
+    levels = count_levels(column)
+    refuse_numbers_as_text(column, levels)
+    if len(levels) == 1 and not column.missing.any():
+        return "constant"
+    return "distinct" if is_identifier(column, levels) else None
+
+
+class _Quantity:
+    """A number, date, duration or rank, and whether it is missing: each if it varies."""
+
+    def __init__(self, column: Column) -> None:
+        self._ranks = column.order and {str(level): rank for rank, level in enumerate(column.order)}
+        both = self._with_gaps(column)
+        self._varies = np.nanmax(both, axis=0) > np.nanmin(both, axis=0)
+        self._scaler = StandardScaler().set_output(transform="default").fit(both)
+
+    def _with_gaps(self, column: Column) -> Array:
+        if self._ranks:
+            values = np.array([self._ranks.get(word, np.nan) for word in column.words()])
+        elif column.is_quantity:
+            values = column.floats()
+        elif column.missing.all():
+            values = np.full(len(column.missing), np.nan)
+        else:
+            raise ValueError(
+                f"Column {column.name!r} held numbers or dates in fit, but holds "
+                f"{column.words()[~column.missing][0]!r} as text now. Convert it."
+            )
+        return np.column_stack([values, np.isnan(values)])
+
+    def encode(self, column: Column) -> Array:
+        scores = self._scaler.transform(self._with_gaps(column)) * [1, self._scaler.scale_[1]]
+        return np.nan_to_num(scores[:, self._varies])
+
+    def names(self, name: str) -> list[str]:
+        return np.array([name, f"{name}_missing"])[self._varies].tolist()
+
+
+class _Levels:
+    """One-hot columns whose variances add up to 1."""
+
+    def __init__(self, column: Column) -> None:
+        self._encoder = OneHotEncoder(
+            max_categories=_MAX_LEVELS, handle_unknown="infrequent_if_exist"
+        )
+        one_hot = self._encoder.set_output(transform="default").fit_transform(
+            column.words()[:, None]
+        )
+        shares = np.ravel(one_hot.mean(axis=0))
+        self._kept = slice(1 if len(shares) == 2 else 0, None)
+        self._shares = shares[self._kept]
+
+    def encode(self, column: Column) -> Array:
+        one_hot = self._encoder.transform(column.words()[:, None]).toarray()[:, self._kept]
+        return (one_hot - self._shares) / np.sqrt(self._shares @ (1 - self._shares))
+
+    def names(self, name: str) -> list[str]:
+        levels = self._encoder.get_feature_names_out([""])[self._kept]
+        plain = {"_None": "_missing", "_infrequent_sklearn": "_infrequent"}
+        return [
+            name + (level if plain.get(level) in levels else plain.get(level, level))
+            for level in levels
+        ]

@@ -1,0 +1,116 @@
+"""Read a raw table as a person would, and refuse text that would be misread."""
+
+import re
+import unicodedata
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .columns import Column, column_of
+from .frames import columns_of, shape_of
+
+_NUMBER = re.compile(
+    r"[<>~]?\s*[-+\N{MINUS SIGN}]?[$€£]?\s*"
+    r"(\d+([.,'\s]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£]?"
+)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_FEW_LEVELS = 12
+
+
+def variables_of(X: Any) -> Iterator[Column]:
+    """Yield a table's columns, with blank text as missing and ISO 8601 text as dates."""
+    if len(shape := shape_of(X)) != 2:
+        raise ValueError(f"X has shape {shape}. Reshape your data to a column per variable.")
+    for column in columns_of(X):
+        if column.kind == "number" and np.isinf(column.floats()).any():
+            row = np.isinf(column.floats()).argmax()
+            raise ValueError(
+                f"Column {column.name!r} contains infinity at row {row}. Replace it with a finite "
+                "value, or with NaN for a missing one."
+            )
+        yield _read_text(column) if column.kind == "text" else column
+
+
+def count_levels(column: Column) -> Counter[str]:
+    return Counter(column.words()[~column.missing].tolist())
+
+
+def is_identifier(column: Column, levels: Counter[str]) -> bool:
+    """Say whether a column of levels is nearly all distinct, as names and ids are."""
+    return column.order is None and len(levels) > max(0.9 * levels.total(), 2)
+
+
+def refuse_numbers_as_text(column: Column, levels: Counter[str]) -> None:
+    """Raise a ValueError for a measurement that a stray word or a comma has turned into text."""
+    numbers = [level for level in levels if _NUMBER.fullmatch(level.strip())]
+    are_few = len(numbers) <= min(_FEW_LEVELS, max(levels.total() / 2, 3))
+    is_mostly = (
+        2 * len(numbers) > len(levels) or 2 * sum(map(levels.__getitem__, numbers)) > levels.total()
+    )
+    # Digits of one width, some after a zero, are postcodes or ids.
+    are_codes = (
+        all(map(str.isdigit, numbers))
+        and len(set(map(len, numbers))) == 1
+        and min(numbers).startswith("0")
+    )
+    if column.kind != "text" or are_few or not is_mostly or are_codes:
+        return
+    cell = next((level for level in levels if not _is_float(level)), numbers[0])
+    if cell not in numbers:
+        remedy = f"Make such cells missing, for example with read_csv(na_values=[{cell!r}])"
+    elif "," in cell:
+        remedy = "Read it with read_csv(decimal=',') or read_csv(thousands=','), as fits"
+    else:
+        remedy = "Convert it to plain numbers, for example with pandas.to_numeric"
+    row = column.words().tolist().index(cell)
+    raise ValueError(
+        f"Column {column.name!r} is text, but mostly numbers: row {row} holds {cell!r}. "
+        f"{remedy}; or, if these are labels, make the column categorical."
+    )
+
+
+def warn_of_spellings(levels_by_column: list[tuple[Any, Counter[str]]]) -> None:
+    """Warn, once for a table, of levels that differ only in case, outer spaces or Unicode form."""
+    found = []
+    for name, levels in levels_by_column:
+        spellings = defaultdict(list)
+        for level in sorted(levels):
+            spellings[unicodedata.normalize("NFKC", level).strip().casefold()].append(level)
+        for same in spellings.values():
+            # Two Unicode forms of one word print alike, unless they are escaped.
+            show = (
+                repr
+                if len({unicodedata.normalize("NFC", level) for level in same}) == len(same)
+                else ascii
+            )
+            found += [f"{' and '.join(map(show, same))} in column {name!r}"] * (len(same) > 1)
+    if found:
+        more = f"; and {len(found) - 10} more" if len(found) > 10 else ""
+        warnings.warn(
+            "These levels differ only in case, surrounding spaces or Unicode form, and count as "
+            f"different: {'; '.join(found[:10])}{more}. If they mean the same, spell them alike.",
+            UserWarning,
+            stacklevel=3,
+        )
+
+
+def _read_text(column: Column) -> Column:
+    words = [word.strip() if word else "" for word in column.words().tolist()]
+    missing = np.array([not word for word in words], bool)
+    if not missing.all() and all(_ISO_DATE.fullmatch(word) for word in words if word):
+        try:
+            return column_of(column.name, np.array(words, "M8[us]"))
+        except ValueError:  # a 13th month, say
+            pass
+    return column._replace(missing=missing)
+
+
+def _is_float(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,6 @@
+"""Pictures of a partition. They need matplotlib, which the `plot` extra installs."""
+
+from ._balance import plot_balance
+from ._partition import plot_partition
+
+__all__ = ["plot_balance", "plot_partition"]
