@@ -1,8 +1,9 @@
 """Maximum-dispersion anticlustering and data splitting for scikit-learn."""
 
 from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
+from ._hold_out import train_test_split, train_val_test_split
 from ._scores import dispersion_score, energy_ratio, moment_ratio
-from ._split import DispersionSplit, train_test_split
+from ._split import DispersionSplit
 from ._summaries import balance_table
 from ._tables import TableEncoder
 from ._two_color import two_color
@@ -20,5 +21,6 @@ __all__ = [
     "energy_ratio",
     "moment_ratio",
     "train_test_split",
+    "train_val_test_split",
     "two_color",
 ]

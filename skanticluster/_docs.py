@@ -67,15 +67,29 @@ X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
 y : ignored
     Present for pipelines. To keep class shares, pass `stratify=y`.
 stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
-    Class labels. Each part gets the floor or ceiling of its share of each class. With several
-    columns that holds for their combinations, and each column is balanced on its own too.
+    Classes, a continuous target, or lists of labels; missing is a class too. Each part gets
+    the floor or ceiling of its share of each class, or of each quantile. With several columns
+    that holds for their combinations, and each column is balanced on its own too.
 groups : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
     Rows with one id stay together, and their distances to each other do not count.
     Sizes and class shares then come as near as whole groups allow.
 cannot_link : array-like of shape (n_pairs, 2), default=None
     Positions of rows that must be in different anticlusters.
+fixed : array-like of shape (n_samples,), default=None
+    The label of each row that is placed already, and -1 or a missing value for the rest.
+    Sizes count all rows. Pairs of two fixed rows do not count towards the dispersion.
+*arrays : arrays, lists, sparse matrices, or pandas, polars or pyarrow objects of one length
+    The distances come from the first. If that is precomputed, it is cut on both axes: each
+    part's rows by the training rows.
+train_size : float or int, default=None
+    The fraction, rounded down, or the number of training rows; by default all the rest. Rows
+    that the sizes leave over form one more anticluster, which is dropped.
+shuffle : bool, default=False
+    Whether to return each part's rows in random order, not in their original one.
 """
-_ENTRIES = {entry.split()[0]: entry for entry in re.split(r"(?m)^(?=\w)", _TEXT) if entry}
+_ENTRIES = {
+    entry.split()[0].lstrip("*"): entry for entry in re.split(r"(?m)^(?=\S)", _TEXT) if entry
+}
 
 
 def shared_entries(target: _Documented) -> _Documented:

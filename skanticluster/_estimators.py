@@ -14,8 +14,8 @@ from ._constraints import check_constraints, check_sizes
 from ._distances import SPARSE_METRICS, read_rows
 from ._docs import shared_entries
 from ._options import Options, check_count
-from ._partition import Partitioning, Report
-from ._solver import enough
+from ._partition import Partitioning
+from ._solver import Report, enough
 from ._tables import has_misleading_index, transformed
 from ._typing import Array, Metric, Seed
 
@@ -40,12 +40,13 @@ class _BasePartitioner(BaseEstimator):
         stratify: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         cannot_link: ArrayLike | None = None,
+        fixed: ArrayLike | None = None,
     ) -> _Self:
         """Partition the rows of X.
 
         Parameters
         ----------
-        $X y stratify groups cannot_link
+        $X y stratify groups cannot_link fixed
 
         Returns
         -------
@@ -57,8 +58,8 @@ class _BasePartitioner(BaseEstimator):
         features, transformer = transformed(X, self.transformer, self.metric)
         rows = read_rows(features, self.metric, self.metric_params)
         sizes = check_sizes(self.sizes, n_clusters, rows.distances.n_samples)
-        constraints = check_constraints(sizes, stratify, groups, cannot_link)
-        if len(constraints.links) and has_misleading_index(X):
+        constraints = check_constraints(sizes, stratify, groups, cannot_link, fixed)
+        if cannot_link is not None and len(constraints.links) and has_misleading_index(X):
             warnings.warn(
                 "cannot_link is read as row positions from 0, and X's index holds other integers. "
                 "If you meant index labels, convert them with X.index.get_indexer; to silence "
@@ -87,19 +88,22 @@ class _BasePartitioner(BaseEstimator):
         stratify: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         cannot_link: ArrayLike | None = None,
+        fixed: ArrayLike | None = None,
     ) -> Array:
         """Partition the rows of X, and return `labels_`.
 
         Parameters
         ----------
-        $X y stratify groups cannot_link
+        $X y stratify groups cannot_link fixed
 
         Returns
         -------
         labels : ndarray of shape (n_samples,)
             The anticluster of each row.
         """
-        return self.fit(X, y, stratify=stratify, groups=groups, cannot_link=cannot_link).labels_
+        given = {"stratify": stratify, "groups": groups, "cannot_link": cannot_link}
+        # A subclass that overrides `fit` need not know of `fixed`.
+        return self.fit(X, y, **given, **({} if fixed is None else {"fixed": fixed})).labels_
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

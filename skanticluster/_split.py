@@ -1,48 +1,49 @@
-"""The cross-validation splitter, and the one-call hold-out."""
+"""The cross-validation splitter."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import issparse
-from scipy.spatial.distance import squareform
 from sklearn.model_selection import BaseCrossValidator
 
-from ._constraints import check_constraints, check_sizes, check_test_size, continuous_strata
+from ._cautions import Cautions
+from ._constraints import Sizes, check_constraints, check_hold_out, check_sizes
 from ._distances import read_rows
+from ._docs import shared_entries
 from ._options import Options, check_count
 from ._partition import Partitioning
-from ._tables import aligned, take, transformed
+from ._tables import transformed
 from ._typing import Array, Metric, Seed
 
 
+@shared_entries
 class DispersionSplit(BaseCrossValidator):
     """Cross-validator whose folds or hold-outs have maximum dispersion.
 
     Near-duplicates land on opposite sides by design, so scores can be optimistic. Pass
-    `groups` for repeated measurements, and do not use this splitter for time series.
+    `groups` for repeated measurements, and do not use this splitter for time series. It sees
+    the raw X, before any scaler or encoder of the model's pipeline, so give it a `transformer`.
 
-    With three or more folds the search may end before it has a proof, and the splitter
-    does not say so. To get the proof, fit `MaxDispersionPartitioner(n_splits)` with the
-    same parameters on the same (transformed) X: its `labels_` are the test folds.
-
-    The parameters not listed here are those of `MaxDispersionPartitioner`.
+    It warns if an ungrouped split is less alike than a random one, and if far more test rows
+    than by chance have an exact copy in training. It does not warn of a spent budget. To get
+    the proof, fit `MaxDispersionPartitioner(n_splits)` with the same parameters: unless
+    `slack` is 1, its `labels_` are the first test folds.
 
     Parameters
     ----------
     n_splits : int, default=5
         Number of folds, at least 2; with `test_size`, the number of hold-outs.
+    n_repeats : int, default=1
+        How many different k-folds, or sets of hold-outs, to draw from one threshold search.
     test_size : float or int, default=None
         None gives a k-fold: disjoint test folds that cover every row. A fraction or a
         count gives hold-outs, each an optimal bipartition from another tie-break. Their
         test sets may overlap. A fraction rounds up, as in `ShuffleSplit`.
     stratify : bool, default=False
-        Whether to keep the class shares of `y`.
-    transformer : scikit-learn transformer, default=None
-        Cloned and fitted on X, without y, to get the features for the distances. A
-        splitter sees the raw X, before any scaler or encoder of the model's pipeline.
+        Whether to keep the shares of the classes of `y`, or of its quantiles if it is continuous.
+    $transformer effort metric metric_params tie_break slack n_jobs random_state verbose
 
     Examples
     --------
@@ -55,12 +56,13 @@ class DispersionSplit(BaseCrossValidator):
     # Asks for `groups` when metadata routing is on; without routing it always arrives.
     __metadata_request__split = {"groups": True}  # noqa: RUF012
     # For pickles made before these parameters existed.
-    slack = 0.0
+    slack, n_repeats = 0.0, 1
 
     def __init__(
         self,
         n_splits: int = 5,
         *,
+        n_repeats: int = 1,
         test_size: float | None = None,
         stratify: bool = False,
         transformer: Any = None,
@@ -68,13 +70,13 @@ class DispersionSplit(BaseCrossValidator):
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         tie_break: str = "representative",
+        slack: float = 0.0,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
-        slack: float = 0.0,
     ) -> None:
-        self.slack = slack
         self.n_splits = check_count("n_splits", n_splits, minimum=2 if test_size is None else 1)
+        self.n_repeats = check_count("n_repeats", n_repeats, minimum=1)
         self.test_size = test_size
         self.stratify = stratify
         self.transformer = transformer
@@ -82,13 +84,14 @@ class DispersionSplit(BaseCrossValidator):
         self.metric = metric
         self.metric_params = metric_params
         self.tie_break = tie_break
+        self.slack = slack
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return `n_splits`. The arguments are ignored."""
-        return self.n_splits
+        """Return `n_splits` times `n_repeats`. X, y and groups are ignored."""
+        return self.n_splits * self.n_repeats
 
     def split(
         self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None
@@ -100,7 +103,7 @@ class DispersionSplit(BaseCrossValidator):
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             The rows, or their distances with `metric="precomputed"`.
         y : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
-            Class labels, used only with `stratify=True`.
+            The target, used only with `stratify=True`.
         groups : array-like of shape (n_samples,), default=None
             Rows with one id are never on both sides of a split.
 
@@ -111,100 +114,35 @@ class DispersionSplit(BaseCrossValidator):
         test : ndarray
             Positions of the test rows, ascending.
         """
-        for is_test in self._test_masks(X, self._strata(y), groups):
-            yield np.flatnonzero(~is_test), np.flatnonzero(is_test)
+        is_k_fold = self.test_size is None
+        draws = labels_of_splits(self, X, self._strata(y), groups, self._sizes)
+        for labels in islice(draws, self.n_repeats if is_k_fold else self.get_n_splits()):
+            for tested in range(self.n_splits) if is_k_fold else [1]:
+                yield np.flatnonzero(labels != tested), np.flatnonzero(labels == tested)
 
     def _strata(self, y: ArrayLike | None) -> ArrayLike | None:
         if not isinstance(self.stratify, bool | np.bool_):
             raise ValueError("stratify must be True or False here; pass the labels to split as y.")
-        if not self.stratify:
-            return None
-        if y is None:
+        if self.stratify and y is None:
             raise ValueError("stratify=True needs class labels. Pass y to split, or to fit.")
-        values = np.asarray(y)
-        if values.dtype.kind == "f" and (np.modf(values[np.isfinite(values)])[0] != 0).any():
-            raise continuous_strata("y has fractional values")
-        return y
+        return y if self.stratify else None
 
-    def _test_masks(self, X: Any, strata: Any, groups: Any) -> Iterator[Array]:
-        options = Options.of(self)
-        features, _ = transformed(X, self.transformer, self.metric)
-        rows = read_rows(features, self.metric, self.metric_params)
+    def _sizes(self, n_samples: int) -> Sizes:
         if self.test_size is None:
-            sizes = check_sizes(None, self.n_splits, rows.distances.n_samples)
-        else:
-            sizes = check_test_size(self.test_size, rows.distances.n_samples)
-        constraints = check_constraints(sizes, strata, groups)
-        draws = Partitioning(rows, constraints, options, disperse=options.slack < 1).draws()
-        if self.test_size is None:
-            labels = next(draws)
-            return (labels == fold for fold in range(self.n_splits))
-        return (labels == 1 for labels in islice(draws, self.n_splits))
+            return check_sizes(None, self.n_splits, n_samples)
+        return check_hold_out(n_samples, None, {"test_size": self.test_size})
 
 
-def train_test_split(
-    *arrays: Any,
-    test_size: float = 0.25,
-    stratify: ArrayLike | None = None,
-    groups: ArrayLike | None = None,
-    transformer: Any = None,
-    metric: Metric = "euclidean",
-    metric_params: Mapping[str, Any] | None = None,
-    tie_break: str = "representative",
-    n_jobs: int | None = None,
-    random_state: Seed = 0,
-    verbose: int = 0,
-) -> list[Any]:
-    """Split arrays into a train and a test part with maximum dispersion.
-
-    The parameters not listed here are those of `DispersionSplit`.
-
-    Parameters
-    ----------
-    *arrays : arrays, lists, sparse matrices, or pandas or polars objects of one length
-        The distances come from the first. If that is precomputed, it is cut on both axes:
-        train by train, and test by train.
-    test_size : float or int, default=0.25
-        The fraction or the number of rows in the test part.
-    stratify : array-like, default=None
-        Class labels whose shares to keep.
-    groups : array-like, default=None
-        Rows with one id stay together.
-
-    Returns
-    -------
-    parts : list
-        The train and the test part of each array, of its type, with its index, and with
-        the rows in their original order.
-
-    Examples
-    --------
-    >>> from skanticluster import train_test_split
-    >>> X, y = [[0], [1], [2], [10]], ["a", "b", "c", "d"]
-    >>> train_test_split(X, y)
-    [[[0], [2], [10]], [[1]], ['a', 'c', 'd'], ['b']]
-    """
-    if not arrays:
-        raise ValueError("train_test_split needs at least one array: pass X first.")
-    first, *others = arrays
-    pairwise = metric == "precomputed" and transformer is None
-    if pairwise:
-        first = squareform(first) if np.ndim(first) == 1 else aligned(first)
-    lengths = [array.shape[0] if issparse(array) else len(array) for array in (first, *others)]
-    if len(set(lengths)) > 1:
-        raise ValueError(f"The arrays have inconsistent lengths {lengths}. Pass one entry per row.")
-    splitter = DispersionSplit(
-        1,
-        test_size=0.25 if test_size is None else test_size,
-        transformer=transformer,
-        metric=metric,
-        metric_params=metric_params,
-        tie_break=tie_break,
-        n_jobs=n_jobs,
-        random_state=random_state,
-        verbose=verbose,
-    )
-    is_test = next(splitter._test_masks(first, stratify, groups))
-    train, test = np.flatnonzero(~is_test), np.flatnonzero(is_test)
-    parts = [take(first, rows, train if pairwise else None) for rows in (train, test)]
-    return parts + [take(array, rows) for array in others for rows in (train, test)]
+def labels_of_splits(
+    splitter: DispersionSplit, X: Any, strata: Any, groups: Any, sizes_for: Callable[[int], Sizes]
+) -> Iterator[Array]:
+    """Yield different partitions of X under the splitter's options, for ever."""
+    options = Options.of(splitter)
+    features, _ = transformed(X, splitter.transformer, splitter.metric)
+    rows = read_rows(features, splitter.metric, splitter.metric_params)
+    constraints = check_constraints(sizes_for(rows.distances.n_samples), strata, groups)
+    partitioning = Partitioning(rows, constraints, options, disperse=options.slack < 1)
+    cautions = Cautions(rows, partitioning, options.objective, constraints.groups is not None)
+    for labels in partitioning.draws():
+        cautions.check(labels, constraints.sizes.is_hold_out)
+        yield labels

@@ -74,14 +74,20 @@ def test_exact_sizes_equal_enumeration(k, stratified, grouped, linked):
 
 
 def assert_best(model, D, allowed, classes, parts):
-    """The labels are allowed, as near to the shares as any, and beaten by none as near."""
+    """The labels are allowed, exact if any are, and beaten by none with their class counts."""
     assert model.is_optimal_
     assert (allowed == model.labels_).all(axis=1).any()
     if classes is not None:
-        misses = class_misses(allowed, len(parts), classes, parts)
-        own = class_misses(model.labels_, len(parts), classes, parts)
-        assert own.max() < 1 or own.max() == misses.max(axis=1).min()
-        allowed = allowed[((misses <= own) | (misses < 1)).all(axis=1)]
+        k = len(parts)
+        counts, own = (
+            np.stack([oracles.count(labels, k, classes == c) for c in set(classes)], -1)
+            for labels in (allowed, model.labels_)
+        )
+        is_exact = (class_misses(allowed, k, classes, parts) < 1).all(axis=1)
+        # No class goes absent for the sake of exact shares.
+        is_exact &= ((counts > 0) | (own == 0)).all(axis=(1, 2))
+        assert not is_exact.any() or class_misses(model.labels_, k, classes, parts).max() < 1
+        allowed = allowed[is_exact if is_exact.any() else (counts == own).all(axis=(1, 2))]
     assert model.dispersion_ == oracles.best_of(D, allowed)
 
 
@@ -209,8 +215,6 @@ def test_labels_may_be_strings_or_several_columns():
         ({}, {"groups": [0, 0, 0, 1, 1, 1]}, r"fewer groups \(2\) than the 3"),
         ({}, {"groups": [0, 1, 2]}, r"groups has shape \(3,\), but there are 6 rows"),
         ({}, {"stratify": [0] * 7}, r"stratify has shape \(7,\)"),
-        ({}, {"stratify": ["a", "b", np.nan, "a", "b", "a"]}, "missing value at row 2"),
-        ({}, {"stratify": pd.array([1, 1, 2, 2, None, 1])}, "missing value at row 4"),
         ({}, {"groups": [0, 1, 2, None, 3, 4]}, "groups has a missing value at row 3"),
         ({}, {"cannot_link": [(0, 6)]}, r"\(0, 6\) is out of range"),
         ({}, {"cannot_link": [(-1, 2)]}, "out of range"),

@@ -1,5 +1,7 @@
 """DispersionSplit and train_test_split, on their own."""
 
+import warnings
+
 import numpy as np
 import oracles
 import pandas as pd
@@ -7,6 +9,8 @@ import polars as pl
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import squareform
+from sklearn import model_selection
+from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import ShuffleSplit
 from sklearn.preprocessing import StandardScaler
 
@@ -17,6 +21,7 @@ from skanticluster import (
     dispersion_score,
     energy_ratio,
     train_test_split,
+    train_val_test_split,
 )
 
 X, y = oracles.load("wine")
@@ -79,14 +84,13 @@ def test_the_transformer_is_cloned_and_sets_the_distances():
     ("params", "target", "message"),
     [
         ({"n_splits": 1}, y, "n_splits must be an integer of at least 2"),
+        ({"n_repeats": 0}, y, "n_repeats must be an integer of at least 1"),
         ({"n_splits": 200}, y, "n_samples=178"),
         ({"test_size": 1.0}, y, "test_size=1.0 is impossible"),
         ({"test_size": 178}, y, "test_size=178 is impossible"),
         ({"test_size": "half"}, y, "test_size='half' is impossible"),
         ({"stratify": True}, None, "needs class labels"),
         ({"stratify": y}, y, "True or False"),
-        ({"stratify": True}, y + 0.5, "continuous.*Bin it"),
-        ({"stratify": True}, np.arange(178.0) // 2, "continuous.*Bin it"),
     ],
 )
 def test_bad_arguments(params, target, message):
@@ -132,3 +136,109 @@ def test_train_test_split_with_groups_and_bad_arguments():
         train_test_split(X, y[:5])
     with pytest.raises(ValueError, match="at least one array"):
         train_test_split()
+
+
+@pytest.mark.parametrize("tie_break", ["representative", "random"])
+@pytest.mark.parametrize(("k", "slack"), [(2, 0), (5, 0), (5, 1)])
+def test_repeated_k_folds_differ_and_keep_the_optimum(k, slack, tie_break):
+    splitter = DispersionSplit(
+        k, n_repeats=3, stratify=True, slack=slack, tie_break=tie_break, effort=0.3
+    )
+    tests = [test for _, test in splitter.split(X, y)]
+    assert len({test.tobytes() for test in tests}) == len(tests) == splitter.get_n_splits() == 3 * k
+    repeats = np.full((3, len(X)), -1)
+    for at, test in enumerate(tests):
+        repeats[at // k, test] = at % k
+    assert adjusted_rand_score(repeats[0], repeats[1]) < 0.5
+    optimum = MaxDispersionPartitioner(k, tie_break="random").fit(X, stratify=y).dispersion_
+    for labels in repeats:
+        assert (
+            np.abs(oracles.count(labels, k, y == 0) - np.bincount(labels) * np.mean(y == 0)).max()
+            < 1
+        )
+        assert slack or dispersion_score(X, labels) == optimum
+
+
+def test_three_parts_are_one_optimal_partition():
+    D, rows = oracles.matrix(X), np.arange(len(X))
+    parts = train_val_test_split(D, rows, metric="precomputed", stratify=y, shuffle=True)
+    labels = np.empty(len(X), int)
+    for label, (matrix, part) in enumerate(zip(parts[:3], parts[3:], strict=True)):
+        assert np.array_equal(matrix, D[np.ix_(part, parts[3])])
+        assert (np.diff(part) < 0).any()
+        labels[part] = label
+    assert np.bincount(labels).tolist() == [124, 27, 27]
+    model = MaxDispersionPartitioner(sizes=[124, 27, 27], metric="precomputed").fit(D, stratify=y)
+    assert oracles.dispersion(D, labels) == model.upper_bound_
+    grouped = train_val_test_split(X, rows // 4, groups=rows // 4, effort=0.1)[3:]
+    assert sum(len(set(part)) for part in grouped) == 45
+
+
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        {"train_size": 0.8},
+        {"train_size": 100},
+        {"train_size": 0.5, "test_size": 0.25},
+        {"train_size": 0.7, "test_size": 0.3},
+        {"train_size": 60, "test_size": 0.1},
+        {"test_size": None},
+    ],
+)
+def test_train_size_is_scikit_learns(sizes):
+    rows = np.arange(len(X))
+    *_, train, test = train_test_split(X, rows, tie_break="random", **sizes)
+    assert [len(train), len(test)] == list(
+        map(len, model_selection.train_test_split(rows, **sizes))
+    )
+    assert not set(train) & set(test)
+
+
+def test_sizes_that_exceed_the_rows_are_refused():
+    with pytest.raises(ValueError, match=r"train_size=0.9 with test_size=0.25 is impossible"):
+        train_test_split(X, train_size=0.9, test_size=0.25)
+    with pytest.raises(ValueError, match=r"val_size=0.5 with test_size=0.5 is impossible"):
+        train_val_test_split(X, val_size=0.5, test_size=0.5)
+
+
+def test_a_split_less_alike_than_a_random_one_warns_once():
+    iris, species = oracles.load("iris")
+    with pytest.warns(UserWarning, match=r"less alike than random.*`stratify`.*`slack`") as caught:
+        list(DispersionSplit(3, test_size=0.1).split(iris))
+    assert len(caught) == 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        train_test_split(iris, test_size=0.1, stratify=species)
+        train_test_split(iris, test_size=0.1, slack=0.5)
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse", "precomputed"])
+def test_copies_on_both_sides_warn_once(form):
+    rows = np.random.default_rng(0).normal(size=(400, 4))
+    rows = np.r_[rows, rows[:50]]
+    given = {"dense": rows, "sparse": sparse.csr_array(rows), "precomputed": oracles.matrix(rows)}[
+        form
+    ]
+    splitter = DispersionSplit(
+        2, test_size=0.2, effort=0.1, metric=form if form == "precomputed" else "l2"
+    )
+    with pytest.warns(
+        UserWarning, match=r"50 of 90 test rows have an exact copy.*groups=X"
+    ) as caught:
+        list(splitter.split(given))
+    assert len(caught) == 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        list(splitter.split(given, groups=rows))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", [*oracles.DATASETS, "answers"])
+def test_ordinary_data_stays_quiet(name):
+    data = (
+        np.random.default_rng(0).integers(4, size=(3000, 4))
+        if name == "answers"
+        else oracles.load(name)[0]
+    )
+    assert len(train_test_split(data, effort=0.1)) == 2
+    assert len(list(DispersionSplit(3, effort=0.1).split(data))) == 3

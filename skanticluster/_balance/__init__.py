@@ -3,6 +3,15 @@
 from .balancer import Balancer
 from .columns import moment_columns, sums_by
 from .conflicts import Conflicts
+from .lengths import Lengths
 from .objectives import OBJECTIVES, make_objective
 
-__all__ = ["OBJECTIVES", "Balancer", "Conflicts", "make_objective", "moment_columns", "sums_by"]
+__all__ = [
+    "OBJECTIVES",
+    "Balancer",
+    "Conflicts",
+    "Lengths",
+    "make_objective",
+    "moment_columns",
+    "sums_by",
+]

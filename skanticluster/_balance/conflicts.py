@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._budget import work
-from .._distances import Scanner, chunks
+from .._distances import Distances, Scanner, chunks
 from .._typing import Array
 
 
@@ -19,6 +19,13 @@ class Conflicts:
     ends: Array
     scanner: Scanner | None = None
     threshold: float = 0.0
+
+    @staticmethod
+    def is_quicker_to_measure(n_edges: int, distances: Distances, k: int) -> bool:
+        """Say whether a round finds its conflicts sooner from the distances than in a list."""
+        pairs = distances.n_samples**2 / (2 * k)
+        measuring = work("distances", calls=k, nanoseconds=pairs * (distances.exact_cost + 4))
+        return measuring < work("filter edges", edges=n_edges)
 
     def pinned(self, n_units: int) -> Array:
         """Mask the units that may have a conflict."""

@@ -8,6 +8,7 @@ import numpy as np
 from .._budget import work
 from .._distances import Distances, Minkowski, chunks
 from .._typing import Array
+from .columns import sums_by
 
 # Up to this many rows, all lengths are computed once and kept.
 MAX_HELD_ROWS = 2048
@@ -54,6 +55,21 @@ class Lengths:
     def within(self, labels: Array) -> Array:
         """Return each anticluster's sum of lengths over its ordered pairs."""
         return np.bincount(labels, np.einsum("ij,ij->i", self._all, labels[:, None] == labels))
+
+    def energy_ratio(self, labels: Array) -> float:
+        """Return the energy ratio; in large data, that of the lengths' smooth part."""
+        n, sizes = self.n_samples, np.bincount(labels)
+        if self.are_held:
+            total = self._all.sum() / n
+            between = total - self.within(labels) @ (1 / sizes)
+        else:
+            total = np.einsum("ij,ij->", self._smooth, self._smooth, dtype=np.float64)
+            between = np.square(sums_by(labels, self._smooth, len(sizes))).sum(axis=1) @ (1 / sizes)
+        return float(between / total * (n - 1) / (len(sizes) - 1)) if total else 0.0
+
+    @cached_property
+    def _smooth(self) -> Array:
+        return self.features(32)
 
     def work(self, shape: tuple[int, ...]) -> float:
         """Return the cost of `among`, for a result of this shape."""

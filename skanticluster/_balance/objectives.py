@@ -30,6 +30,8 @@ _MAX_CLASS_COLUMNS = 48
 _CLASS_SHARE = {"representative": 1.0, "diversity": 0.1, "kplus": 0.02, "variance": 0.02}
 # What one row too many of a level costs: more than a swap gains in all the other parts.
 _LEVEL_COST = 24.0
+# The same for the rows below each quantile of a measurement, of which one swap shifts several.
+_QUANTILE_COST, _MAX_QUANTILES = 4.0, 40
 # Below this spacing little energy is left to lose, and the shares shrink or they would drown it.
 _SPARSE_SPACING = 0.22
 
@@ -51,7 +53,7 @@ def make_objective(
     name: str, rows: Rows, constraints: Constraints, rng: np.random.Generator
 ) -> Objective:
     """Build the terms of an objective, or of "random", which has only the counts of levels."""
-    sizes, groups, levels = constraints.sizes.counts, constraints.groups, constraints.strata.columns
+    sizes, groups, strata = constraints.sizes.counts, constraints.groups, constraints.strata
     X, parts = rows.features, [np.empty((sizes.sum(), 0), np.float32)]
     table = X if X is not None and not issparse(X) and X.shape[1] <= _MODERATE_WIDTH else None
     lengths = points = None
@@ -61,10 +63,12 @@ def make_objective(
         lengths = Lengths(rows.distances, rng)
         points = lengths.distances.coordinates(rng)
         parts += _beyond_energy(table, lengths, sizes) if name == "representative" else []
-    if levels and name != "random":
+    if strata.levels and name != "random":
         scores = parts[0] if points is None else points
         scores = scores if table is None or name == "variance" else standardized(table)
-        parts.append(_scaled(_class_columns(levels, scores, len(sizes), rng), _CLASS_SHARE[name]))
+        parts.append(
+            _scaled(_class_columns(strata.levels, scores, len(sizes), rng), _CLASS_SHARE[name])
+        )
 
     if lengths is not None and not _suits_cells(constraints):
         parts.append(lengths.features(int(np.clip(affordable(sizes.sum()), 192, 640))))
@@ -72,8 +76,13 @@ def make_objective(
     elif lengths is not None and len(parts) > 1:
         shrink = np.float32(np.clip(lengths.spacing() / _SPARSE_SPACING, 0.02, 1) ** 0.5)
         parts = [np.multiply(part, shrink, out=part) for part in parts]
-    if len(levels) > 1:
-        parts.append((centred(level_indicators(levels)) * _LEVEL_COST**0.5).astype(np.float32))
+    # The quotas see to a single column of classes.
+    if strata.levels and strata.n_columns > 1:
+        parts.append(_counted(level_indicators(strata.levels), _LEVEL_COST))
+    for ranks in strata.ranks:
+        n_steps = int(np.clip(min(sizes.min(), 2**23 // len(ranks)), 2, _MAX_QUANTILES))
+        below = ranks[:, None] < np.arange(1, n_steps + 1) / n_steps
+        parts.append(_counted(below, _QUANTILE_COST))
 
     columns = np.ascontiguousarray(np.hstack(parts))
     if groups is not None:
@@ -108,6 +117,10 @@ def _class_columns(levels: Sequence[Array], scores: Any, k: int, rng: np.random.
     members = level_indicators(levels, min_rows=2 * k, limit=width)
     n_axes = width // max(members.shape[1], 1)
     return within_classes(members, main_axes(scores, n_axes, rng))
+
+
+def _counted(indicators: Array, cost: float) -> Array:
+    return (centred(indicators) * cost**0.5).astype(np.float32)
 
 
 def _scaled(columns: Array, share: float) -> Array:

@@ -1,26 +1,39 @@
-"""Check the caller's sizes, strata, groups and links, and put them in the solver's terms."""
+"""Check the caller's constraints, and put them in the terms of the later stages."""
 
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._graphs import NO_EDGES, Edges
 from .._typing import Array
 from .codes import encode
+from .fixed import anchored_units, check_fixed, name_rows, spread_over_groups, with_anchor_links
 from .links import check_links
 from .sizes import Sizes
 from .strata import Strata, check_strata
 
 
 class Constraints(NamedTuple):
-    """What a partition must satisfy. Classes and groups are numbered from 0."""
+    """What a partition must satisfy. Each array has one entry per row, numbered from 0."""
 
     sizes: Sizes
     strata: Strata
     groups: Array | None
+    # Between the `units`.
     links: Edges
+    # What the solver gives one label: the groups, with the fixed rows of each label merged.
+    units: Array | None
+    # The label that a row must get or -1, and whether the caller fixed the row itself.
+    fixed: Array | None = None
+    was_placed: Array | None = None
 
 
 def check_constraints(
-    sizes: Sizes, stratify: Any = None, groups: Any = None, cannot_link: Any = None
+    sizes: Sizes,
+    stratify: Any = None,
+    groups: Any = None,
+    cannot_link: Any = None,
+    fixed: Any = None,
 ) -> Constraints:
     n_samples, n_clusters = int(sizes.counts.sum()), len(sizes.counts)
     strata = Strata() if stratify is None else check_strata(stratify, n_samples)
@@ -32,9 +45,29 @@ def check_constraints(
         )
     links = NO_EDGES if cannot_link is None else check_links(cannot_link, n_samples, codes)
     # A group per row constrains nothing.
-    return Constraints(
-        sizes,
-        strata,
-        None if codes is None or codes.max() + 1 == n_samples else codes,
-        links,
-    )
+    codes = None if codes is None or codes.max() + 1 == n_samples else codes
+    placed = None if fixed is None else check_fixed(fixed, n_samples, n_clusters)
+    if placed is None:
+        return Constraints(sizes, strata, codes, links, codes)
+    labels = placed if codes is None else spread_over_groups(placed, codes)
+    units = anchored_units(labels, codes)
+    if codes is not None and units.max() + 1 < n_clusters:
+        raise ValueError(
+            f"The constraints are infeasible: the fixed {name_rows(np.flatnonzero(placed >= 0))} "
+            "leave too few groups for the other anticlusters. Free some of them."
+        )
+    links = with_anchor_links(links, labels, units)
+    return Constraints(sizes, strata, codes, links, units, labels, placed >= 0)
+
+
+def by_unit(values: Array, units: Array | None) -> Array:
+    """Reduce values that agree within each unit from one per row to one per unit."""
+    if units is None:
+        return values
+    reduced = np.empty(units.max() + 1, values.dtype)
+    reduced[units] = values
+    return reduced
+
+
+def by_row(values: Array, units: Array | None) -> Array:
+    return values if units is None else values[units]

@@ -21,18 +21,18 @@ def assign_exactly(
     quotas: Quotas,
     budget: Budget,
     rng: np.random.Generator,
-    elastic: Array | None = None,
+    elastic: bool = False,
 ) -> tuple[Array | None, bool]:
     """Find labels that cut every edge and meet the quotas, if the budget allows a try.
 
-    Return the labels or None, and whether that answer is proven. The `elastic` columns
-    may miss their bounds: their largest miss is minimised, and then the sum of each
-    one's largest miss.
+    Return the labels or None, and whether that answer is proven. If `elastic`, the
+    quotas may be missed, and the largest miss is minimised.
     """
     k = quotas.n_clusters
     # Units without edges enter by type, as one integer variable per anticluster.
     key = quotas.types.copy()
-    key[edges.ends] = edges.ends + quotas.table.shape[0]
+    for units in (edges.ends, quotas.fixed_units):
+        key[units] = units + quotas.n_types
     _, first, item, copies = np.unique(
         key, return_index=True, return_inverse=True, return_counts=True
     )
@@ -49,7 +49,8 @@ def assign_exactly(
     n_entries = k * (len(first) + contents.nnz + sum(map(len, cliques)) + 4 * quotas.n_columns)
     if limited and _node_limit(n_entries, budget) is None:
         return None, False
-    result = _solve(_model(cliques, contents, copies, quotas, elastic), n_entries, budget)
+    pinned = _pinned(cliques, item, quotas)
+    result = _solve(_model(cliques, contents, copies, quotas, pinned, elastic), n_entries, budget)
     if result is None or result["x"] is None:
         return None, result is not None and result["status"] == _INFEASIBLE
     placed = np.rint(result["x"][: len(first) * k]).astype(np.int64)
@@ -59,8 +60,7 @@ def assign_exactly(
         np.tile(np.arange(k), len(first)), placed
     )
     # HiGHS works to a tolerance, which large groups can turn into a whole row.
-    missed = quotas.excess(quotas.counts(labels)).any(axis=0)
-    if (missed if elastic is None else missed & ~elastic).any():
+    if not (elastic or quotas.are_met(labels)):
         return None, False
     return labels, result["status"] == _OPTIMAL
 
@@ -110,47 +110,50 @@ def _model(
     contents: csr_array,
     copies: Array,
     quotas: Quotas,
-    elastic: Array | None,
+    pinned: Array,
+    elastic: bool,
 ) -> dict[str, Any]:
     """Build `milp`'s arguments.
 
-    Variable i * k + g counts the copies of item i in anticluster g. After these come the
-    miss of each column, and the largest miss.
+    Variable i * k + g counts the copies of item i in anticluster g. The last one is the
+    largest miss of a quota.
     """
-    k, n_items, n_columns = quotas.n_clusters, len(copies), quotas.n_columns
-    n_counts, n_misses = n_items * k, n_columns + 1
+    k, n_counts = quotas.n_clusters, len(copies) * quotas.n_clusters
 
-    def constraint(counts: Any, misses: Any, lower: Any, upper: Any) -> LinearConstraint:
-        misses = csr_array((counts.shape[0], n_misses)) if misses is None else misses
-        return LinearConstraint(hstack([counts, misses], format="csr"), lower, upper)
+    def constraint(counts: Any, miss: float, lower: Any, upper: Any) -> LinearConstraint:
+        last = csr_array(np.full((counts.shape[0], 1), miss))
+        return LinearConstraint(hstack([counts, last], format="csr"), lower, upper)
 
     tally = kron(contents.T, eye_array(k), format="csr")
-    miss = kron(eye_array(n_columns, n_misses), np.ones((k, 1)), format="csr")
-    largest = hstack([-eye_array(n_columns), np.ones((n_columns, 1))], format="csr")
     constraints = [
-        constraint(kron(eye_array(n_items), np.ones((1, k)), format="csr"), None, copies, copies),
-        constraint(tally, miss, quotas.lower.T.ravel(), np.inf),
-        constraint(tally, -miss, -np.inf, quotas.upper.T.ravel()),
-        constraint(csr_array((n_columns, n_counts)), largest, 0, np.inf),
+        constraint(kron(eye_array(len(copies)), np.ones((1, k)), format="csr"), 0, copies, copies),
+        constraint(tally, 1, quotas.lower.T.ravel(), np.inf),
+        constraint(tally, -1, -np.inf, quotas.upper.T.ravel()),
     ]
-    if elastic is not None:
-        constraints.append(constraint(tally[:k], None, 1, np.inf))  # no anticluster is empty
-    lower = np.zeros(n_counts + n_misses)
+    if elastic:
+        constraints.append(constraint(tally[:k], 0, 1, np.inf))  # no anticluster is empty
     if cliques:
         rows = np.repeat(np.arange(len(cliques)), [len(clique) for clique in cliques])
         members = csr_array(
-            (np.ones(len(rows)), (rows, np.concatenate(cliques))), (len(cliques), n_items)
+            (np.ones(len(rows)), (rows, np.concatenate(cliques))), (len(cliques), len(copies))
         )
-        constraints.append(constraint(kron(members, eye_array(k), format="csr"), None, 0, 1))
-        # Only where all anticlusters have the same bounds may one clique's labels be fixed.
-        if (quotas.lower == quotas.lower[0]).all() and (quotas.upper == quotas.upper[0]).all():
-            fixed = np.array(max(cliques, key=len)[:k])
-            lower[fixed * k + np.arange(len(fixed))] = 1
-    may_miss = np.zeros(n_misses, bool) if elastic is None else np.append(elastic, True)
-    cost = np.append(np.ones(n_columns), 100.0 * n_columns) * may_miss
+        constraints.append(constraint(kron(members, eye_array(k), format="csr"), 0, 0, 1))
+    is_count = np.arange(n_counts + 1) < n_counts
+    lower = np.bincount(pinned, minlength=n_counts + 1)
     return {
-        "c": np.append(np.zeros(n_counts), cost),
-        "integrality": np.arange(n_counts + n_misses) < n_counts,
-        "bounds": Bounds(lower, np.append(np.repeat(copies, k), np.where(may_miss, np.inf, 0))),
+        "c": ~is_count * float(elastic),
+        "integrality": is_count,
+        "bounds": Bounds(lower, np.append(np.repeat(copies, k), np.inf if elastic else 0)),
         "constraints": constraints,
     }
+
+
+def _pinned(cliques: list[list[int]], item: Array, quotas: Quotas) -> Array:
+    """List the variables that are known to be 1."""
+    k = quotas.n_clusters
+    if quotas.fixed is not None:
+        return item[quotas.fixed_units] * k + quotas.fixed[quotas.fixed_units]
+    # Only where all anticlusters have the same bounds may one clique's labels be chosen.
+    are_alike = (quotas.lower == quotas.lower[0]).all() and (quotas.upper == quotas.upper[0]).all()
+    members = np.array(max(cliques, key=len, default=[])[: k * are_alike], np.int64)
+    return members * k + np.arange(len(members))

@@ -1,24 +1,83 @@
 """From constraints to quotas and labels that meet them, and the check of every result."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._budget import Budget
 from .._graphs import Edges
 from .._typing import Array
-from .checks import Constraints
+from .checks import Constraints, by_row, by_unit
+from .class_limits import training_on_every_class, with_classes_of_groups
 from .fill import fill
-from .group_limits import LinkParter, quotas_for_groups
-from .quotas import Quotas, quotas_for_rows
+from .fixed import name_rows
+from .group_sizes import LinkParter, sizes_for_groups
+from .quotas import Quotas, class_counts, quotas_for_rows
 
 
 def set_quotas(
     constraints: Constraints, budget: Budget, part_links: LinkParter
 ) -> tuple[Quotas, Array | None]:
-    """Return the quotas, and labels that meet them and the links if setting them took some."""
-    sizes, strata, groups, links = constraints
-    if groups is None:
-        return quotas_for_rows(sizes.counts, strata.classes), None
-    return quotas_for_groups(groups, strata.classes, links, *sizes, budget, part_links)
+    """Return the units' quotas, and labels that meet them and the links if some are at hand.
+
+    The result depends on neither the distances nor the caller's seed.
+    """
+    sizes, strata, groups, links, units, fixed, _ = constraints
+    trains = sizes.is_hold_out and strata.is_target
+    if units is None or groups is None:
+        quotas = quotas_for_rows(sizes.counts, strata.classes)
+        quotas = training_on_every_class(quotas, budget) if trains else quotas
+        return (quotas, None) if fixed is None else _with_fixed_rows(quotas, constraints, budget)
+    if fixed is not None and sizes.shares is None:
+        _check_room(fixed, sizes.counts)
+    unit_labels = None if fixed is None else by_unit(fixed, units)
+    quotas, labels = sizes_for_groups(units, unit_labels, links, sizes, budget, part_links)
+    if strata.classes is None:
+        return quotas, labels
+    return with_classes_of_groups(
+        quotas, labels, units, strata.classes, links, sizes.counts, trains, budget
+    )
+
+
+def regrouped(quotas: Quotas, constraints: Constraints, units: Array | None) -> Quotas:
+    """Return the same bounds for other units."""
+    classes, fixed = constraints.strata.classes, constraints.fixed
+    fixed = None if fixed is None else by_unit(fixed, units)
+    if units is not None:
+        return Quotas.of(class_counts(units, classes), quotas.lower, quotas.upper, fixed)
+    rows = quotas_for_rows(constraints.sizes.counts, classes)
+    return replace(rows, lower=quotas.lower, upper=quotas.upper, fixed=fixed)
+
+
+def _with_fixed_rows(
+    quotas: Quotas, constraints: Constraints, budget: Budget
+) -> tuple[Quotas, Array | None]:
+    sizes, strata, _, links, units, fixed, _ = constraints
+    assert fixed is not None
+    _check_room(fixed, sizes.counts)
+    merged = regrouped(quotas, constraints, units)
+    labels = fill(np.full(merged.n_units, -1), merged, budget, np.random.default_rng(0))
+    if not merged.are_met(labels):
+        assert strata.classes is not None, "without strata, the free rows fill any room"
+        is_over = (quotas.counts(fixed) > quotas.upper)[fixed, 1 + strata.classes] & (fixed >= 0)
+        rows = np.flatnonzero(is_over if is_over.any() else fixed >= 0)
+        raise ValueError(
+            f"The constraints are infeasible: the fixed {name_rows(rows)} leave no way to give "
+            "each anticluster its share of each class. Free some of them, "
+            "or make the classes a column of X instead of `stratify`."
+        )
+    return merged, None if len(links.inside(labels)) else labels
+
+
+def _check_room(fixed: Array, sizes: Array) -> None:
+    is_over = np.bincount(fixed + 1, minlength=len(sizes) + 1)[1:] > sizes
+    if is_over.any():
+        label = int(is_over.argmax())
+        raise ValueError(
+            f"The constraints are infeasible: {name_rows(np.flatnonzero(fixed == label))} are "
+            f"fixed to anticluster {label}, whose size is {sizes[label]}. Sizes count all rows: "
+            "pass larger `sizes`, or free some rows."
+        )
 
 
 def feasible_labels(
@@ -39,7 +98,7 @@ def feasible_labels(
 
 def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
     """Check the rows' labels against the caller's constraints, by none of the search's tallies."""
-    _, strata, groups, links = constraints
+    _, strata, groups, links, _, fixed, _ = constraints
     k, n_classes = quotas.n_clusters, quotas.n_columns - 1
     counts = np.bincount(labels, minlength=k)[:, None]
     if strata.classes is not None:
@@ -48,10 +107,10 @@ def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
     broken = {
         "the sizes or strata": quotas.excess(counts).any(),
         "a cannot_link pair": (labels[links.rows[0]] == labels[links.rows[1]]).any(),
-        "a group": groups is not None
-        and (np.bincount(groups, labels)[groups] != labels * np.bincount(groups)[groups]).any(),
+        "a group": (by_row(by_unit(labels, groups), groups) != labels).any(),
+        "a fixed label": fixed is not None and ((fixed >= 0) & (fixed != labels)).any(),
     }
-    for name in (name for name, is_broken in broken.items() if is_broken):
+    if faults := [name for name, is_broken in broken.items() if is_broken]:
         raise RuntimeError(
-            f"The partition breaks {name}. This is a fault in skanticluster; please report it."
+            f"The partition breaks {faults[0]}. Please report this fault of skanticluster."
         )

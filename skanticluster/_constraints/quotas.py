@@ -26,9 +26,11 @@ class Quotas:
     table: csr_array
     lower: Array
     upper: Array
+    # The label that each unit must get, or -1.
+    fixed: Array | None = None
 
     @staticmethod
-    def of(contents: csr_array, lower: Array, upper: Array) -> Quotas:
+    def of(contents: csr_array, lower: Array, upper: Array, fixed: Array | None = None) -> Quotas:
         """Make quotas from one row of contents per unit, merging equal rows into types."""
         salt = np.random.default_rng(0).integers(2**62, size=contents.shape[1])
         _, first, types = np.unique(contents @ salt, return_index=True, return_inverse=True)
@@ -37,7 +39,7 @@ class Quotas:
         table = contents[first]
         table.eliminate_zeros()
         table.sort_indices()
-        return Quotas(types, table, lower, upper)
+        return Quotas(types, table, lower, upper, fixed)
 
     @property
     def n_clusters(self) -> int:
@@ -54,6 +56,10 @@ class Quotas:
     @property
     def n_types(self) -> int:
         return self.table.shape[0]
+
+    @cached_property
+    def fixed_units(self) -> Array:
+        return np.empty(0, np.int64) if self.fixed is None else np.flatnonzero(self.fixed >= 0)
 
     @cached_property
     def mass(self) -> Array:

@@ -16,18 +16,24 @@ def faults(edges: Edges, labels: Array, quotas: Quotas) -> tuple[int, int]:
 
 
 def repair(
-    edges: Edges, start: Array, quotas: Quotas, budget: Budget, rng: np.random.Generator
+    edges: Edges,
+    start: Array,
+    quotas: Quotas,
+    budget: Budget,
+    rng: np.random.Generator,
+    importance: Array | None = None,
 ) -> Array:
     """Move and swap units, and return the best labels seen.
 
     Best means the fewest uncut edges, then the nearest sizes, then the nearest class
-    counts. A failure proves nothing.
+    counts, whose squared misses `importance` weighs by column. A failure proves nothing.
     """
     n_faults = sum(faults(edges, start, quotas))
     cells = quotas.n_units * quotas.n_clusters if len(edges) else quotas.n_units
     if not n_faults or not budget.pays_for(work("repair setup", cells=cells, edges=len(edges))):
         return start
-    state = _Repair(edges, start.copy(), quotas, rng)
+    importance = np.ones(quotas.n_columns) if importance is None else importance
+    state = _Repair(edges, start.copy(), quotas, importance, rng)
     best, best_score = start, state.score()
     n_steps = min(quotas.n_units, 100) + min(4 * n_faults, 2 * quotas.n_units, 2000)
     for step in budget.steps(n_steps, work("repair step", cells=state.counts.size)):
@@ -47,7 +53,15 @@ def _window(middle: int, first: int, last: int) -> Array:
 class _Repair:
     """Labels, with the tallies from which the cost of a move follows at once."""
 
-    def __init__(self, edges: Edges, labels: Array, quotas: Quotas, rng: np.random.Generator):
+    def __init__(
+        self,
+        edges: Edges,
+        labels: Array,
+        quotas: Quotas,
+        importance: Array,
+        rng: np.random.Generator,
+    ):
+        self.importance = importance
         self.labels, self.quotas, self.rng = labels, quotas, rng
         self.graph = adjacency(edges, quotas.n_units)
         self.rivals = label_counts(self.graph, labels, quotas.n_clusters)
@@ -58,12 +72,13 @@ class _Repair:
         self.mass_rank = np.argsort(self.by_mass)
         self.members = quotas.table[quotas.types[self.by_mass]].tocsc()
         self.tabu_until = np.zeros(self.rivals.shape, np.int32)
+        self.tabu_until[quotas.fixed_units] = np.iinfo(np.int32).max
         self.slot = np.full(quotas.n_units, -1)
         self.mean_mass = max(quotas.mass.mean(), 1)
 
-    def score(self) -> tuple[int, int, int]:
+    def score(self) -> tuple[int, int, float]:
         squares = np.square(self.quotas.excess(self.counts))
-        return self.n_clashes, int(squares[:, 0].sum()), int(squares.sum())
+        return self.n_clashes, int(squares[:, 0].sum()), float((squares @ self.importance).sum())
 
     def step(self, now: int) -> int:
         """Make the best allowed move or swap in a sample; return how many terms it took."""
@@ -81,8 +96,10 @@ class _Repair:
         clashes = self.rivals[movers][:, target] - self.rivals[movers[:, None], source]
         clashes[:, k:] += self._partner_clashes(movers, partners)
         # An uncut edge must outweigh what moving one unit can do to the quotas.
-        price = self.mean_mass * (
-            2.5 * self.quotas.n_columns + 4 * max(np.abs(excess).max() - 2, 0)
+        price = (
+            self.importance[0]
+            * self.mean_mass
+            * (2.5 * self.quotas.n_columns + 4 * max(np.abs(excess).max() - 2, 0))
         )
         cost += price * clashes + self.rng.random(cost.shape) / 2
 
@@ -123,8 +140,7 @@ class _Repair:
         above = (self.quotas.upper - self.counts)[:, columns][labels]
         before = np.square(np.minimum(np.maximum(0, below), above))
         after = np.square(shift - np.minimum(np.maximum(shift, below), above))
-        # Over a few columns, a product is several times faster than `sum`.
-        return (after - before) @ np.ones(len(columns))
+        return (after - before) @ self.importance[columns]
 
     def _partner_clashes(self, movers: Array, partners: Array) -> Array:
         rivals = self.rivals[partners]

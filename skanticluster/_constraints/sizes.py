@@ -13,6 +13,8 @@ class Sizes(NamedTuple):
 
     counts: Array
     shares: Array | None
+    # Whether anticluster 0 is a training set, and the others are held out.
+    is_hold_out: bool = False
 
 
 def check_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:
@@ -47,18 +49,46 @@ def check_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:
     return Sizes(counts, shares)
 
 
-def check_test_size(test_size: Any, n_samples: int) -> Sizes:
-    """Resolve a hold-out's sizes, train first, rounding as `ShuffleSplit` does."""
-    is_count = isinstance(test_size, Integral) and not isinstance(test_size, bool)
-    is_fraction = isinstance(test_size, Real) and 0 < float(test_size) < 1
-    n_test = test_size if is_count else int(np.ceil(test_size * n_samples)) if is_fraction else 0
-    if not 0 < n_test < n_samples:
+def check_hold_out(n_samples: int, train_size: Any, held_out: dict[str, Any]) -> Sizes:
+    """Resolve the sizes of the training set, the named parts, and any rows left over.
+
+    The rounding is that of `ShuffleSplit`. One size may be None, and then takes the rest.
+    """
+    given = {
+        name: size
+        for name, size in {"train_size": train_size, **held_out}.items()
+        if size is not None
+    }
+    counts = {
+        name: _count(size, n_samples, down=name == "train_size") for name, size in given.items()
+    }
+    are_fractions = not any(isinstance(size, Integral) for size in given.values())
+    names, rest = ["train_size", *held_out], n_samples - sum(counts.values())
+    parts = [counts.get(name, rest) for name in names]
+    if (
+        min(parts) > 0
+        and len(given) == len(names)
+        and are_fractions
+        and abs(sum(given.values()) - 1) < 1e-9
+    ):
+        parts[0], rest = parts[0] + rest, 0  # only rounding has left rows over, or too few
+    if min(parts) <= 0 or rest < 0 or len(given) < len(names) - 1:
+        sizes = " with ".join(f"{name}={size!r}" for name, size in given.items())
         raise ValueError(
-            f"test_size={test_size!r} is impossible with n_samples={n_samples}. Pass a fraction "
-            "between 0 and 1, or a count, that leaves rows for both the train and the test set."
+            f"{sizes} is impossible with n_samples={n_samples}. Pass fractions between 0 and 1, "
+            "or counts, that leave rows for every part."
         )
-    counts = np.array([n_samples - n_test, n_test], np.int64)
-    return Sizes(counts, None if is_count else counts / n_samples)
+    found = np.array(parts + [rest] * (rest > 0 and len(given) == len(names)), np.int64)
+    return Sizes(found, found / n_samples if are_fractions else None, is_hold_out=True)
+
+
+def _count(size: Any, n_samples: int, down: bool) -> int:
+    """Return the rows that a size stands for, or 0 if it is neither a count nor a fraction."""
+    if isinstance(size, Integral):
+        return 0 if isinstance(size, bool) else int(size)
+    if not (isinstance(size, Real) and 0 < float(size) < 1):
+        return 0
+    return int((np.floor if down else np.ceil)(float(size) * n_samples))
 
 
 def apportion(total: int, shares: Array) -> Array:

@@ -5,7 +5,6 @@ from .bipartite import Components, join_components, sides
 from .cliques import clique_cover, find_clique
 from .edges import LINK, NO_EDGES, Edges
 from .flow import ship
-from .subset_sum import choose_subset, reachable_sums
 
 __all__ = [
     "LINK",
@@ -14,14 +13,12 @@ __all__ = [
     "Edges",
     "adjacency",
     "among",
-    "choose_subset",
     "clique_cover",
     "find_clique",
     "join_components",
     "label_counts",
     "neighbors",
     "peel",
-    "reachable_sums",
     "ship",
     "sides",
 ]

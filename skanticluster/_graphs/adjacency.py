@@ -32,13 +32,14 @@ def among(edges: Edges, units: Array, n_units: int) -> Edges:
     return edges[member[edges.ends[0]] & member[edges.ends[1]]]
 
 
-def peel(graph: csr_array, k: int) -> tuple[Array, Array]:
-    """Remove vertices with fewer than k neighbours for as long as there are any.
+def peel(graph: csr_array, k: int, kept: Array) -> tuple[Array, Array]:
+    """Remove vertices with fewer than k neighbours for as long as there are any, but not `kept`.
 
     Return the k-core and the removed vertices in order, without the isolated ones. Any
     k-colouring of the core extends to them in reverse order. Takes linear time.
     """
     degree = np.diff(graph.indptr).astype(np.int64)
+    degree[kept] += k
     frontier = np.flatnonzero((degree > 0) & (degree < k))
     removed = []
     while len(frontier) > 64:

@@ -5,28 +5,51 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from .subset_sum import choose_subset, reachable_sums
 
 
 class Components(NamedTuple):
-    """Each vertex's component and whether it is on the smaller side; each component's lead."""
+    """Each component has two sides, and all there is to choose is the larger one's colour."""
 
+    # For each vertex, its component and whether it is on the smaller side.
     owner: Array
     on_smaller: Array
+    # For each component, by how much the larger side is larger, and its colour or -1 if free.
     imbalance: Array
+    forced: Array
+    # The size of colour 0, if the larger side of every free component gets colour 1.
+    least: int
 
     @staticmethod
-    def of(ends: Array, mass: Array) -> "Components":
-        """Weigh the sides by `mass`. The graph must have no odd cycle."""
+    def of(ends: Array, mass: Array, fixed: Array | None) -> "Components":
+        """Weigh the sides by `mass`. Some colouring must part the edges and keep `fixed`."""
         coloring = sides(ends, len(mass))
         assert coloring is not None, "thresholds end at the first odd cycle"
         root, side = coloring
         owner = (np.cumsum(root == np.arange(len(root))) - 1)[root]
         lead = np.bincount(owner, np.where(side, -mass, mass)).astype(np.int64)
-        return Components(owner, side ^ (lead < 0)[owner], np.abs(lead))
+        on_smaller, imbalance, forced = (
+            side ^ (lead < 0)[owner],
+            np.abs(lead),
+            np.full(len(lead), -1),
+        )
+        if fixed is not None:
+            forced[owner[fixed >= 0]] = (fixed ^ on_smaller)[fixed >= 0]
+        least = int(mass[on_smaller].sum() + imbalance[forced == 0].sum())
+        return Components(owner, on_smaller, imbalance, forced, least)
+
+    def sizes(self) -> Array:
+        """List the sizes that colour 0 can have."""
+        return self.least + np.flatnonzero(reachable_sums(self.imbalance * (self.forced < 0)))
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw a colouring in which colour 0 has one of the `sizes`."""
+        chosen = choose_subset(self.imbalance * (self.forced < 0), size - self.least, rng)
+        return self.labels(np.where(self.forced < 0, ~chosen, self.forced))
 
     def labels(self, of_larger_side: Array) -> Array:
         """Colour the vertices, given the colour of each component's larger side."""
-        return (of_larger_side[self.owner] ^ self.on_smaller).astype(np.int64)
+        return of_larger_side[self.owner] ^ self.on_smaller
 
 
 def sides(ends: Array, n_vertices: int) -> tuple[Array, Array] | None:

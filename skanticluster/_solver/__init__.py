@@ -1,9 +1,9 @@
 """From edges, quotas and links to the best threshold and its proof."""
 
-from .optimum import Solution, maximize_dispersion
-from .proof import Certificate
+from .optimum import maximize_dispersion
+from .report import Report, describe
 from .search import part_links
 from .thresholds import enough
 from .two_way import color_two
 
-__all__ = ["Certificate", "Solution", "color_two", "enough", "maximize_dispersion", "part_links"]
+__all__ = ["Report", "color_two", "describe", "enough", "maximize_dispersion", "part_links"]

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._budget import Budget
-from .._constraints import Quotas, feasible_labels
+from .._constraints import Constraints, Quotas, feasible_labels
 from .._distances import ClosePairs, Scanner
 from .._graphs import Edges
 from .._parallel import single_blas_thread
 from .._progress import progress
 from .._typing import Array
+from .anchors import bound_within_anchors
 from .close_pairs import forest, lightest
 from .many import MAX_PAIRS, deal_densest_first, neighborhood_bound, reseat
-from .proof import NO_BOUND, Proof
+from .proof import Proof
 from .search import best_labels, part_links
 from .thresholds import Ladder, enough
 
@@ -35,7 +36,7 @@ class Solution(NamedTuple):
 
 def maximize_dispersion(
     scanner: Scanner,
-    links: Edges,
+    constraints: Constraints,
     start: Array | None,
     quotas: Quotas,
     slack: float,
@@ -47,15 +48,15 @@ def maximize_dispersion(
     For two anticlusters and sizes alone this is exact and takes O(n²) time at worst.
     In general the proof's bound is true, and the labels may fall short of it.
     """
-    k, unscanned = quotas.n_clusters, ClosePairs(links, 0.0)
+    k, links = quotas.n_clusters, constraints.links
+    proof, reached, solution = bound_within_anchors(scanner.distances, constraints), 0.0, None
     if k == quotas.n_units:
         labels = feasible_labels(links, start, quotas, budget, rng, part_links)
-        return Solution(labels, 0.0, unscanned, NO_BOUND)
+        return Solution(labels, 0.0, ClosePairs(links, 0.0), proof)
     graph_fits = k < _MANY or quotas.n_units * k <= _MAX_CELLS
-    proof, reached, solution = NO_BOUND, 0.0, None
     if k >= _MANY and (scanner.n_samples**2 <= 2 * MAX_PAIRS or not graph_fits):
         start = feasible_labels(links, start, quotas, budget, rng, part_links)
-        solution = _without_graph(scanner, links, start, quotas, slack, budget, rng)
+        solution = _without_graph(scanner, links, proof, start, quotas, slack, budget, rng)
         start, reached, _, proof = solution
         if not graph_fits or reached >= enough(proof.bound, slack):
             return solution
@@ -85,6 +86,7 @@ def maximize_dispersion(
 def _without_graph(
     scanner: Scanner,
     links: Edges,
+    proof: Proof,
     start: Array,
     quotas: Quotas,
     slack: float,
@@ -93,9 +95,10 @@ def _without_graph(
 ) -> Solution:
     """Deal, then swap. The deal leaves the units with links where `start` has them."""
     pinned = np.bincount(links.ends.ravel(), minlength=len(start)) > 0
+    pinned[quotas.fixed_units] = True
     # The estimates come from matrix products, whose rounding must not depend on the cores.
     with single_blas_thread():
-        proof = neighborhood_bound(scanner, quotas.n_clusters)
+        proof = min(proof, neighborhood_bound(scanner, quotas.n_clusters), key=lambda p: p.bound)
         goal = enough(proof.bound, slack)
         labels = (
             deal_densest_first(scanner, start, quotas.types, pinned, rng) if goal > 0 else start

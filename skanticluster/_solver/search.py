@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._budget import Budget
-from .._constraints import Quotas, fill
+from .._constraints import Quotas, fill, name_rows
 from .._distances import ClosePairs
 from .._graphs import Edges
 from .._typing import Array
@@ -37,7 +37,7 @@ def best_labels(
     if ladder.top >= 0 and not len(ladder.edges.below(0)):
         return fill(np.full(quotas.n_units, -1), quotas, budget, rng)
     if ladder.top < 0:
-        raise _contradiction(ladder.proof, quotas.n_clusters)
+        raise _contradiction(ladder.proof, quotas)
     raise ValueError(
         "The search budget ran out before any partition met the cannot_link pairs together "
         "with the other constraints. One may still exist: raise `effort`, or drop some pairs."
@@ -52,14 +52,14 @@ def part_links(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gene
     )
 
 
-def _contradiction(proof: Proof, n_clusters: int) -> ValueError:
-    rows = np.unique(proof.edges.rows).tolist()
-    named = f"rows {rows[:20]}" + (f" and {len(rows) - 20} more" if len(rows) > 20 else "")
+def _contradiction(proof: Proof, quotas: Quotas) -> ValueError:
+    named, n_clusters = name_rows(np.unique(proof.edges.rows)), quotas.n_clusters
+    pairs = "the cannot_link pairs" + ("" if quotas.fixed is None else ", with the fixed labels,")
     why = {
         "odd_cycle": f"link {named} in a cycle of odd length, which two anticlusters cannot part",
         "clique": f"need more than {n_clusters} anticlusters to keep {named} apart",
     }.get(proof.kind, f"on {named} cannot all be kept apart with these sizes, strata and groups")
     return ValueError(
-        f"The constraints are infeasible: the cannot_link pairs {why}. "
+        f"The constraints are infeasible: {pairs} {why}. "
         "Drop some of these pairs, or use more anticlusters or other sizes."
     )

@@ -87,17 +87,25 @@ def color_all(
     cells, n_neighbors = len(peeled) * quotas.n_clusters, np.diff(graph.indptr)[peeled].sum()
     if not budget.pays_for(work("put back", units=len(peeled), cells=cells, neighbors=n_neighbors)):
         return None
-    # The largest colour class goes to the largest anticluster.
-    load = np.bincount(core_colors[core], quotas.mass[core], minlength=quotas.n_clusters)
-    rename = np.empty(quotas.n_clusters, np.int64)
-    rename[np.argsort(load, kind="stable")] = np.argsort(quotas.upper[:, 0], kind="stable")
     labels = np.full(quotas.n_units, -1)
-    labels[core] = rename[core_colors[core]]
+    labels[core] = _labels_of_colors(core_colors, core, quotas)[core_colors[core]]
     starts = [fill(put_back(graph, peeled, labels, quotas, rng), quotas, budget, rng)]
     if incumbent is not None:
         starts.append(incumbent)
     start = min(starts, key=lambda labels: sum(faults(edges, labels, quotas)))
     return meet_quotas(edges, start, quotas, budget, rng)
+
+
+def _labels_of_colors(colors: Array, core: Array, quotas: Quotas) -> Array:
+    """Give a fixed unit's colour its label, and the other labels out by size."""
+    load = np.bincount(colors[core], quotas.mass[core], minlength=quotas.n_clusters)
+    room = quotas.upper[:, 0].astype(np.float64)
+    if quotas.fixed is not None:
+        labels = quotas.fixed[quotas.fixed_units]
+        load[colors[quotas.fixed_units]] = room[labels] = -1 - labels
+    rename = np.empty(quotas.n_clusters, np.int64)
+    rename[np.argsort(load, kind="stable")] = np.argsort(room, kind="stable")
+    return rename
 
 
 def _pays_for_peeling(edges: Edges, quotas: Quotas, budget: Budget) -> bool:
@@ -106,7 +114,7 @@ def _pays_for_peeling(edges: Edges, quotas: Quotas, budget: Budget) -> bool:
 
 def _peeled(edges: Edges, quotas: Quotas) -> tuple[csr_array, Array, Array]:
     graph = adjacency(edges, quotas.n_units)
-    return graph, *peel(graph, quotas.n_clusters)
+    return graph, *peel(graph, quotas.n_clusters, quotas.fixed_units)
 
 
 def _lacks_companions(graph: csr_array, quotas: Quotas, budget: Budget) -> bool:

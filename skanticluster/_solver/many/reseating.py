@@ -12,6 +12,7 @@ from ..._typing import Array
 
 _MAX_PARTNERS = 192
 _REST = 8
+_NEVER = 2**62
 
 
 def reseat(
@@ -69,6 +70,7 @@ class _Room:
         self._counts = quotas.counts(labels)
         # The step from which each unit may be swapped out again.
         self._step, self._ready = 0, np.zeros(len(labels), np.int64)
+        self._ready[quotas.fixed_units] = _NEVER
         self._links = adjacency(links, len(labels))
         self._spacing = np.empty(len(labels)) if spacing is None else spacing.copy()
         self._stale = np.full(quotas.n_clusters, spacing is None)
@@ -98,7 +100,8 @@ class _Room:
             if n_swaps >= patience or self._budget.left <= 0:
                 return None
             # Either end of a close pair may be the one that can move.
-            mover = int(self._rng.choice(np.append(close, unit)))
+            ends = np.append(close, unit)
+            mover = int(self._rng.choice(ends[self._ready[ends] < _NEVER]))
             waiting += {unit, mover, *self._swap(mover, own[own != mover], threshold)} - set(
                 waiting
             )

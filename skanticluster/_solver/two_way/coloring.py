@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from ..._budget import Budget, work
 from ..._constraints import Quotas, fill
-from ..._graphs import NO_EDGES, Components, Edges, choose_subset, reachable_sums
+from ..._graphs import NO_EDGES, Components, Edges
 from ..exact import meet_quotas
 from ..proof import Proof, Verdict
 
@@ -19,21 +19,27 @@ def color_two(edges: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gener
     to the general mechanism.
     """
     budget.spend(work("two sides", units=quotas.n_units, edges=len(edges)))
-    components = Components.of(edges.ends, quotas.mass)
-    owner, smaller, imbalance = components
+    components = Components.of(edges.ends, quotas.mass, quotas.fixed)
+    owner, smaller, imbalance, forced, _ = components
     if quotas.n_columns == 1:
-        base = quotas.mass[smaller].sum()
-        low = max(quotas.lower[0, 0], quotas.mass.sum() - quotas.upper[1, 0]) - base
-        high = min(quotas.upper[0, 0], quotas.mass.sum() - quotas.lower[1, 0]) - base
-        options = np.flatnonzero(reachable_sums(imbalance)[max(low, 0) : max(high + 1, 0)])
-        if not len(options):
-            return Proof.of("sizes", edges)
-        total = max(low, 0) + int(rng.choice(options))
-        return components.labels(~choose_subset(imbalance, total, rng))
+        low = max(quotas.lower[0, 0], quotas.mass.sum() - quotas.upper[1, 0])
+        high = min(quotas.upper[0, 0], quotas.mass.sum() - quotas.lower[1, 0])
+        sizes = components.sizes()
+        options = sizes[np.searchsorted(sizes, low) : np.searchsorted(sizes, high, "right")]
+        return (
+            components.draw(int(rng.choice(options)), rng)
+            if len(options)
+            else Proof.of("sizes", edges)
+        )
     contents = quotas.table[quotas.types]
     signs = csr_array((1 - 2 * smaller, (owner, np.arange(len(owner)))))
     base = smaller.astype(np.int64) @ contents
-    contracted = Quotas.of(signs @ contents, quotas.lower - base, quotas.upper - base)
+    contracted = Quotas.of(
+        signs @ contents,
+        quotas.lower - base,
+        quotas.upper - base,
+        None if quotas.fixed is None else forced,
+    )
     start = fill(np.full(len(imbalance), -1), contracted, budget, rng)
     verdict = meet_quotas(NO_EDGES, start, contracted, budget, rng)
     if isinstance(verdict, Proof):

@@ -1,0 +1,145 @@
+"""How many rows of each class each anticluster may hold."""
+
+import numpy as np
+from scipy.sparse import hstack
+
+from .._budget import Budget
+from .._graphs import Edges
+from .._typing import Array
+from .counting import assign_exactly
+from .fill import fill
+from .quotas import Quotas, class_counts
+from .repair import faults, repair
+
+# With groups, a class count this near to its share is as good as exact.
+_TOLERANCE = 0.02
+_VITAL = 1e9
+
+
+def training_on_every_class(quotas: Quotas, budget: Budget) -> Quotas:
+    """Bound single rows so that anticluster 0 has every class, if it has that many rows."""
+    sizes, totals = quotas.lower[:, 0], np.bincount(quotas.types)
+    if quotas.lower[0].all() or sizes[0] < len(totals):
+        return quotas
+    lower = quotas.lower.copy()
+    lower[0] = np.maximum(lower[0], 1)
+    tight = quotas.bounded(lower, quotas.upper)
+    if tight.are_met(fill(np.full(quotas.n_units, -1), tight, budget, np.random.default_rng(0))):
+        return tight
+    # Floors and ceilings cannot do it. So the rarest classes get one training row each, and
+    # the others share what is left.
+    is_rare, trained = np.zeros(len(totals), bool), totals * sizes[0] / sizes.sum()
+    while (trained < 1 - 1e-9).any():
+        is_rare |= trained < 1
+        trained = np.where(
+            is_rare, 1, totals * (sizes[0] - is_rare.sum()) / max(totals[~is_rare].sum(), 1)
+        )
+    share = np.column_stack(
+        [sizes, np.vstack([trained, np.outer(sizes[1:] / sizes[1:].sum(), totals - trained)])]
+    )
+    return quotas.bounded(
+        np.floor(share + 1e-9).astype(np.int64), np.ceil(share - 1e-9).astype(np.int64)
+    )
+
+
+def with_classes_of_groups(
+    quotas: Quotas,
+    labels: Array,
+    groups: Array,
+    classes: Array,
+    links: Edges,
+    sizes: Array,
+    trains: bool,
+    budget: Budget,
+) -> tuple[Quotas, Array]:
+    """Add bounds on the classes to `quotas` on the sizes, which `labels` meet.
+
+    Find a reference partition, in which no anticluster lacks a class that it could have, and
+    the counts come near a narrow band round their shares. Widen the band as far as it needs.
+    """
+    # Shares follow the sizes where these are exact, and the wish where they may vary.
+    is_exact, is_even = (quotas.lower == quotas.upper).all(), np.ptp(sizes) <= 1
+    parts = quotas.lower[:, 0] if is_exact else np.ones(len(sizes)) if is_even else sizes
+    share = np.outer(parts, np.bincount(classes)) / parts.sum()
+    contents = class_counts(groups, classes)
+    needed = ((contents[:, 1:] > 0).sum(axis=0) >= len(sizes)) & (is_even | (share >= 1))
+    needed[0] |= trains
+
+    def bounded(short: Array, over: Array, present: Array) -> Quotas:
+        lower = np.minimum(np.floor(share + 1e-9), np.ceil(share - short - 1e-6))
+        upper = np.maximum(np.ceil(share - 1e-9), np.floor(share + over + 1e-6))
+        lower, upper = (np.maximum(bound, present).astype(np.int64) for bound in (lower, upper))
+        return Quotas.of(
+            contents,
+            np.hstack([quotas.lower, lower]),
+            np.hstack([quotas.upper, upper]),
+            quotas.fixed,
+        )
+
+    margin = _TOLERANCE * share
+    band = bounded(margin, margin, needed)
+    with budget.part(1 / 2, patience=4) as half:
+        labels = _reference(links, labels, band, needed, share, half)
+
+    counts = band.counts(labels)[:, 1:]
+    # A group that overfills a class by itself excuses its own anticluster, and no other.
+    entries = contents.tocoo()
+    overfills = entries.data > band.upper[labels[entries.row], entries.col]
+    is_ordinary = ~np.isin(np.arange(len(sizes)), labels[entries.row[overfills]])[:, None]
+    short, over = (
+        np.maximum(np.maximum(miss, margin), (miss * is_ordinary).max(axis=0))
+        for miss in (share - counts, counts - share)
+    )
+    return bounded(short, over, needed & (counts > 0)), labels
+
+
+def _reference(
+    links: Edges, start: Array, band: Quotas, needed: Array, share: Array, budget: Budget
+) -> Array:
+    """Keep the links and sizes, and lower first the `needed` classes absent, then the misses."""
+    rng = np.random.default_rng(0)
+    # As in a chi-squared statistic, a row matters more to a rare class. The sizes matter most.
+    rarity = np.minimum(share.sum(axis=0).max() / share.sum(axis=0), 100)
+    importance = np.append(rarity.max(), rarity)
+    fresh = fill(np.full(len(start), -1), band, budget, rng)
+    nearer = min(start, fresh, key=lambda labels: sum(faults(links, labels, band)))
+    labels = repair(links, nearer, band, budget, rng, importance)
+    if len(links.inside(labels)) or band.excess(band.counts(labels))[:, 0].any():
+        labels = repair(links, start, band, budget, rng, importance)
+    if (
+        not band.are_met(labels)
+        and (exact := assign_exactly(links, band, budget, rng)[0]) is not None
+    ):
+        return exact
+
+    def lacking(labels: Array) -> Array:
+        return needed & (band.counts(labels)[:, 1:] == 0)
+
+    if not lacking(labels).any():
+        return labels
+    # One more column per class counts the groups that have it.
+    contents = band.table[band.types]
+    has_class, plenty = (contents[:, 1:] > 0).astype(np.int64), np.full(needed.shape, len(start))
+
+    def with_presence(columns: slice, wanted: Array) -> Quotas:
+        lower, upper = (
+            np.hstack([band.lower[:, columns], wanted]),
+            np.hstack([band.upper[:, columns], plenty]),
+        )
+        return Quotas.of(
+            hstack([contents[:, columns], has_class], format="csr"), lower, upper, band.fixed
+        )
+
+    presence = with_presence(slice(1), needed)
+    fuller = repair(links, labels, presence, budget, rng)
+    if (
+        lacking(fuller).any()
+        and (exact := assign_exactly(links, presence, budget, rng)[0]) is not None
+    ):
+        fuller = exact
+    if lacking(fuller).sum() >= lacking(labels).sum():
+        return labels
+    both = with_presence(slice(None), needed & ~lacking(fuller))
+    return repair(
+        links, fuller, both, budget, rng, np.append(importance, np.full(len(rarity), _VITAL))
+    )

@@ -1,0 +1,158 @@
+"""Sizes for groups: as near to the wanted ones as whole groups come."""
+
+import heapq
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .._budget import Budget
+from .._graphs import Components, Edges
+from .._typing import Array
+from .counting import assign_exactly
+from .fill import fill
+from .quotas import Quotas, class_counts
+from .repair import faults, repair
+from .sizes import Sizes
+
+# Returns labels that part the links within the quotas, or raises a ValueError. That is graph
+# colouring, so the solver supplies it; it is called only where there are links.
+LinkParter: TypeAlias = Callable[[Edges, Quotas, Budget, np.random.Generator], Array]
+
+
+def sizes_for_groups(
+    groups: Array,
+    fixed: Array | None,
+    links: Edges,
+    sizes: Sizes,
+    budget: Budget,
+    part_links: LinkParter,
+) -> tuple[Quotas, Array]:
+    """Return quotas on the sizes that can be met, and labels that meet them and the links.
+
+    Counts must be met exactly, unless they were rounded from shares.
+    """
+    rng, loose = np.random.default_rng(0), np.ones((len(sizes.counts), 1), np.int64)
+    quotas = Quotas.of(class_counts(groups, None), loose, loose * len(groups), fixed)
+    linked = part_links(links, quotas, budget, rng) if len(links) else None
+    if quotas.n_clusters == 2:
+        return _two_sizes(quotas, links, sizes, rng)
+    return _many_sizes(quotas, links, linked, sizes, budget, rng)
+
+
+def _two_sizes(
+    quotas: Quotas, links: Edges, sizes: Sizes, rng: np.random.Generator
+) -> tuple[Quotas, Array]:
+    components = Components.of(links.ends, quotas.mass, quotas.fixed)
+    n_rows, wanted, options = sizes.counts.sum(), sizes.counts[0], components.sizes()
+    options = options[(options > 0) & (options < n_rows)]
+    if sizes.shares is None and wanted not in options:
+        at = int(np.searchsorted(options, wanted))
+        around = options[max(at - 1, 0) : at + 1]
+        raise _unreachable(
+            sizes.counts, np.column_stack([around, n_rows - around]), links, quotas, proven=True
+        )
+    miss = np.abs(options - wanted)
+    nearest = options[miss == miss.min()]
+    # Of two mirror images, keep the one with the first anticluster larger.
+    low, high = nearest[-1 if 2 * wanted == n_rows and quotas.fixed is None else 0], nearest[-1]
+    quotas = quotas.bounded(np.array([[low], [n_rows - high]]), np.array([[high], [n_rows - low]]))
+    return quotas, components.draw(high, rng)
+
+
+def _many_sizes(
+    quotas: Quotas,
+    links: Edges,
+    linked: Array | None,
+    sizes: Sizes,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> tuple[Quotas, Array]:
+    counts, shares, _ = sizes
+    target = counts if shares is None else shares * counts.sum()
+    labels = _largest_first(quotas, target)
+    if np.ptp(target) == 0 and quotas.fixed is None:
+        labels = np.argsort(np.argsort(-quotas.counts(labels)[:, 0], kind="stable"))[labels]
+    wanted = quotas.bounded(counts[:, None], counts[:, None])
+    if shares is not None and not wanted.are_met(labels):
+        miss = quotas.counts(labels)[:, 0] - target
+        lower, upper = np.ceil(target + miss.min() - 1e-6), np.floor(target + miss.max() + 1e-6)
+        wanted = quotas.bounded(
+            np.maximum(lower, 1).astype(np.int64)[:, None], upper.astype(np.int64)[:, None]
+        )
+    if linked is not None and len(links.inside(labels)):
+        labels = linked
+    labels, proven = _nearest(links, labels, wanted, budget, rng)
+    reached = quotas.counts(labels)
+    miss = np.abs(wanted.excess(reached)).max()
+    if shares is None and miss:
+        raise _unreachable(counts, reached.T, links, quotas, proven)
+    return quotas.bounded(np.maximum(wanted.lower - miss, 1), wanted.upper + miss), labels
+
+
+def _largest_first(quotas: Quotas, target: Array) -> Array:
+    """Give each group, the largest first, to the anticluster with most room, as GroupKFold."""
+    mass, labels = (
+        quotas.mass,
+        np.full(quotas.n_units, -1) if quotas.fixed is None else quotas.fixed.copy(),
+    )
+    filled = quotas.counts(labels)[:, 0]
+    heap = sorted((-room, label) for label, room in enumerate((target - filled).tolist()))
+    empty, order = set(np.flatnonzero(filled == 0).tolist()), np.argsort(-mass, kind="stable")
+    order = order[labels[order] < 0]
+    for placed, (group, size) in enumerate(zip(order.tolist(), mass[order].tolist(), strict=True)):
+        if len(order) - placed == len(empty):
+            labels[order[placed:]] = [label for _, label in sorted(heap) if label in empty]
+            break
+        overflow, label = heap[0]
+        heapq.heapreplace(heap, (overflow + size, label))
+        labels[group] = label
+        empty.discard(label)
+    return labels
+
+
+def _nearest(
+    links: Edges, start: Array, wanted: Quotas, budget: Budget, rng: np.random.Generator
+) -> tuple[Array, bool]:
+    """Meet `wanted`, or come as near as the budget allows; say if that is proven the nearest.
+
+    `start` meets the links and leaves no anticluster empty, and so does the result.
+    """
+
+    def misses(labels: Array) -> tuple[bool, int]:
+        counts = wanted.counts(labels)
+        return bool(len(links.inside(labels)) or not counts.all()), np.abs(
+            wanted.excess(counts)
+        ).max()
+
+    if wanted.are_met(start):
+        return start, True
+    with budget.part(1 / 2, patience=2) as half:
+        fresh = fill(np.full(len(start), -1), wanted, half, rng)
+        nearer = min(start, fresh, key=lambda labels: sum(faults(links, labels, wanted)))
+        found = repair(links, nearer, wanted, half, rng)
+        if not any(faults(links, found, wanted)):
+            return found, True
+        exact, proven = assign_exactly(links, wanted, half, rng, elastic=True)
+    return min([start, found] if exact is None else [exact, start, found], key=misses), proven
+
+
+def _unreachable(
+    sizes: Array, nearest: Array, links: Edges, quotas: Quotas, proven: bool
+) -> ValueError:
+    under = "whole groups"
+    if quotas.fixed is not None or len(links):
+        under += " and the " + (
+            "cannot_link pairs" if quotas.fixed is None else "other constraints"
+        )
+    options = " or ".join(str(option) for option in nearest.tolist())
+    if proven:
+        return ValueError(
+            f"The sizes {sizes.tolist()} are infeasible with {under}. The nearest reachable "
+            f"sizes are {options}: pass those, or give the sizes as fractions."
+        )
+    return ValueError(
+        f"The search budget ran out before the sizes {sizes.tolist()} were met with {under}. "
+        f"The nearest reachable sizes found are {options}: pass those, give the sizes as "
+        "fractions, or raise `effort`."
+    )

@@ -1,0 +1,173 @@
+"""The one-call splits of arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import squareform
+from sklearn.utils import check_random_state
+
+from ._constraints import check_hold_out
+from ._docs import shared_entries
+from ._split import DispersionSplit, labels_of_splits
+from ._tables import aligned, shape_of, take
+from ._typing import Metric, Seed
+
+
+class _Default(float):
+    """A default that can be told from the same number passed on purpose."""
+
+
+_QUARTER = _Default(0.25)
+
+
+@shared_entries
+def train_test_split(
+    *arrays: Any,
+    test_size: float | None = _QUARTER,
+    train_size: float | None = None,
+    shuffle: bool = False,
+    stratify: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    transformer: Any = None,
+    effort: float = 1.0,
+    metric: Metric = "euclidean",
+    metric_params: Mapping[str, Any] | None = None,
+    tie_break: str = "representative",
+    slack: float = 0.0,
+    n_jobs: int | None = None,
+    random_state: Seed = 0,
+    verbose: int = 0,
+) -> list[Any]:
+    """Split arrays into a train and a test part with maximum dispersion.
+
+    It gives the warnings of `DispersionSplit`.
+
+    Parameters
+    ----------
+    $arrays
+    test_size : float or int, default=0.25
+        The fraction, rounded up, or the number of rows in the test part. If only `train_size`
+        is given, the rest of the rows.
+    $train_size shuffle stratify groups transformer effort metric metric_params tie_break slack
+    $n_jobs random_state verbose
+
+    Returns
+    -------
+    parts : list
+        The train and the test part of each array, of its type and with its index.
+
+    Examples
+    --------
+    >>> from skanticluster import train_test_split
+    >>> X, y = [[0], [1], [2], [10]], ["a", "b", "c", "d"]
+    >>> train_test_split(X, y)
+    [[[0], [2], [10]], [[1]], ['a', 'c', 'd'], ['b']]
+    """
+    if test_size is None or test_size is _QUARTER:
+        test_size = 0.25 if train_size is None else None
+    splitter = DispersionSplit(
+        transformer=transformer,
+        effort=effort,
+        metric=metric,
+        metric_params=metric_params,
+        tie_break=tie_break,
+        slack=slack,
+        n_jobs=n_jobs,
+        random_state=random_state,
+        verbose=verbose,
+    )
+    return _split(splitter, arrays, train_size, {"test_size": test_size}, shuffle, stratify, groups)
+
+
+@shared_entries
+def train_val_test_split(
+    *arrays: Any,
+    val_size: float = 0.15,
+    test_size: float = 0.15,
+    train_size: float | None = None,
+    shuffle: bool = False,
+    stratify: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    transformer: Any = None,
+    effort: float = 1.0,
+    metric: Metric = "euclidean",
+    metric_params: Mapping[str, Any] | None = None,
+    tie_break: str = "representative",
+    slack: float = 0.0,
+    n_jobs: int | None = None,
+    random_state: Seed = 0,
+    verbose: int = 0,
+) -> list[Any]:
+    """Split arrays into a train, a validation and a test part, as one partition.
+
+    Its dispersion is the largest found within the budget, which on most data is the optimum.
+    It gives the warnings of `DispersionSplit`.
+
+    Parameters
+    ----------
+    $arrays
+    val_size : float or int, default=0.15
+        The fraction, rounded up, or the number of rows in the validation part.
+    test_size : float or int, default=0.15
+        The same for the test part.
+    $train_size shuffle stratify groups transformer effort metric metric_params tie_break slack
+    $n_jobs random_state verbose
+
+    Returns
+    -------
+    parts : list
+        The train, validation and test part of each array, of its type and with its index.
+
+    Examples
+    --------
+    >>> from skanticluster import train_val_test_split
+    >>> [len(part) for part in train_val_test_split([[row] for row in range(20)])]
+    [14, 3, 3]
+    """
+    splitter = DispersionSplit(
+        transformer=transformer,
+        effort=effort,
+        metric=metric,
+        metric_params=metric_params,
+        tie_break=tie_break,
+        slack=slack,
+        n_jobs=n_jobs,
+        random_state=random_state,
+        verbose=verbose,
+    )
+    held_out = {"val_size": val_size, "test_size": test_size}
+    return _split(splitter, arrays, train_size, held_out, shuffle, stratify, groups)
+
+
+def _split(
+    splitter: DispersionSplit,
+    arrays: tuple[Any, ...],
+    train_size: Any,
+    held_out: dict[str, Any],
+    shuffle: bool,
+    stratify: Any,
+    groups: Any,
+) -> list[Any]:
+    if not arrays:
+        raise ValueError("A split needs at least one array: pass X first.")
+    if not isinstance(shuffle, bool | np.bool_):
+        raise ValueError(f"shuffle must be True or False; got {shuffle!r}.")
+    first, *others = arrays
+    pairwise = splitter.metric == "precomputed" and splitter.transformer is None
+    if pairwise:
+        first = squareform(first) if len(shape_of(first)) == 1 else aligned(first)
+    lengths = [
+        array.shape[0] if hasattr(array, "shape") else len(array) for array in (first, *others)
+    ]
+    if len(set(lengths)) > 1:
+        raise ValueError(f"The arrays have inconsistent lengths {lengths}. Pass one entry per row.")
+
+    sizes = check_hold_out(lengths[0], train_size, held_out)
+    labels = next(labels_of_splits(splitter, first, stratify, groups, lambda _: sizes))
+    parts = [np.flatnonzero(labels == label) for label in range(1 + len(held_out))]
+    if shuffle:
+        parts = list(map(check_random_state(splitter.random_state).permutation, parts))
+    taken = [take(first, rows, parts[0] if pairwise else None) for rows in parts]
+    return taken + [take(array, rows) for array in others for rows in parts]

@@ -1,0 +1,110 @@
+"""Any target in `stratify`, and what hold-outs and groups do with classes."""
+
+import numpy as np
+import oracles
+import pandas as pd
+import polars as pl
+import pytest
+from scipy.stats import ks_2samp
+
+from skanticluster import (
+    Anticlustering,
+    DispersionSplit,
+    train_test_split,
+    train_val_test_split,
+)
+
+
+@pytest.mark.parametrize("tie_break", ["representative", "random"])
+@pytest.mark.parametrize("kind", ["distinct", "repeated", "float", "gaps", "beside classes"])
+def test_a_continuous_target_is_stratified_by_quantiles(kind, tie_break):
+    rng = np.random.default_rng(0)
+    X, prices = rng.normal(size=(200, 4)), rng.choice(300 if kind == "repeated" else 10**6, 200)
+    prices = prices if kind in ("distinct", "repeated") else np.exp(prices / 3e5)
+    if kind == "gaps":
+        prices[:20] = np.nan
+    strata = (
+        pd.DataFrame({"price": prices, "shop": list("abcd") * 50})
+        if kind == "beside classes"
+        else prices
+    )
+    *_, train, test = train_test_split(
+        X, np.arange(200), test_size=0.2, stratify=strata, tie_break=tie_break
+    )
+    assert ks_2samp(prices[train], prices[test], nan_policy="omit").statistic <= 0.07
+    if kind == "gaps":
+        assert (test < 20).sum() == 4
+    if kind == "beside classes":
+        assert np.abs(np.bincount(test % 4) - 10).max() <= 1
+    if kind == "repeated":
+        assert (
+            np.abs(
+                np.bincount(prices[test], minlength=300) - np.bincount(prices, minlength=300) / 5
+            ).max()
+            < 1
+        )
+
+
+@pytest.mark.parametrize(
+    "strata",
+    [["a", None, "b", np.nan] * 6, pd.array([1, None, 2, None] * 6), pl.Series(["a", None] * 12)],
+)
+def test_missing_is_a_class(strata):
+    labels = Anticlustering(3).fit_predict(np.arange(24)[:, None] % 4, stratify=strata)
+    assert np.bincount(labels[1::2]).tolist() == [4, 4, 4]
+
+
+@pytest.mark.parametrize("container", [list, pd.Series, pl.Series])
+def test_lists_of_labels_mean_multilabel(container):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(90, 2)), rng.random((90, 6)) < 0.3
+    tags = container([[f"tag {at}" for at in np.flatnonzero(row)] for row in Y])
+    labels = Anticlustering(3).fit_predict(X, stratify=tags)
+    assert np.array_equal(labels, Anticlustering(3).fit_predict(X, stratify=Y))
+    assert oracles.worst_spread(labels, Y) <= 1
+
+
+@pytest.mark.parametrize("split", [train_test_split, train_val_test_split])
+@pytest.mark.parametrize("groups", [None, np.r_[np.arange(180) // 2, 90:110]])
+@pytest.mark.parametrize("y", [np.r_[[0] * 90, [1] * 90, 2:22], np.r_[[0] * 97, [1] * 101, 2, 3]])
+def test_a_hold_out_trains_on_every_class(split, groups, y):
+    X = np.random.default_rng(0).normal(size=(200, 3))
+    parts = split(X, y, test_size=0.2, stratify=y, groups=groups, effort=0.1)
+    train, test = parts[len(parts) // 2], parts[-1]
+    assert set(train) == set(y)
+    assert len(test) == 40
+    assert abs(np.sum(test == 0) - 20) <= (1 if groups is None else 2)
+
+
+def test_a_training_set_too_small_for_every_class_keeps_its_size():
+    y = np.repeat(list("abcdefghij"), 2)
+    assert len(set(train_test_split(np.eye(20), y, train_size=5, stratify=y)[2])) == 5
+
+
+def test_one_large_group_does_not_excuse_the_other_folds():
+    groups = np.repeat(np.arange(62), [20, 4, 4, 4, 4] + [2] * 57)
+    X, y = np.random.default_rng(3).normal(size=(150, 3)), groups < 5
+    folds = DispersionSplit(stratify=True, effort=0.2).split(X, y, groups)
+    assert sorted(y[test].sum() for _, test in folds) == [4, 4, 4, 4, 20]
+
+
+def test_no_fold_lacks_a_class_where_the_sizes_allow_it():
+    rng, every, n_possible = np.random.default_rng(0), oracles.every_labelling(8, 3), 0
+    for _ in range(30):
+        groups = np.repeat(np.arange(8), rng.integers(1, 7, size=8))
+        y = np.where(rng.random(len(groups)) < 0.8, rng.integers(2, size=8)[groups], 2)
+        labels = Anticlustering(3, effort=0.1).fit_predict(
+            np.eye(len(y)), stratify=y, groups=groups
+        )
+        same_sizes = every[:, groups][
+            (oracles.count(every[:, groups], 3) == np.bincount(labels)).all(axis=1)
+        ]
+
+        def is_complete(labellings, y=y):
+            return np.all(
+                [oracles.count(labellings, 3, y == value).all(axis=-1) for value in set(y)], axis=0
+            )
+
+        n_possible += (possible := is_complete(same_sizes).any())
+        assert is_complete(labels) == possible
+    assert n_possible >= 10
