@@ -2,16 +2,23 @@
 
 import argparse
 
-from . import cluster, paper, peers, scaling, search, targets
+from . import balance, cluster, grouped, mixes, paper, peers, raw_tables, scaling, search, targets
 from .report import machine, write
 
 SECTIONS = {
     "machine": machine,
+    "anticlust": balance.anticlust,
+    "multilabel": balance.multilabel,
+    "aba": balance.aba,
+    "grouped": grouped.grouped,
+    "raw": raw_tables.raw_tables,
     "targets": targets.speed,
     "energy": peers.energy,
     "peers": peers.compare,
     "proofs": search.proofs,
     "hard": search.hard_cases,
+    "many": search.many,
+    "mixes": mixes.mixes,
     "constraints": search.constraints,
     "growth": scaling.growth,
     "shapes": scaling.shapes,

@@ -6,6 +6,7 @@ from functools import partial
 import kennard_stone
 import numpy as np
 import twinning
+from sklearn.preprocessing import scale
 
 from skanticluster import dispersion_score, energy_ratio
 
@@ -82,7 +83,8 @@ def energy():
         "k=10": (10, None, 0),
     }
     rows = []
-    for name, X in _inputs(data.REAL, [(12_000, 2), (12_000, 10)]):
+    faithful = np.ascontiguousarray(scale(data.r_table("datasets/faithful")))
+    for name, X in [("faithful", faithful), *_inputs(data.REAL, [(12_000, 2), (12_000, 10)])]:
         rows.append([name])
         for k, sizes, one_in in splits.values():
             if k > 2 and len(X) > 2000:

@@ -2,7 +2,10 @@
 
 from functools import partial
 
+import numpy as np
+
 from . import data
+from .balance import error_of_means
 from .measure import fit, in_fresh_process, race, timed
 from .report import seconds, table, verdict
 
@@ -29,16 +32,21 @@ def hard_cases():
     study = {
         "constraints": {"groups": data.uneven_groups(2000, 100), "stratify": data.classes(2000, 3)}
     }
+    tags = np.random.default_rng(0).random((400, 10)) < np.linspace(0.4, 0.03, 10)
+    tagged = {"constraints": {"groups": np.arange(400) // 4, "stratify": tags}}
     rows = []
     for name, X, k, params in [
         ("400×25 answers from 1 to 5, cityblock", data.answers(400, 25), 5, cityblock),
         ("400×25 answers from 1 to 5, cityblock", data.answers(400, 25), 10, cityblock),
+        ("normal 1,000×30", data.normal(1000, 30), 10, {}),
         ("normal 3,000×10", data.normal(3000, 10), 10, {}),
         ("normal 20,000×64", data.normal(20_000, 64), 5, {}),
         ("normal 100×4", data.normal(100, 4), 50, {}),
         ("normal 960×4", data.normal(960, 4), 40, {}),
+        ("normal 1,000×4", data.normal(1000, 4), 500, {}),
         ("normal 320×4 in 110 uneven groups", data.normal(320, 4), 20, batches),
         ("normal 2,000×4 in 100 uneven groups, 3 classes", data.normal(2000, 4), 5, study),
+        ("normal 400×4 in groups of four, 10 labels", data.normal(400, 4), 5, tagged),
         ("normal 1,000,000×2", data.normal(10**6, 2), 5, {}),
     ]:
         time, model = timed(partial(fit, X, k, **params))
@@ -48,6 +56,43 @@ def hard_cases():
     _, megabytes = in_fresh_process(partial(fit, k=5), data.normal, 20_000, 64)
     header = ["Data", "k", "Time", "`dispersion_`", "`upper_bound_`", "Gap"]
     return f"{table(header, rows)}\n\nThe 20,000×64 fit takes {megabytes:.0f} MB of extra memory."
+
+
+def many():
+    rows = []
+    for n, d, k, least, limit, aba in [
+        (1000, 5, 200, 2.48, 10, 0.126),
+        (10_000, 10, 100, 2.35, 15, 0.0348),
+        (20_000, 10, 500, 2.6, 20, 0.0511),
+        (50_000, 20, 1000, 4.35, 40, 0.073),
+    ]:
+        X, call = data.normal(n, d), partial(fit, k=k)
+        (time, megabytes), model = (
+            in_fresh_process(call, data.normal, n, d),
+            call(X, tie_break="variance"),
+        )
+        error = error_of_means(X, model.labels_)
+        rows.append(
+            [
+                f"{n:,}×{d}",
+                f"{k:,}",
+                f"{model.dispersion_:.4g} ({verdict(model.dispersion_, least, at_most=False)})",
+                f"{model.upper_bound_:.4g}",
+                f"{error:.3f} ({verdict(error, 2 * aba)})",
+                f"{seconds(time)} ({verdict(time, limit)})",
+                f"{megabytes:.0f} MB",
+            ]
+        )
+    header = [
+        "Data",
+        "k",
+        "`dispersion_`",
+        "`upper_bound_`",
+        "Error of the means",
+        "Time",
+        "Memory",
+    ]
+    return table(header, rows)
 
 
 def constraints():

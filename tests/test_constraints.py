@@ -68,7 +68,13 @@ def test_exact_sizes_equal_enumeration(k, stratified, grouped, linked):
             continue
         model.fit(D, stratify=classes, groups=groups, cannot_link=links)
         oracles.assert_consistent(model, D, sizes, groups, links)
-        assert_best(model, oracles.without_group_pairs(D, groups), allowed, classes, sizes)
+        assert_best(
+            model,
+            oracles.without_group_pairs(D, groups),
+            allowed,
+            classes,
+            [1] * k if grouped and np.ptp(sizes) <= 1 else sizes,
+        )
         n_solved += 1
     assert n_solved >= 10
 
@@ -110,6 +116,7 @@ def test_two_way_groups_take_the_nearest_sizes(stratified, linked):
             nearest &= sizes[:, 0] >= wish
         options = np.unique(sizes[nearest], axis=0)
         parts = options[0] if len(options) == 1 else [wish, n - wish]
+        parts = [1, 1] if abs(n - 2 * wish) <= 1 else parts
         assert_best(model, oracles.without_group_pairs(D, groups), allowed[nearest], classes, parts)
 
 
@@ -125,10 +132,9 @@ def test_group_folds_are_as_even_as_group_k_fold(stratified):
         allowed = respecting(n, 3, groups, [])
         sizes = oracles.count(allowed, 3)
         allowed = allowed[((sizes >= min(theirs)) & (sizes <= max(theirs))).all(axis=1)]
-        parts = [1, 1, 1]
         if np.ptp(theirs) <= 1:
-            parts = sorted(theirs, reverse=True)
-            allowed = allowed[(oracles.count(allowed, 3) == parts).all(axis=1)]
+            allowed = allowed[(oracles.count(allowed, 3) == sorted(theirs)[::-1]).all(axis=1)]
+        parts = [1, 1, 1]
         assert_best(model, oracles.without_group_pairs(D, groups), allowed, classes, parts)
 
 

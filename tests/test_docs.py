@@ -90,4 +90,4 @@ def test_batches_take_gaps_and_names_in_any_case(run):
     samples.to_csv("in.csv", index=False)
     result = pd.read_csv(io.StringIO(run("assign_batches.py", "in.csv", "--numeric", "Age", "bmi")))
     pd.testing.assert_frame_equal(result.drop(columns="batch"), samples)
-    assert result["batch"].value_counts().tolist() == [len(samples) // 4] * 4
+    assert result["batch"].value_counts().tolist() == [13, 13, 12, 12]

@@ -27,7 +27,7 @@ OBJECTIVES = ("representative", "kplus", "variance", "diversity")
 _MODERATE_WIDTH = 256
 _MAX_CLASS_COLUMNS = 48
 # A part's *share* is its mean squared distance between two rows. The main term's is 1.
-_CLASS_SHARE = {"representative": 1.0, "diversity": 0.1, "kplus": 0.02, "variance": 0.02}
+_CLASS_SHARE = {"diversity": 0.1, "kplus": 0.02, "variance": 0.02}
 # What one row too many of a level costs: more than a swap gains in all the other parts.
 _LEVEL_COST = 24.0
 # The same for the rows below each quantile of a measurement, of which one swap shifts several.
@@ -66,13 +66,14 @@ def make_objective(
     if strata.levels and name != "random":
         scores = parts[0] if points is None else points
         scores = scores if table is None or name == "variance" else standardized(table)
-        parts.append(
-            _scaled(_class_columns(strata.levels, scores, len(sizes), rng), _CLASS_SHARE[name])
-        )
+        share = _CLASS_SHARE.get(name, _moments_share(sizes) / 7)
+        parts.append(_scaled(_class_columns(strata.levels, scores, len(sizes), rng), share))
 
     if lengths is not None and not _suits_cells(constraints):
         parts.append(lengths.features(int(np.clip(affordable(sizes.sum()), 192, 640))))
-        lengths = None
+        # While a cell holds a good part of the rows, it adds detail that the features lack.
+        is_detailed = groups is None and affordable(sizes.sum()) > sizes.sum() / 4
+        lengths = lengths if is_detailed else None
     elif lengths is not None and len(parts) > 1:
         shrink = np.float32(np.clip(lengths.spacing() / _SPARSE_SPACING, 0.02, 1) ** 0.5)
         parts = [np.multiply(part, shrink, out=part) for part in parts]
@@ -94,15 +95,25 @@ def make_objective(
 
 def _beyond_energy(table: Array | None, lengths: Lengths, sizes: Array) -> list[Array]:
     """Return the parts that make "representative" more than "diversity"."""
-    # The more anticlusters, the fewer rows each has to get its moments right.
-    parts, moments_share = [], min(4.0 * (len(sizes) - 1), 8.0)
-    if sizes.max() > 1.5 * sizes.min():
+    parts = []
+    if _are_uneven(sizes):
         # Dispersion gives a small anticluster one row of each close pair, and energy prefers
         # central rows. Without its share of the isolated ones, a test set would be too easy.
         isolation = standardized(lengths.isolation()[:, None])
         parts += [_scaled(standardized(isolation**2), 0.1), _scaled(isolation, 0.6)]
-        moments_share /= 5
-    return parts if table is None else [*parts, _scaled(moment_columns(table), moments_share)]
+    return (
+        parts if table is None else [*parts, _scaled(moment_columns(table), _moments_share(sizes))]
+    )
+
+
+def _are_uneven(sizes: Array) -> bool:
+    return bool(sizes.max() > 1.5 * sizes.min())
+
+
+def _moments_share(sizes: Array) -> float:
+    # Each further anticluster is one more that may stand out in a table of means. A small
+    # anticluster has its rows' isolation to match as well.
+    return min(4.0 * (len(sizes) - 1) ** 2, 24.0) / (5 if _are_uneven(sizes) else 1)
 
 
 def _suits_cells(constraints: Constraints) -> bool:

@@ -57,9 +57,9 @@ def with_classes_of_groups(
     Find a reference partition, in which no anticluster lacks a class that it could have, and
     the counts come near a narrow band round their shares. Widen the band as far as it needs.
     """
-    # Shares follow the sizes where these are exact, and the wish where they may vary.
+    # Folds get equal shares. Other shares follow the sizes if these are exact, or else the wish.
     is_exact, is_even = (quotas.lower == quotas.upper).all(), np.ptp(sizes) <= 1
-    parts = quotas.lower[:, 0] if is_exact else np.ones(len(sizes)) if is_even else sizes
+    parts = np.ones(len(sizes)) if is_even else quotas.lower[:, 0] if is_exact else sizes
     share = np.outer(parts, np.bincount(classes)) / parts.sum()
     contents = class_counts(groups, classes)
     needed = ((contents[:, 1:] > 0).sum(axis=0) >= len(sizes)) & (is_even | (share >= 1))
