@@ -120,6 +120,9 @@ def can_exceed(D, sizes, threshold, classes=None):
         for value in [] if classes is None else np.unique(classes):
             share = np.sum(classes == value) * size / n
             require(classes == value, label, np.floor(share), np.ceil(share))
+    if len(set(sizes)) == 1:  # Labels can then be renamed in order of first appearance.
+        for row in range(k - 1):
+            require(row, slice(row + 1, None), 0, 0)
     constraints = LinearConstraint(np.array(rows), lower, upper)
     binary = {"integrality": 1, "bounds": Bounds(0, 1), "options": {"presolve": False}}
     result = milp(np.zeros(n * k), constraints=constraints, **binary)

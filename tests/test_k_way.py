@@ -43,7 +43,9 @@ def test_equals_enumeration(k, seed):
 def test_a_tiny_budget_still_brackets_the_optimum(k, effort):
     n_open = 0
     for D, sizes, optimum in small_cases(k, 9, 80):
-        model = MaxDispersionPartitioner(k, sizes=sizes, effort=effort, metric="precomputed")
+        model = MaxDispersionPartitioner(
+            k, sizes=sizes, effort=effort, metric="precomputed", tie_break="random"
+        )
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ConvergenceWarning)
             model.fit(D)
@@ -64,7 +66,7 @@ def test_a_tiny_budget_still_brackets_the_optimum(k, effort):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_plain_milp_finds_nothing_better(sizes, seed):
     X = np.random.default_rng(seed).normal(size=(sum(sizes), 5))
-    model = MaxDispersionPartitioner(len(sizes), sizes=sizes).fit(X)
+    model = MaxDispersionPartitioner(len(sizes), sizes=sizes, tie_break="random").fit(X)
     oracles.assert_consistent(model, oracles.matrix(X), sizes)
     assert not oracles.can_exceed(oracles.matrix(X), sizes, model.dispersion_)
 

@@ -50,7 +50,7 @@ def test_reaches_and_proves_the_known_optimum(name, sizes, optimum):
     X, _ = oracles.load(name, standardise=name not in ("iris", "digits"))
     if isinstance(sizes, int):
         sizes = [len(part) for part in np.array_split(X, sizes)]
-    model = MaxDispersionPartitioner(len(sizes), sizes=sizes).fit(X)
+    model = MaxDispersionPartitioner(len(sizes), sizes=sizes, tie_break="random").fit(X)
     assert model.dispersion_ == pytest.approx(optimum, rel=1e-12)
     assert model.is_optimal_
     oracles.assert_consistent(model, oracles.matrix(X), sizes)

@@ -29,7 +29,8 @@ REAL = [
 
 def assert_optimal(X, D, rel=1e-9, **params):
     """Fit halves, and compare the result and both scores with what D gives."""
-    model = MaxDispersionBipartitioner(**params).fit(X)
+    # For two parts, effort scales only the balance stage.
+    model = MaxDispersionPartitioner(2, effort=0.05, **params).fit(X)
     optimum = oracles.two_way_optimum(D, (len(D) + 1) // 2)
     assert model.dispersion_ == pytest.approx(optimum, rel=rel, abs=0)
     assert oracles.dispersion(D, model.labels_) == pytest.approx(optimum, rel=rel, abs=0)
@@ -256,7 +257,7 @@ def test_a_sparse_graph_equals_enumeration(k):
         D = np.full((8, 8), np.inf)
         D[i, j] = stored
         D, sizes = np.minimum(D, D.T), oracles.random_sizes(rng, 8, k)
-        model = MaxDispersionPartitioner(k, sizes=sizes, metric="precomputed")
+        model = MaxDispersionPartitioner(k, sizes=sizes, metric="precomputed", effort=0.1)
         model.fit(sparse.csr_array((stored, (i, j)), shape=(8, 8)))
         assert model.dispersion_ == oracles.best_of(D, oracles.with_sizes(8, sizes))
         oracles.assert_consistent(model, D, sizes)

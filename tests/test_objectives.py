@@ -198,3 +198,10 @@ def test_bad_objectives_are_explained():
         Anticlustering(objective="random").fit(np.eye(4))
     with pytest.raises(ValueError, match=r"'kplus' needs numeric features.*'diversity'"):
         Anticlustering(objective="kplus", metric="precomputed").fit(1 - np.eye(4))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_equal_groups_that_do_not_divide_evenly_keep_their_limits(seed):
+    X, groups = np.random.default_rng(seed).normal(size=(55, 2)), np.arange(55) // 5
+    labels = Anticlustering(3, objective="variance", effort=3).fit_predict(X, groups=groups)
+    assert sorted(np.bincount(labels)) == [15, 20, 20]

@@ -115,7 +115,7 @@ def test_features_and_precomputed_distances_score_alike(tool):
 
 @pytest.mark.parametrize("precomputed", [False, True])
 def test_tools_that_fit_on_features(precomputed):
-    cv = DispersionSplit()
+    cv = DispersionSplit(effort=0.1)
     if precomputed:
         cv = list(DispersionSplit(metric="precomputed").split(oracles.matrix(X)))
     assert RFECV(LogisticRegression(), step=4, cv=cv).fit(X, y).score(X, y) > 0.95

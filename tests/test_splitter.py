@@ -30,8 +30,10 @@ X, y = oracles.load("wine")
 @pytest.mark.parametrize("k", [2, 5, 10])
 @pytest.mark.parametrize("stratify", [False, True])
 def test_test_folds_are_the_partitioners_anticlusters(k, stratify):
-    labels = MaxDispersionPartitioner(k).fit_predict(X, stratify=y if stratify else None)
-    splits = list(DispersionSplit(k, stratify=stratify).split(X, y))
+    labels = MaxDispersionPartitioner(k, effort=0.3).fit_predict(
+        X, stratify=y if stratify else None
+    )
+    splits = list(DispersionSplit(k, stratify=stratify, effort=0.3).split(X, y))
     assert np.ptp([len(test) for _, test in splits]) <= 1
     assert len(splits) == k
     for fold, (train, test) in enumerate(splits):
@@ -44,7 +46,7 @@ def test_test_folds_are_the_partitioners_anticlusters(k, stratify):
 def test_hold_outs_are_optimal_and_differ(test_size, tie_break):
     expected = [len(part) for part in next(ShuffleSplit(test_size=test_size).split(X))]
     optimum = oracles.two_way_optimum(oracles.matrix(X), expected[0])
-    splits = list(DispersionSplit(4, test_size=test_size, tie_break=tie_break).split(X))
+    splits = list(DispersionSplit(4, test_size=test_size, tie_break=tie_break, effort=0.2).split(X))
     assert len({test.tobytes() for _, test in splits}) == 4
     for train, test in splits:
         assert [len(train), len(test)] == expected

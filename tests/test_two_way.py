@@ -28,7 +28,7 @@ def test_equals_a_sweep_on_streamed_matrices(seed):
     rng = np.random.default_rng(seed)
     D = oracles.small_matrix(rng, 300)
     for sizes in ([150, 150], [290, 10], [1, 299]):
-        model = MaxDispersionBipartitioner(sizes, metric="precomputed").fit(D)
+        model = MaxDispersionBipartitioner(sizes, metric="precomputed", tie_break="random").fit(D)
         assert model.dispersion_ == oracles.two_way_optimum(D, sizes[0])
         oracles.assert_consistent(model, D, sizes)
 

@@ -6,7 +6,9 @@
 
 import numpy as np
 
+from .._constraints import Quotas
 from .._typing import Array
+from .layout import Batch
 
 # The cost of a swap that may not be made. It is finite, so that it can be multiplied by 0.
 BARRED = 1e250
@@ -98,3 +100,23 @@ class GroupReferee(Referee):
 
     def accepts(self) -> Array:
         return np.asarray((np.abs(self._offset) <= self._half).all(axis=1))
+
+
+def referee_for(
+    batch: Batch, quotas: Quotas, counts: Array, has_room: bool, price: Array | None
+) -> Referee:
+    """Return the simplest referee that will do. Without room, no count may change at all."""
+    if quotas.n_types == 1 and not quotas.has_groups:
+        return Referee()
+    above = (quotas.upper[batch.pairs] - counts[batch.pairs]) * has_room
+    below = (counts[batch.pairs] - quotas.lower[batch.pairs]) * has_room
+    ahead, back = np.minimum(below[:, 0], above[:, 1]), np.minimum(above[:, 0], below[:, 1])
+    if quotas.has_groups:
+        contents = quotas.contents(batch.units) * batch.is_real[:, :, None]
+        used = contents.any(axis=(0, 1))
+        price = None if price is None else price / quotas.mass.max()
+        return GroupReferee(contents[:, :, used], ahead[:, used], back[:, used], price)
+    classes = quotas.class_column(batch.real_units)
+    if (classes == classes[:, :1]).all():
+        return Referee()
+    return ClassReferee(classes, *(np.take_along_axis(room, classes, 1) for room in (ahead, back)))

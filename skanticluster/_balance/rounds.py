@@ -1,7 +1,5 @@
 """One round of swaps: pair the anticlusters off, and search each pair in some cells."""
 
-from typing import NamedTuple
-
 import numpy as np
 from joblib import delayed
 from scipy.optimize import linear_sum_assignment
@@ -12,28 +10,20 @@ from .._parallel import Workers
 from .._typing import Array
 from .columns import sums_by
 from .conflicts import Conflicts
+from .layout import Batch, lay_out
 from .lengths import MAX_HELD_ROWS
 from .objectives import Objective
-from .referees import ClassReferee, GroupReferee, Referee
+from .referees import referee_for
 from .swaps import Blocks, descend, tabu_search
+from .terms import Term, global_term, keep_apart, local_term
 
-# Lengths held by one task, and costs weighed in one step: enough to hide NumPy's overhead.
-_BATCH_ENTRIES = 2**21
+# The costs weighed in one step: enough to hide NumPy's overhead.
 _STEP_ENTRIES = 2**15
+# Beyond this many costs per step, plain descent takes the place of tabu search.
 _MAX_TABU_ENTRIES = 2**18
 _TABU_STEPS = 32
 _MAX_COPIES = 12
-_MAX_TEAM = 256
-_PADDING = -1
-
-
-class _Batch(NamedTuple):
-    """Each block's two anticlusters, its padded units, and conflicts as (block, slot, slot)."""
-
-    pairs: Array
-    units: Array
-    n_first: int
-    conflicts: Array
+_MAX_ROTATION = 256
 
 
 class Rounds:
@@ -52,7 +42,6 @@ class Rounds:
         self._conflicts, self._frozen, self._workers = conflicts, frozen, workers
         self._counts = quotas.counts(labels)
         self._sums = sums_by(labels, objective.columns, quotas.n_clusters)
-        self._has_groups = quotas.mass.max() > 1
 
     @property
     def can_climb(self) -> bool:
@@ -85,7 +74,10 @@ class Rounds:
         A `kick` moves small blocks to another good state, even a worse one.
         """
         ends, spent = self._conflicts.between(self.labels, pairs, self._quotas.n_clusters)
-        batches, movable = self._lay_out(cells, pairs, ends)
+        # Groups get a spare slot on each side: swapping with it is a plain move.
+        n_spare, movable = int(self._quotas.has_groups), ~self._frozen
+        batches, held = lay_out(self.labels, self._counts[:, 0], cells, pairs, ends, n_spare)
+        movable[held] = False
         results: list[tuple[Array, Array, float]] = []
         tasks = [
             delayed(self._search)(
@@ -109,9 +101,8 @@ class Rounds:
         """
         types = self._quotas.types
         units = rng.permutation(np.flatnonzero((types == rng.choice(types)) & ~self._frozen))
-        units = rng.permutation(units[np.unique(self.labels[units], return_index=True)[1]])[
-            :_MAX_TEAM
-        ]
+        _, firsts = np.unique(self.labels[units], return_index=True)
+        units = rng.permutation(units[firsts])[:_MAX_ROTATION]
         spent = work("rotation", units=len(types), entries=len(units) ** 2)
         if len(units) < 2:
             return 0, spent
@@ -136,65 +127,18 @@ class Rounds:
             columns, k = self._objective.columns[units], self._quotas.n_clusters
             old = self.labels[units]
             self._sums += sums_by(labels, columns, k) - sums_by(old, columns, k)
-            if self._quotas.n_types > 1:
+            if self._quotas.n_types > 1 or self._quotas.has_groups:
                 self._counts += self._quotas.counts(labels, units) - self._quotas.counts(old, units)
             self.labels[units] = labels
         return len(units)
 
-    def _lay_out(self, cells: list[Array], pairs: Array, ends: Array) -> tuple[list[_Batch], Array]:
-        """Sort the units into blocks, and mask those that no conflict outside their block holds."""
-        sizes = self._counts[pairs, 0]
-        pairs = np.where(sizes[:, :1] > sizes[:, 1:], pairs[:, ::-1], pairs)
-        # Half 2b of the round is the first anticluster of block b, and 2b + 1 its second.
-        half_of_label = np.full(self._quotas.n_clusters, -1)
-        half_of_label[pairs.ravel()] = np.arange(pairs.size)
-        units = np.concatenate(cells)
-        half = half_of_label[self.labels[units]]
-        offset = np.repeat(np.arange(len(cells)) * pairs.size, [len(cell) for cell in cells])
-        units, half = units[half >= 0], (half + offset)[half >= 0]
-        # NumPy sorts narrow integers by radix.
-        order = np.argsort(half.astype(np.min_scalar_type(len(cells) * pairs.size)), kind="stable")
-        units, half = units[order], half[order]
-        counts = np.bincount(half, minlength=len(cells) * pairs.size)
-        starts = np.cumsum(counts) - counts
-
-        half_of, rank = np.full(len(self.labels), -1), np.zeros(len(self.labels), np.int64)
-        half_of[units], rank[units] = half, np.arange(len(units)) - starts[half]
-        ends = np.where(half_of[ends[0]] > half_of[ends[1]], ends[::-1], ends)
-        block = half_of[ends] // 2
-        inside = (block[0] == block[1]) & (block[0] >= 0)
-        movable = ~self._frozen
-        movable[ends[:, ~inside]] = False
-        ends, block = ends[:, inside], block[0, inside]
-
-        counts, starts, batches = counts.reshape(-1, 2), starts.reshape(-1, 2), []
-        # By width, so that a batch needs little padding.
-        waiting = np.argsort(-counts.sum(axis=1), kind="stable")
-        waiting = waiting[counts[waiting].all(axis=1)]
-        while len(waiting):
-            n_blocks = max(_BATCH_ENTRIES // counts[waiting[0]].sum() ** 2, 4)
-            blocks, waiting = waiting[:n_blocks], waiting[n_blocks:]
-            # Groups get one more slot on each side: swapping with it is a plain move.
-            halves = [
-                _padded(units, starts[blocks, side], counts[blocks, side], self._has_groups)
-                for side in (0, 1)
-            ]
-            n_first, position = halves[0].shape[1], np.full(len(counts), -1)
-            position[blocks] = np.arange(len(blocks))
-            conflicts = np.array([position[block], rank[ends[0]], n_first + rank[ends[1]]])
-            conflicts = conflicts[:, conflicts[0] >= 0]
-            batches.append(
-                _Batch(pairs[blocks % len(pairs)], np.hstack(halves), n_first, conflicts)
-            )
-        return batches, movable
-
     def _search(
-        self, batch: _Batch, movable: Array, weight: float, may_climb: bool, kick: bool, seed: int
+        self, batch: Batch, movable: Array, weight: float, may_climb: bool, kick: bool, seed: int
     ) -> tuple[Array, Array, float]:
         """Return the units that move, their new labels, and the work done."""
         pairs, units, n_first, conflicts = batch
         n_blocks, width = units.shape
-        real, rng = units != _PADDING, np.random.default_rng(seed)
+        real, rng = batch.is_real, np.random.default_rng(seed)
         lengths, field, spent = self._terms(batch, weight)
         scale = lengths.max(axis=(1, 2)) + np.abs(field).max(axis=1) + 1e-200
         entries = n_blocks * n_first * width
@@ -204,12 +148,14 @@ class Rounds:
         # Often a unit can move only together with others. So at times a conflict is made
         # cheap, and the tabu search may pass through invalid states.
         is_cheap = climbs and rng.random() < 0.5
-        _keep_apart(
+        keep_apart(
             lengths, field, conflicts, scale / 2 ** rng.integers(4, 9) if is_cheap else penalty
         )
-        movable = np.where(real, movable[units], self._has_groups)
+        movable = np.where(real, movable[units], self._quotas.has_groups)
         blocks = Blocks(lengths, field, movable, n_first, conflicts, 2e-15 * penalty)
-        referee = self._referee(batch, weight > 0, scale / 8 if climbs else None)
+        referee = referee_for(
+            batch, self._quotas, self._counts, weight > 0, scale / 8 if climbs else None
+        )
         if climbs:
             n_copies = int(np.clip(_STEP_ENTRIES // entries, 1, _MAX_COPIES))
             n_steps = int(np.clip(n_first, 6, _TABU_STEPS))
@@ -231,87 +177,9 @@ class Rounds:
         moved = real & (side != (np.arange(width) >= n_first))
         return units[moved], np.take_along_axis(pairs, side, axis=1)[moved], spent
 
-    def _terms(self, batch: _Batch, weight: float) -> tuple[Array, Array, float]:
-        """Return the blocks' lengths and field, as `Blocks` defines them, and the work done."""
-        real, local = batch.units != _PADDING, self._objective.lengths
-        terms = []
-        if local is not None:
-            lengths = local.among(np.where(real, batch.units, batch.units[:, :1]))
-            # With these signs, a sum over the units is the difference of the halves' means.
-            first, second = (
-                half / half.sum(axis=1)[:, None] for half in np.hsplit(real, [batch.n_first])
-            )
-            signs = np.hstack([first, -second])
-            signs /= np.square(signs).sum(axis=1)[:, None]
-            terms.append(
-                (lengths, -(lengths @ signs[:, :, None])[:, :, 0], local.work(lengths.shape))
-            )
-        if local is None or (self._sums.size and weight):
-            columns = self._objective.columns[batch.units] * (weight**0.5 * real[:, :, None])
-            sizes, sums = self._counts[batch.pairs, :1], weight**0.5 * self._sums[batch.pairs]
-            error = -np.diff(sums / sizes, axis=1) / (1 / sizes).sum(axis=1, keepdims=True)
-            lengths = _squared_distances(columns)
-            spent = work(
-                "block lengths", entries=lengths.size, products=lengths.size * columns.shape[2]
-            )
-            terms.append((lengths, 2 * (columns * error).sum(axis=2), spent))
-        lengths, field, spent = terms.pop()
-        for more_lengths, more_field, more_work in terms:
-            lengths += more_lengths
-            field, spent = field + more_field, spent + more_work
-        return lengths, field, spent
-
-    def _referee(self, batch: _Batch, has_room: bool, price: Array | None) -> Referee:
-        quotas = self._quotas
-        if quotas.n_types == 1 and not self._has_groups:
-            return Referee()
-        above = (quotas.upper[batch.pairs] - self._counts[batch.pairs]) * has_room
-        below = (self._counts[batch.pairs] - quotas.lower[batch.pairs]) * has_room
-        ahead, back = np.minimum(below[:, 0], above[:, 1]), np.minimum(above[:, 0], below[:, 1])
-        real = batch.units != _PADDING
-        if self._has_groups:
-            contents = (
-                quotas.contents(batch.units.ravel()).reshape(*real.shape, -1) * real[:, :, None]
-            )
-            used = contents.any(axis=(0, 1))
-            return GroupReferee(
-                contents[:, :, used],
-                ahead[:, used],
-                back[:, used],
-                None if price is None else price / quotas.mass.max(),
-            )
-        classes = quotas.class_column(np.where(real, batch.units, batch.units[:, :1]))
-        if (classes == classes[:, :1]).all():
-            return Referee()
-        return ClassReferee(
-            classes, *(np.take_along_axis(room, classes, 1) for room in (ahead, back))
-        )
-
-
-def _padded(units: Array, starts: Array, counts: Array, n_spare: int) -> Array:
-    slots = np.arange(counts.max() + n_spare)
-    return np.where(
-        slots < counts[:, None], units.take(starts[:, None] + slots, mode="clip"), _PADDING
-    )
-
-
-def _squared_distances(points: Array) -> Array:
-    """Return those within each stack of points, as a product of [x, |x|², 1] and [-2y, 1, |y|²]."""
-    norms = np.einsum("bij,bij->bi", points, points)[:, :, None]
-    ones = np.ones_like(norms)
-    left, right = (
-        np.concatenate(parts, axis=2)
-        for parts in ([points, norms, ones], [-2 * points, ones, norms])
-    )
-    squares = left @ right.transpose(0, 2, 1)
-    np.einsum("bii->bi", squares)[:] = 0
-    return squares
-
-
-def _keep_apart(lengths: Array, field: Array, conflicts: Array, penalty: Array) -> None:
-    """Make a conflict within an anticluster cost the penalty. Its ends may still trade places."""
-    block, one, other = conflicts
-    np.subtract.at(field, (block, one), penalty[block])
-    np.add.at(field, (block, other), penalty[block])
-    for first, second in ((one, other), (other, one)):
-        np.subtract.at(lengths, (block, first, second), 2 * penalty[block])
+    def _terms(self, batch: Batch, weight: float) -> Term:
+        columns, local, _ = self._objective
+        if local is not None and not (columns.size and weight):
+            return local_term(batch, local)
+        term = global_term(batch, columns, self._sums, self._counts[:, 0], weight)
+        return term if local is None else term.plus(local_term(batch, local))

@@ -67,13 +67,17 @@ class Quotas:
         return (self.table @ (np.arange(self.n_columns) == 0))[self.types]
 
     @cached_property
+    def has_groups(self) -> bool:
+        return bool(self.mass.max() > 1)
+
+    @cached_property
     def _dense_table(self) -> Array | None:
         return self.table.toarray() if self.table.shape[0] * self.n_columns <= 2**21 else None
 
     def contents(self, units: Array) -> Array:
         """Return what each of a few units adds to the counts."""
         if self._dense_table is None:
-            return self.table[self.types[units]].toarray()
+            return self.table[self.types[units.ravel()]].toarray().reshape(*units.shape, -1)
         return self._dense_table[self.types[units]]
 
     def class_column(self, units: Array) -> Array:
