@@ -1,4 +1,4 @@
-"""The search budget. It counts work and never reads a clock, so results repeat."""
+"""The search budget. It counts work rather than seconds, so that results repeat."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,7 +33,7 @@ COSTS: dict[str, dict[str, float]] = {
     # Quotas.
     "fill": {"calls": 200, "units": 0.12, "groups": 6, "products": 4e-4, "cells": 0.5},
     "repair setup": {"calls": 300, "cells": 0.02, "edges": 0.1},
-    "repair step": {"calls": 450, "cells": 0.02, "terms": 0.04},
+    "repair step": {"calls": 350, "cells": 0.02, "terms": 0.033},
     # Exact back ends. A *visit* is a propagation times the clauses per variable. HiGHS spends
     # time at the root, then on cuts and heuristics before it branches, and then at each node.
     "SAT setup": {"calls": 15_000, "clauses": 1},

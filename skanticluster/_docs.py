@@ -18,8 +18,8 @@ sizes : array-like of shape (n_clusters,), default=None
     Counts that sum to n_samples, or fractions that sum to 1. Label g gets `sizes[g]` rows.
     None means as equal as possible, the first ones larger.
 effort : float, default=1.0
-    Scales the work of the searches for dispersion and for balance. It counts work, never
-    seconds, so a slow machine gives the same labels as a fast one.
+    Scales the work of the searches for dispersion and for balance. It counts work rather than
+    seconds, so that results repeat. A hard case spends all of 1.0 in about ten seconds.
 transformer : "auto" or scikit-learn transformer, default=None
     Cloned and fitted on X, without y, to get the features. "auto" means `TableEncoder()`,
     which takes a raw table with text, dates and gaps. None takes X as it is, unscaled.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._budget import Budget
 from .._constraints import Constraints, Quotas, feasible_labels
-from .._distances import ClosePairs, Scanner
+from .._distances import ClosePairs, NeighborGraph, Scanner
 from .._graphs import Edges
 from .._parallel import single_blas_thread
 from .._progress import progress
@@ -53,8 +53,10 @@ def maximize_dispersion(
     if k == quotas.n_units:
         labels = feasible_labels(links, start, quotas, budget, rng, part_links)
         return Solution(labels, 0.0, ClosePairs(links, 0.0), proof)
-    graph_fits = k < _MANY or quotas.n_units * k <= _MAX_CELLS
-    if k >= _MANY and (scanner.n_samples**2 <= 2 * MAX_PAIRS or not graph_fits):
+    # A caller's neighbour graph is small, and dealing would look at the pairs that it lacks.
+    are_many = k >= _MANY and not isinstance(scanner.distances, NeighborGraph)
+    graph_fits = quotas.n_units * k <= _MAX_CELLS
+    if are_many and (scanner.n_samples**2 <= 2 * MAX_PAIRS or not graph_fits):
         start = feasible_labels(links, start, quotas, budget, rng, part_links)
         solution = _without_graph(scanner, links, proof, start, quotas, slack, budget, rng)
         start, reached, _, proof = solution
