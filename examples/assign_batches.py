@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from skanticluster import MaxDispersionPartitioner, balance_table
+from skanticluster import MaxDispersionPartitioner, TableEncoder, balance_table
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("file", nargs="?", default=Path(__file__).with_name("samples.csv"))
@@ -40,7 +40,8 @@ except (OSError, KeyError, ValueError, csv.Error) as error:
         "--encoding. A title or a sep= line above the header causes this too: remove it."
     )
 
-text = numeric.mask(numeric.isin(["NA", "NaN"])).replace(re.escape(args.decimal), ".", regex=True)
+text = numeric.mask(numeric.isin(["NA", "NaN", "n/a", "N/A"]))
+text = text.replace(re.escape(args.decimal), ".", regex=True)
 numbers = text.apply(pd.to_numeric, errors="coerce")
 for (_, name), cell in text.where(numbers.isna()).stack().dropna().items():
     sys.exit(f"Column {name!r} holds {cell!r}, not a number. Correct it, or pass --decimal.")
@@ -54,4 +55,5 @@ except ValueError as error:
 samples.assign(batch=labels + 1).to_csv(sys.stdout.buffer, index=False, lineterminator="\n")
 print(f"dispersion {model.dispersion_:.3f}, proven optimal: {model.is_optimal_}", file=sys.stderr)
 shown = pd.concat([numbers, strata.astype("category")], axis=1)
+TableEncoder().fit(shown)  # warns if one class is spelled in two ways
 print(balance_table(shown, labels + 1).round(2).to_string(na_rep=""), file=sys.stderr)

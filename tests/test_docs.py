@@ -91,3 +91,10 @@ def test_batches_take_gaps_and_names_in_any_case(run):
     result = pd.read_csv(io.StringIO(run("assign_batches.py", "in.csv", "--numeric", "Age", "bmi")))
     pd.testing.assert_frame_equal(result.drop(columns="batch"), samples)
     assert result["batch"].value_counts().tolist() == [13, 13, 12, 12]
+
+
+def test_batches_warn_of_a_class_spelled_in_two_ways(run):
+    text = (ROOT / "examples" / "samples.csv").read_text()
+    Path("in.csv").write_text(text.replace("control", "Control", 1))
+    with pytest.warns(UserWarning, match="'Control' and 'control'"):
+        run("assign_batches.py", "in.csv")
