@@ -85,10 +85,11 @@ def test_batches_explain_a_bad_file(text, message, run):
 
 
 def test_batches_take_gaps_and_names_in_any_case(run):
-    samples = pd.read_csv(ROOT / "examples" / "samples.csv").rename(columns=str.upper)
-    samples.loc[::7, ["BMI", "DIAGNOSIS"]] = None
+    samples = pd.read_csv(ROOT / "examples" / "samples.csv", dtype=str).rename(columns=str.upper)
+    samples.loc[::7, ["BMI", "DIAGNOSIS"]] = float("nan")
     samples.to_csv("in.csv", index=False)
-    result = pd.read_csv(io.StringIO(run("assign_batches.py", "in.csv", "--numeric", "Age", "bmi")))
+    printed = run("assign_batches.py", "in.csv", "--numeric", "Age", "bmi")
+    result = pd.read_csv(io.StringIO(printed), dtype=str)
     pd.testing.assert_frame_equal(result.drop(columns="batch"), samples)
     assert result["batch"].value_counts().tolist() == [13, 13, 12, 12]
 

@@ -110,15 +110,19 @@ def test_the_processors_instruction_set_does_not_change_the_labels():
     assert in_fresh_process(script) == in_fresh_process(script, NPY_DISABLE_CPU_FEATURES=found)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_n_jobs_does_not_choose_among_tied_proofs(seed):
-    X = np.random.default_rng(seed).integers(4, size=(3000, 14))
-    one, two = (
-        MaxDispersionBipartitioner(metric="cityblock", tie_break="random", n_jobs=n_jobs).fit(X)
-        for n_jobs in (1, 4)
-    )
-    assert one.closest_pair_ == two.closest_pair_
-    assert np.array_equal(one.certificate_.rows, two.certificate_.rows)
+def test_the_workers_do_not_choose_among_tied_proofs(monkeypatch):
+    # Without samples the bound falls during the scan. Tasks that are all drawn at once then
+    # start from the stalest bound that any number of workers could give them.
+    monkeypatch.setattr("skanticluster._distances.Scanner.samples", lambda *_: [])
+    monkeypatch.setattr("skanticluster._distances.Distances.tile_size", 24)
+    model, run = MaxDispersionBipartitioner(metric="cityblock", tie_break="random"), Workers.run
+    for seed in range(10):
+        X, proofs = np.random.default_rng(seed).integers(2, size=(720, 60)), []
+        X[-72::4, 7:] = 0  # so that a late task holds the closest pairs
+        for draw in (iter, list):
+            monkeypatch.setattr(Workers, "run", lambda w, tasks, use, d=draw: run(w, d(tasks), use))
+            proofs.append((model.fit(X).closest_pair_, model.certificate_.rows.tolist()))
+        assert proofs[0] == proofs[1]
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
@@ -157,6 +161,15 @@ def test_verbose_shows_each_stage(k, capsys):
         assert text in shown
 
 
+@pytest.fixture
+def _ctrl_c():
+    """A shell makes its background jobs ignore the signal."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_ctrl_c")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_ends_a_scan_after_the_running_tasks(n_jobs):
     calls = itertools.count()
@@ -172,6 +185,7 @@ def test_ctrl_c_ends_a_scan_after_the_running_tasks(n_jobs):
     assert next(calls) < 250_000  # of 4.5 million
 
 
+@pytest.mark.usefixtures("_ctrl_c")
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_ends_a_long_run_of_highs_and_its_process(monkeypatch):
     monkeypatch.setattr("skanticluster._constraints.highs.MAX_BLOCKING_SECONDS", 1e-6)
