@@ -25,6 +25,8 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            # The shared entries of the docstrings are filled in on import.
+            force_inspection: true
             docstring_section_style: list
             merge_init_into_class: true
             show_root_heading: true

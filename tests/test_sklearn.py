@@ -48,9 +48,9 @@ GRID = {"n_neighbors": [3, 7]}
     ]
     + [
         MaxDispersionBipartitioner(metric="nan_euclidean"),
-        Anticlustering(3, objective="kplus"),
+        Anticlustering(3, objective="kplus", effort=0),
         TableEncoder(),
-        Anticlustering(transformer="auto"),
+        Anticlustering(transformer="auto", effort=0),
     ]
 )
 @pytest.mark.filterwarnings("ignore:.*no observed feature")
