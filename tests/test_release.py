@@ -1,7 +1,12 @@
-"""Programs and pickles made with release 0.1.0 keep working."""
+"""Programs and pickles made with a release keep working.
+
+Format version 1 is commit 8c09f6e, and version 2 is commit 87b3d3a. `stored.py` makes the pickles.
+"""
 
 import inspect
 import pickle
+import runpy
+import sys
 from functools import reduce
 from pathlib import Path
 
@@ -10,15 +15,15 @@ import pytest
 from sklearn.base import clone
 from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
+from stored import FOLDER, X, public_names, raw_table, y
 
 import skanticluster
-import skanticluster.plot
-import skanticluster.reference
 
 METRIC = "metric='euclidean', metric_params=None"
-SEARCH = f"{METRIC}, tie_break='representative', n_jobs=None, random_state=0, verbose=0"
+RUN = "n_jobs=None, random_state=0, verbose=0"
+SEARCH = f"{METRIC}, tie_break='representative', {RUN}"
 FIT = "self, X, y=None, *, stratify=None, groups=None, cannot_link=None"
-SIGNATURES = {
+VERSION_1 = {
     "MaxDispersionBipartitioner": f"sizes=None, *, {SEARCH}",
     "MaxDispersionBipartitioner.fit": FIT,
     "MaxDispersionBipartitioner.fit_predict": FIT,
@@ -39,18 +44,48 @@ SIGNATURES = {
     "reference.optdispf": "X, sizes, *, metric='euclidean', coloring='dp'",
     "reference.optdispf_heap": "X, sizes, *, metric='euclidean', selection='heap'",
 }
+SEARCH = f"{METRIC}, tie_break='representative', slack=0.0, {RUN}"
+HOLD_OUT = (
+    "train_size=None, shuffle=False, stratify=None, groups=None, transformer=None, effort=1.0, "
+    + SEARCH
+)
+VERSION_2 = {
+    "MaxDispersionBipartitioner": f"sizes=None, *, transformer=None, {SEARCH}",
+    "MaxDispersionPartitioner": "n_clusters=3, *, sizes=None, effort=1.0, transformer=None, "
+    + SEARCH,
+    "Anticlustering": "n_clusters=2, *, sizes=None, objective='representative', effort=1.0, "
+    f"transformer=None, {METRIC}, {RUN}",
+    **{
+        f"{estimator}.{method}": f"{FIT}, fixed=None"
+        for estimator in (
+            "MaxDispersionBipartitioner",
+            "MaxDispersionPartitioner",
+            "Anticlustering",
+        )
+        for method in ("fit", "fit_predict")
+    },
+    "DispersionSplit": "n_splits=5, *, n_repeats=1, test_size=None, stratify=False, "
+    f"transformer=None, effort=1.0, {SEARCH}",
+    "train_test_split": f"*arrays, test_size=0.25, {HOLD_OUT}",
+    "train_val_test_split": f"*arrays, val_size=0.15, test_size=0.15, {HOLD_OUT}",
+    "TableEncoder": "",
+    "TableEncoder.fit": "self, X, y=None",
+    "TableEncoder.transform": "self, X",
+    "TableEncoder.get_feature_names_out": "self, input_features=None",
+    "balance_table": "X, labels",
+    "moment_ratio": "X, labels",
+}
 FITTED = {
     *("labels_", "dispersion_", "upper_bound_", "is_optimal_", "closest_pair_"),
     *("constrained_", "certificate_", "n_features_in_"),
 }
-# What the estimators in `pickles` were fitted on.
-X, y = np.random.default_rng(0).normal(size=(30, 2)), np.arange(30) % 2
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+each_version = pytest.mark.parametrize("version", [1, 2])
 
 
-def load(name):
-    return pickle.loads((Path(__file__).parent / "pickles" / f"{name}-v1.pickle").read_bytes())
+def load(name, version):
+    return pickle.loads((FOLDER / f"{name}-v{version}.pickle").read_bytes())
 
 
 def parameters(function):
@@ -58,9 +93,9 @@ def parameters(function):
     return [(parameter.name, parameter.kind, parameter.default) for parameter in found]
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_released_parameters_keep_their_order_kind_and_default(name):
-    released = parameters(eval(f"lambda {SIGNATURES[name]}: None"))
+@pytest.mark.parametrize(("name", "signature"), [*VERSION_1.items(), *VERSION_2.items()])
+def test_released_parameters_keep_their_order_kind_and_default(name, signature):
+    released = parameters(eval(f"lambda {signature}: None"))
     current = parameters(reduce(getattr, name.split("."), skanticluster))
     assert [parameter for parameter in current if parameter in released] == released
     for _, kind, default in set(current) - set(released):
@@ -68,6 +103,30 @@ def test_released_parameters_keep_their_order_kind_and_default(name):
         assert default is not inspect.Parameter.empty
 
 
+def test_the_example_takes_its_released_flags(tmp_path, monkeypatch, capsys):
+    rows = [f"Zoë {row // 2};{row % 4 // 2};{row},5;{row % 5}" for row in range(12)]
+    (tmp_path / "in.csv").write_text("\n".join(["who;ill;a;b", *rows]), encoding="latin-1")
+    flags = "--batches 3 --numeric a b --stratify ill --together who --encoding latin-1 --decimal ,"
+    monkeypatch.setattr(
+        sys, "argv", ["", str(tmp_path / "in.csv"), *flags.split(), "--slack", ".1"]
+    )
+    example = Path(__file__).parents[1] / "examples" / "assign_batches.py"
+    runpy.run_path(str(example), run_name="__main__")
+    header, *printed = (line.split(",") for line in capsys.readouterr().out.splitlines())
+    assert header == ["who", "ill", "a", "b", "batch"]
+    assert len({(row[0], row[-1]) for row in printed}) == 6
+    assert {(row[1], row[-1]) for row in printed} == {(ill, at) for ill in "01" for at in "123"}
+
+
+@each_version
+def test_every_public_name_loads_from_its_old_path(version):
+    stored = load("names", version)
+    assert len(stored) == {1: 11, 2: 16}[version]
+    assert stored.items() <= public_names().items()
+    assert [len(part) for part in load("partial", version)(X)] == [24, 6]
+
+
+@each_version
 @pytest.mark.parametrize(
     ("name", "stratify", "dispersion", "pair", "certificate"),
     [
@@ -75,8 +134,10 @@ def test_released_parameters_keep_their_order_kind_and_default(name):
         ("partitioner", y, 0.33203453502024716, (2, 5), ("clique", [2, 5, 11, 14])),
     ],
 )
-def test_pickled_estimators_open_whole_and_refit(name, stratify, dispersion, pair, certificate):
-    model = load(name)
+def test_pickled_estimators_open_whole_and_refit(
+    version, name, stratify, dispersion, pair, certificate
+):
+    model = load(name, version)
     assert set(vars(model)) >= FITTED
     assert (model.dispersion_, model.closest_pair_) == (dispersion, pair)
     assert (model.certificate_.kind, model.certificate_.rows.tolist()) == certificate
@@ -86,11 +147,35 @@ def test_pickled_estimators_open_whole_and_refit(name, stratify, dispersion, pai
         assert estimator.dispersion_ == pytest.approx(dispersion)
 
 
-def test_a_pickled_splitter_prints_splits_and_searches():
-    splitter = load("splitter")
+@each_version
+def test_a_pickled_splitter_prints_splits_and_searches(version):
+    splitter = load("splitter", version)
     fresh = skanticluster.DispersionSplit(3, test_size=0.2, stratify=True)
     assert repr(splitter) == repr(fresh)
     for old, new in zip(splitter.split(X, y), fresh.split(X, y), strict=True):
         assert np.array_equal(old[1], new[1])
     search = clone(GridSearchCV(RidgeClassifier(), {"alpha": [1]}, cv=splitter))
     assert search.fit(X, y).n_splits_ == 3
+
+
+def test_a_pickled_encoder_gives_the_numbers_that_it_gave():
+    encoder, numbers, names = load("encoder", 2)
+    for again in (encoder, pickle.loads(pickle.dumps(encoder))):
+        assert np.array_equal(again.transform(raw_table()), numbers)
+        assert again.get_feature_names_out().tolist() == names
+        assert again.dropped_ == {"id": "distinct", "constant": "constant", "empty": "empty"}
+
+
+@pytest.mark.parametrize("name", ["bipartitioner", "partitioner", "anticlustering"])
+def test_pickled_estimators_keep_their_transformer_and_refit(name):
+    model, table = load(f"raw-{name}", 2), raw_table()
+    features, sizes = model.transformer_.transform(table), np.bincount(model.labels_)
+    assert np.array_equal(features, load("encoder", 2)[1])
+    assert model.feature_names_in_.tolist() == list(table)
+    if name != "anticlustering":
+        assert set(vars(model)) >= FITTED
+        assert skanticluster.dispersion_score(features, model.labels_) == pytest.approx(
+            model.dispersion_
+        )
+    assert repr(model) == repr(clone(model))
+    assert np.array_equal(np.bincount(model.fit_predict(table)), sizes)

@@ -1,0 +1,99 @@
+"""What users may have stored with a release, and the data that it was fitted on.
+
+To guard a release, run this file with that release installed beside the oldest allowed NumPy and
+scikit-learn, whose pickles the newer ones open too: `python tests/stored.py FORMAT_VERSION`.
+"""
+
+import datetime
+import pickle
+import sys
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import skanticluster
+import skanticluster.plot
+import skanticluster.reference
+
+FOLDER = Path(__file__).parent / "pickles"
+X, y = np.random.default_rng(0).normal(size=(30, 2)), np.arange(30) % 2
+
+
+def raw_table():
+    """A column of each kind that `TableEncoder` tells apart, and of each way to read one."""
+    n, rng = 240, np.random.default_rng(0)
+    rows, is_gap = np.arange(n), np.arange(n) % 7 == 0
+    nanoseconds = pd.to_timedelta(rng.integers(10**16, size=n, dtype=np.int64))
+    start = pd.Timestamp("2026-01-01")
+
+    def levels(*choices):
+        return np.array(choices, dtype=object)[rng.integers(len(choices), size=n)]
+
+    columns = {
+        "id": [f"P{row}" for row in rows],
+        "constant": 1,
+        "empty": None,
+        "float": rng.normal(size=n),
+        "gaps": np.where(is_gap, np.nan, rng.integers(20, 80, n)),
+        "gaps_missing": rng.normal(size=n),
+        "only gaps vary": np.where(is_gap, np.nan, 3.0),
+        "large integers": 2**60 + rng.integers(2**20, size=n),
+        "tiny": rng.normal(size=n) * 1e-165,
+        "nullable": pd.array(levels(1, 2, 5, None), "Int64"),
+        "decimal": [Decimal(int(cents)) / 100 for cents in rng.integers(1000, size=n)],
+        "date": (start + nanoseconds).where(~is_gap),
+        "close dates": start + pd.to_timedelta(rng.integers(10**4, size=n)),
+        "zoned": (start + nanoseconds).tz_localize("UTC").tz_convert("Asia/Tokyo"),
+        "date as text": [f"2026-02-{1 + row % 28:02}" if row % 9 else " " for row in rows],
+        "period": pd.period_range("2000-01", periods=n, freq="M"),
+        "duration": nanoseconds,
+        "time": [datetime.time(row % 24, row % 60) for row in rows],
+        "boolean": rng.random(n) < 0.3,
+        "boolean with gaps": levels(True, False, None),
+        "two levels": levels("f", "m", "m"),
+        "one level with gaps": levels("yes", None),
+        "text": levels("north", "south", "missing", "", None),
+        "digits": levels("1", "1.0", "2", "3+"),
+        "many levels": [f"shop {min(row % 100, 80)}" for row in rows],
+        "integer levels": pd.Categorical(levels(1, 2, 3)),
+        "integer levels with gaps": pd.Categorical(levels(1, 2, 10, None)),
+        "float levels": pd.Categorical(levels(0.5, 1.0, 2.0)),
+        "intervals": pd.cut(rng.random(n), 3),
+        "ordered": pd.Categorical(levels("low", "high", None), ["low", "mid", "high"], True),
+        "ordered integers with gaps": pd.Categorical(levels(3, 1, 2, None), [3, 1, 2], True),
+    }
+    return pd.DataFrame(columns)
+
+
+def public_names():
+    modules = (skanticluster, skanticluster.plot, skanticluster.reference)
+    return {name: getattr(module, name) for module in modules for name in module.__all__}
+
+
+def objects():
+    """Return what to store, by file name."""
+    table, stored = raw_table(), {"names": public_names()}
+    stored["partial"] = partial(skanticluster.train_test_split, test_size=0.2)
+    if not hasattr(skanticluster, "TableEncoder"):
+        return stored
+    encoder = skanticluster.TableEncoder().fit(table)
+    options = {"transformer": "auto", "slack": 0.5}
+    return stored | {
+        "encoder": (encoder, encoder.transform(table), encoder.get_feature_names_out().tolist()),
+        "raw-bipartitioner": skanticluster.MaxDispersionBipartitioner(**options).fit(table),
+        "raw-partitioner": skanticluster.MaxDispersionPartitioner(**options).fit(table),
+        "raw-anticlustering": skanticluster.Anticlustering(3, transformer="auto").fit(table),
+        "bipartitioner": skanticluster.MaxDispersionBipartitioner([20, 10], metric="cityblock").fit(
+            X
+        ),
+        "partitioner": skanticluster.MaxDispersionPartitioner().fit(X, stratify=y),
+        "splitter": skanticluster.DispersionSplit(3, test_size=0.2, stratify=True),
+    }
+
+
+if __name__ == "__main__":
+    for name, stored in objects().items():
+        (FOLDER / f"{name}-v{sys.argv[1]}.pickle").write_bytes(pickle.dumps(stored))
