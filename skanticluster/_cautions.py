@@ -27,12 +27,12 @@ class Cautions:
         # The other objectives leave much of the energy to chance.
         self._limit = 1.0 if objective in ("representative", "diversity") else 2.0
 
-    def check(self, labels: Array, is_hold_out: bool) -> None:
-        """Check a hold-out, whose label 0 trains, or the folds of a k-fold."""
+    def check(self, labels: Array, n_held_out: int) -> None:
+        """Check the folds of a k-fold, or a training set and the parts held out after it."""
         if self._checks_likeness and np.bincount(labels).min() >= _MIN_ROWS:
             self._check_likeness(labels)
         if self._checks_copies:
-            self._check_copies(labels, is_hold_out)
+            self._check_copies(labels, n_held_out)
 
     def _check_likeness(self, labels: Array) -> None:
         if (ratio := self._partitioning.unlikeness(labels)) > self._limit:
@@ -45,11 +45,11 @@ class Cautions:
                 stacklevel=5,
             )
 
-    def _check_copies(self, labels: Array, is_hold_out: bool) -> None:
+    def _check_copies(self, labels: Array, n_held_out: int) -> None:
         ids, sizes = self._row_ids, np.bincount(labels)
         n_others = np.bincount(ids)[ids] - 1
-        if is_hold_out:
-            is_test, trained = labels > 0, sizes[0] / len(labels)
+        if n_held_out:
+            is_test, trained = (labels > 0) & (labels <= n_held_out), sizes[0] / len(labels)
             leaks = np.bincount(ids, labels == 0)[ids] > 0
         else:
             is_test, trained = np.ones(len(labels), bool), 1 - 1 / len(sizes)

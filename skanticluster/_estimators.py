@@ -11,12 +11,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from ._constraints import check_constraints, check_sizes
-from ._distances import SPARSE_METRICS, read_rows
+from ._distances import SPARSE_METRICS
 from ._docs import shared_entries
-from ._options import Options, check_count
+from ._options import Options, check_count, check_objective, check_options, check_tie_break
 from ._partition import Partitioning
 from ._solver import Report, enough
-from ._tables import has_misleading_index, transformed
+from ._tables import has_misleading_index
 from ._typing import Array, Metric, Seed
 
 _Self = TypeVar("_Self", bound="_BasePartitioner")
@@ -28,6 +28,9 @@ class _BasePartitioner(BaseEstimator):
     sizes: ArrayLike | None
     metric: Metric
     metric_params: Mapping[str, Any] | None
+    n_jobs: int | None
+    random_state: Seed
+    verbose: int
     # A default on the class serves pickles made before the parameter existed.
     transformer: Any = None
 
@@ -53,10 +56,9 @@ class _BasePartitioner(BaseEstimator):
         self : object
             The fitted estimator.
         """
-        options = Options.of(self)
+        options = self._options()
         n_clusters = check_count("n_clusters", getattr(self, "n_clusters", 2), minimum=1)
-        features, transformer = transformed(X, self.transformer, self.metric)
-        rows = read_rows(features, self.metric, self.metric_params)
+        rows, transformer = options.read(X)
         sizes = check_sizes(self.sizes, n_clusters, rows.distances.n_samples)
         constraints = check_constraints(sizes, stratify, groups, cannot_link, fixed)
         if cannot_link is not None and len(constraints.links) and has_misleading_index(X):
@@ -104,6 +106,21 @@ class _BasePartitioner(BaseEstimator):
         given = {"stratify": stratify, "groups": groups, "cannot_link": cannot_link}
         # A subclass that overrides `fit` need not know of `fixed`.
         return self.fit(X, y, **given, **({} if fixed is None else {"fixed": fixed})).labels_
+
+    def _options(self) -> Options:
+        return check_options(
+            transformer=self.transformer,
+            metric=self.metric,
+            metric_params=self.metric_params,
+            n_jobs=self.n_jobs,
+            random_state=self.random_state,
+            verbose=self.verbose,
+            **self._goal(),
+        )
+
+    def _goal(self) -> dict[str, Any]:
+        """Return the options in which the estimators differ."""
+        raise NotImplementedError
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -191,6 +208,10 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
         self.random_state = random_state
         self.verbose = verbose
 
+    def _goal(self) -> dict[str, Any]:
+        objective = check_tie_break(self.tie_break)
+        return {"objective": objective, "slack": self.slack, "effort": 1, "must_prove": True}
+
 
 @shared_entries
 class MaxDispersionPartitioner(_DispersionPartitioner):
@@ -246,6 +267,10 @@ class MaxDispersionPartitioner(_DispersionPartitioner):
         self.random_state = random_state
         self.verbose = verbose
 
+    def _goal(self) -> dict[str, Any]:
+        objective = check_tie_break(self.tie_break)
+        return {"objective": objective, "slack": self.slack, "effort": self.effort}
+
 
 @shared_entries
 class Anticlustering(_BasePartitioner):
@@ -298,3 +323,6 @@ class Anticlustering(_BasePartitioner):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+
+    def _goal(self) -> dict[str, Any]:
+        return {"objective": check_objective(self.objective), "slack": 1, "effort": self.effort}

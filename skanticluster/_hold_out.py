@@ -10,7 +10,8 @@ from sklearn.utils import check_random_state
 
 from ._constraints import check_hold_out
 from ._docs import shared_entries
-from ._split import DispersionSplit, labels_of_splits
+from ._options import Options, check_options, check_tie_break
+from ._split_labels import labels_of_splits
 from ._tables import aligned, shape_of, take
 from ._typing import Metric, Seed
 
@@ -67,18 +68,18 @@ def train_test_split(
     """
     if test_size is None or test_size is _QUARTER:
         test_size = 0.25 if train_size is None else None
-    splitter = DispersionSplit(
+    options = check_options(
         transformer=transformer,
         effort=effort,
         metric=metric,
         metric_params=metric_params,
-        tie_break=tie_break,
+        objective=check_tie_break(tie_break),
         slack=slack,
         n_jobs=n_jobs,
         random_state=random_state,
         verbose=verbose,
     )
-    return _split(splitter, arrays, train_size, {"test_size": test_size}, shuffle, stratify, groups)
+    return _split(options, arrays, train_size, {"test_size": test_size}, shuffle, stratify, groups)
 
 
 @shared_entries
@@ -126,23 +127,23 @@ def train_val_test_split(
     >>> [len(part) for part in train_val_test_split([[row] for row in range(20)])]
     [14, 3, 3]
     """
-    splitter = DispersionSplit(
+    options = check_options(
         transformer=transformer,
         effort=effort,
         metric=metric,
         metric_params=metric_params,
-        tie_break=tie_break,
+        objective=check_tie_break(tie_break),
         slack=slack,
         n_jobs=n_jobs,
         random_state=random_state,
         verbose=verbose,
     )
     held_out = {"val_size": val_size, "test_size": test_size}
-    return _split(splitter, arrays, train_size, held_out, shuffle, stratify, groups)
+    return _split(options, arrays, train_size, held_out, shuffle, stratify, groups)
 
 
 def _split(
-    splitter: DispersionSplit,
+    options: Options,
     arrays: tuple[Any, ...],
     train_size: Any,
     held_out: dict[str, Any],
@@ -155,7 +156,7 @@ def _split(
     if not isinstance(shuffle, bool | np.bool_):
         raise ValueError(f"shuffle must be True or False; got {shuffle!r}.")
     first, *others = arrays
-    pairwise = splitter.metric == "precomputed" and splitter.transformer is None
+    pairwise = options.metric == "precomputed" and options.transformer is None
     if pairwise:
         first = squareform(first) if len(shape_of(first)) == 1 else aligned(first)
     lengths = [
@@ -165,9 +166,9 @@ def _split(
         raise ValueError(f"The arrays have inconsistent lengths {lengths}. Pass one entry per row.")
 
     sizes = check_hold_out(lengths[0], train_size, held_out)
-    labels = next(labels_of_splits(splitter, first, stratify, groups, lambda _: sizes))
+    labels = next(labels_of_splits(options, first, stratify, groups, lambda _: sizes))
     parts = [np.flatnonzero(labels == label) for label in range(1 + len(held_out))]
     if shuffle:
-        parts = list(map(check_random_state(splitter.random_state).permutation, parts))
+        parts = list(map(check_random_state(options.random_state).permutation, parts))
     taken = [take(first, rows, parts[0] if pairwise else None) for rows in parts]
     return taken + [take(array, rows) for array in others for rows in parts]

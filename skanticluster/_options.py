@@ -1,77 +1,109 @@
-"""Check the parameters that steer the search."""
+"""The parameters that the estimators and the splitters share."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ._balance import OBJECTIVES
 from ._budget import Budget
 from ._constraints import Constraints
-from ._distances import Rows
+from ._distances import Rows, read_rows
 from ._parallel import Workers
-from ._typing import Seed
+from ._tables import transformed
+from ._typing import Metric, Seed
 
 
-class Options(NamedTuple):
-    """The parameters that steer the search."""
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to read the rows and how to search, checked."""
 
+    transformer: Any
+    metric: Metric
+    metric_params: Mapping[str, Any] | None
     objective: str
     slack: float
     effort: float
-    # Whether the caller can set `effort`, and so expects it to end a search.
-    takes_effort: bool
+    # Whether the caller has no `effort` to end a search with, and is promised a proof instead.
+    must_prove: bool = False
     workers: Workers
     random_state: Seed
     verbose: int
 
-    @staticmethod
-    def of(owner: Any) -> "Options":
-        """Read and check the options of an estimator or splitter."""
-        effort, slack = getattr(owner, "effort", 1.0), getattr(owner, "slack", 1.0)
-        if not (isinstance(effort, Real) and 0 <= float(effort) < np.inf):
-            raise ValueError(f"effort must be a finite number of at least 0; got {effort!r}.")
-        if not (isinstance(slack, Real) and 0 <= float(slack) <= 1):
-            raise ValueError(
-                f"slack must be a number from 0 to 1, the share of the dispersion to give up; "
-                f"got {slack!r}."
-            )
-        name = "tie_break" if hasattr(owner, "tie_break") else "objective"
-        choices = (*OBJECTIVES, "random") if name == "tie_break" else OBJECTIVES
-        objective = getattr(owner, name)
-        if not (isinstance(objective, str) and objective in choices):
-            raise ValueError(f"{name} must be one of {choices}; got {objective!r}.")
-        n_jobs = owner.n_jobs
-        if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
-            raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
-        return Options(
-            objective,
-            float(slack),
-            float(effort),
-            hasattr(owner, "effort"),
-            Workers.of(None if n_jobs is None else int(n_jobs)),
-            owner.random_state,
-            check_count("verbose", owner.verbose, minimum=0),
-        )
-
-    def check_input(self, rows: Rows) -> None:
+    def read(self, X: Any) -> tuple[Rows, Any]:
+        """Return the rows to partition, and the fitted transformer or None."""
+        features, transformer = transformed(X, self.transformer, self.metric)
+        rows = read_rows(features, self.metric, self.metric_params)
         if rows.features is None and self.objective in ("kplus", "variance"):
             raise ValueError(
                 f"The objective {self.objective!r} needs numeric features, and X holds precomputed "
                 "distances or other objects. Pass the features, or use 'representative' or "
                 "'diversity'."
             )
+        return rows, transformer
 
     def budget(self, constraints: Constraints) -> Budget:
         """Set no limit where two anticlusters take polynomial time, or a proof is promised."""
         to_the_end = len(constraints.sizes.counts) == 2 and (
-            constraints.strata.classes is None
-            or (constraints.groups is None and not self.takes_effort)
+            constraints.strata.classes is None or (constraints.groups is None and self.must_prove)
         )
         return Budget.for_effort(np.inf if to_the_end else self.effort)
+
+
+def check_options(
+    *,
+    transformer: Any,
+    metric: Metric,
+    metric_params: Mapping[str, Any] | None,
+    objective: str,
+    slack: Any,
+    effort: Any,
+    n_jobs: Any,
+    random_state: Seed,
+    verbose: Any,
+    must_prove: bool = False,
+) -> Options:
+    """Check the shared parameters, all but the objective, which goes by two names."""
+    if not (isinstance(effort, Real) and 0 <= float(effort) < np.inf):
+        raise ValueError(f"effort must be a finite number of at least 0; got {effort!r}.")
+    if not (isinstance(slack, Real) and 0 <= float(slack) <= 1):
+        raise ValueError(
+            f"slack must be a number from 0 to 1, the share of the dispersion to give up; "
+            f"got {slack!r}."
+        )
+    if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
+    return Options(
+        transformer=transformer,
+        metric=metric,
+        metric_params=metric_params,
+        objective=objective,
+        slack=float(slack),
+        effort=float(effort),
+        must_prove=must_prove,
+        workers=Workers.of(None if n_jobs is None else int(n_jobs)),
+        random_state=random_state,
+        verbose=check_count("verbose", verbose, minimum=0),
+    )
+
+
+def check_objective(value: Any) -> str:
+    return _check_choice("objective", value, OBJECTIVES)
+
+
+def check_tie_break(value: Any) -> str:
+    return _check_choice("tie_break", value, (*OBJECTIVES, "random"))
 
 
 def check_count(name: str, value: Any, minimum: int) -> int:
     if not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     return int(value)
+
+
+def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
+    return value

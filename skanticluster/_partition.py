@@ -38,7 +38,6 @@ class Partitioning:
     def __init__(
         self, rows: Rows, constraints: Constraints, options: Options, *, disperse: bool
     ) -> None:
-        options.check_input(rows)
         self._rows, self._constraints, self._options = rows, constraints, options
         seed = check_random_state(options.random_state).randint(2**31, size=4)
         self._rng = rng = np.random.default_rng(seed)

@@ -1,6 +1,6 @@
 """The cross-validation splitter."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
-from ._cautions import Cautions
-from ._constraints import Sizes, check_constraints, check_hold_out, check_sizes
-from ._distances import read_rows
+from ._constraints import Sizes, check_hold_out, check_sizes
 from ._docs import shared_entries
-from ._options import Options, check_count
-from ._partition import Partitioning
-from ._tables import transformed
+from ._hold_out import train_test_split
+from ._options import Options, check_count, check_options, check_tie_break
+from ._split_labels import labels_of_splits
 from ._typing import Array, Metric, Seed
+
+# Pickles of format version 1 look for `train_test_split` here.
+__all__ = ["DispersionSplit", "train_test_split"]
 
 
 @shared_entries
@@ -115,10 +116,23 @@ class DispersionSplit(BaseCrossValidator):
             Positions of the test rows, ascending.
         """
         is_k_fold = self.test_size is None
-        draws = labels_of_splits(self, X, self._strata(y), groups, self._sizes)
+        draws = labels_of_splits(self._options(), X, self._strata(y), groups, self._sizes)
         for labels in islice(draws, self.n_repeats if is_k_fold else self.get_n_splits()):
             for tested in range(self.n_splits) if is_k_fold else [1]:
                 yield np.flatnonzero(labels != tested), np.flatnonzero(labels == tested)
+
+    def _options(self) -> Options:
+        return check_options(
+            transformer=self.transformer,
+            metric=self.metric,
+            metric_params=self.metric_params,
+            objective=check_tie_break(self.tie_break),
+            slack=self.slack,
+            effort=self.effort,
+            n_jobs=self.n_jobs,
+            random_state=self.random_state,
+            verbose=self.verbose,
+        )
 
     def _strata(self, y: ArrayLike | None) -> ArrayLike | None:
         if not isinstance(self.stratify, bool | np.bool_):
@@ -131,18 +145,3 @@ class DispersionSplit(BaseCrossValidator):
         if self.test_size is None:
             return check_sizes(None, self.n_splits, n_samples)
         return check_hold_out(n_samples, None, {"test_size": self.test_size})
-
-
-def labels_of_splits(
-    splitter: DispersionSplit, X: Any, strata: Any, groups: Any, sizes_for: Callable[[int], Sizes]
-) -> Iterator[Array]:
-    """Yield different partitions of X under the splitter's options, for ever."""
-    options = Options.of(splitter)
-    features, _ = transformed(X, splitter.transformer, splitter.metric)
-    rows = read_rows(features, splitter.metric, splitter.metric_params)
-    constraints = check_constraints(sizes_for(rows.distances.n_samples), strata, groups)
-    partitioning = Partitioning(rows, constraints, options, disperse=options.slack < 1)
-    cautions = Cautions(rows, partitioning, options.objective, constraints.groups is not None)
-    for labels in partitioning.draws():
-        cautions.check(labels, constraints.sizes.is_hold_out)
-        yield labels

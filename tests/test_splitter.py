@@ -234,6 +234,15 @@ def test_copies_on_both_sides_warn_once(form):
         list(splitter.split(given, groups=rows))
 
 
+def test_the_warning_of_copies_counts_no_dropped_row():
+    rows = np.random.default_rng(0).normal(size=(400, 4))
+    rows = np.r_[rows, rows[:50]]
+    with pytest.warns(UserWarning, match="exact copy") as caught:
+        train, test = train_test_split(rows, train_size=360, test_size=60, effort=0.1)
+    n_copies = sum((row == train).all(axis=1).any() for row in test)
+    assert str(caught[0].message).startswith(f"{n_copies} of 60 test rows")
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", [*oracles.DATASETS, "answers"])
 def test_ordinary_data_stays_quiet(name):

@@ -23,7 +23,7 @@ def set_quotas(
     The result depends on neither the distances nor the caller's seed.
     """
     sizes, strata, groups, links, units, fixed, _ = constraints
-    trains = sizes.is_hold_out and strata.is_target
+    trains = sizes.n_held_out > 0 and strata.is_target
     if units is None or groups is None:
         quotas = quotas_for_rows(sizes.counts, strata.classes)
         quotas = training_on_every_class(quotas, budget) if trains else quotas

@@ -13,8 +13,9 @@ class Sizes(NamedTuple):
 
     counts: Array
     shares: Array | None
-    # Whether anticluster 0 is a training set, and the others are held out.
-    is_hold_out: bool = False
+    # If not 0, anticluster 0 is a training set, the next so many are held out, and one more holds
+    # any rows that are dropped.
+    n_held_out: int = 0
 
 
 def check_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:
@@ -79,7 +80,7 @@ def check_hold_out(n_samples: int, train_size: Any, held_out: dict[str, Any]) ->
             "or counts, that leave rows for every part."
         )
     found = np.array(parts + [rest] * (rest > 0 and len(given) == len(names)), np.int64)
-    return Sizes(found, found / n_samples if are_fractions else None, is_hold_out=True)
+    return Sizes(found, found / n_samples if are_fractions else None, len(held_out))
 
 
 def _count(size: Any, n_samples: int, down: bool) -> int:
