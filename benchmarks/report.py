@@ -39,7 +39,7 @@ def machine():
         "numpy",
         "scipy",
         "scikit-learn",
-        "python-sat",
+        "pycryptosat",
         "twinning",
         "kennard-stone",
         "iterative-stratification",

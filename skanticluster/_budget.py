@@ -34,10 +34,10 @@ COSTS: dict[str, dict[str, float]] = {
     "fill": {"calls": 200, "units": 0.12, "groups": 6, "products": 4e-4, "cells": 0.5},
     "repair setup": {"calls": 300, "cells": 0.02, "edges": 0.1},
     "repair step": {"calls": 350, "cells": 0.02, "terms": 0.033},
-    # Exact back ends. A *visit* is a propagation times the clauses per variable. HiGHS spends
-    # time at the root, then on cuts and heuristics before it branches, and then at each node.
-    "SAT setup": {"calls": 15_000, "clauses": 1},
-    "SAT": {"conflicts": 10, "visits": 0.014},
+    # Exact back ends. HiGHS spends time at the root, then on cuts and heuristics before it
+    # branches, and then at each node.
+    "SAT setup": {"calls": 15_000, "clauses": 0.3},
+    "SAT slice": {"calls": 25_000, "clauses": 0.05, "variables": 7},
     "MILP setup": {"calls": 1000, "edges": 5},
     "MILP root": {"calls": 4000, "entries": 10, "squared_entries": 0.01},
     "MILP cuts": {"entries": 800},

@@ -1,7 +1,6 @@
 """The one owner of workers and BLAS threads."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import cache
 from itertools import islice
@@ -119,9 +118,3 @@ def _blas_threads() -> int:
 def _blas() -> ThreadpoolController:
     # Finding the loaded libraries takes longer than a small fit.
     return ThreadpoolController().select(user_api="blas")
-
-
-def off_main_thread(function: Callable[[], Any]) -> Any:
-    """Call a function that, in the main thread, would replace Python's handler of Ctrl-C."""
-    with ThreadPoolExecutor(1) as pool:
-        return pool.submit(function).result()

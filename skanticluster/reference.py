@@ -11,10 +11,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 from scipy.sparse import coo_array, eye_array, kron
 
 from ._constraints import check_sizes
+from ._constraints.highs import INFEASIBLE, OPTIMAL, run_highs
 from ._distances import Distances, read_rows
 from ._typing import Array, Metric
 
@@ -189,11 +190,11 @@ def _solve_ilp(graph: _Graph, sizes: Array) -> _Coloring | None:
         LinearConstraint(kron(incidence, eye_array(k), format="csr"), 0, 1),
     ]
     # No presolve, for the reason given in _constraints/counting.py.
-    binary = {"integrality": 1, "bounds": Bounds(0, 1), "options": {"presolve": False}}
-    result = milp(np.zeros(n * k), constraints=constraints, **binary)
-    if result.status == 2:
+    model = {"c": np.zeros(n * k), "integrality": 1, "bounds": Bounds(0, 1)}
+    result = run_highs(model | {"constraints": constraints}, {"presolve": False})
+    if result.status == INFEASIBLE:
         return None
-    if result.status != 0:
+    if result.status != OPTIMAL:
         raise RuntimeError(f"HiGHS found neither a colouring nor a proof: {result.message}")
     return dict(zip(vertices.tolist(), result.x.reshape(n, k).argmax(axis=1), strict=True))
 

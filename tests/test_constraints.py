@@ -8,7 +8,13 @@ import pandas as pd
 import pytest
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 
-from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner, dispersion_score
+from skanticluster import (
+    Anticlustering,
+    MaxDispersionBipartitioner,
+    MaxDispersionPartitioner,
+    dispersion_score,
+)
+from skanticluster._constraints import check_constraints, check_sizes, quotas_for_rows, verify
 
 
 def class_misses(labellings, k, classes, parts):
@@ -296,3 +302,46 @@ def test_a_spent_budget_is_not_called_infeasible():
     assert "infeasible" not in str(caught.value)
     with pytest.raises(ValueError, match=r"infeasible.*\[0, 1, 2, 3, 4, 5\]"):
         MaxDispersionPartitioner().fit(np.eye(9), cannot_link=wheel)
+
+
+@pytest.mark.parametrize(
+    ("given", "broken"),
+    [
+        ({}, "the sizes or strata"),
+        ({"stratify": [0, 0, 0, 0, 1, 1, 1, 1]}, "the sizes or strata"),
+        ({"cannot_link": [(0, 1)]}, "a cannot_link pair"),
+        ({"fixed": [1] + [-1] * 7}, "a fixed label"),
+    ],
+)
+def test_a_fault_of_the_search_is_caught_before_it_is_returned(given, broken, monkeypatch):
+    wrong = np.arange(8) // (4 if given else 5)
+    monkeypatch.setattr("skanticluster._balance.Balancer.improve", lambda *_: wrong)
+    with pytest.raises(RuntimeError, match=f"breaks {broken}. Please report"):
+        MaxDispersionBipartitioner().fit(np.arange(8)[:, None], **given)
+
+
+def test_the_last_check_catches_a_torn_group():
+    constraints = check_constraints(check_sizes(None, 2, 4), groups=[0, 0, 1, 1])
+    quotas = quotas_for_rows(constraints.sizes.counts, None)
+    verify(np.array([0, 0, 1, 1]), constraints, quotas)
+    with pytest.raises(RuntimeError, match="breaks a group"):
+        verify(np.array([0, 1, 0, 1]), constraints, quotas)
+
+
+def test_links_that_the_budget_cannot_settle_are_not_called_infeasible():
+    rng, hidden = np.random.default_rng(0), np.arange(90) % 3
+    links = np.argwhere(np.triu(rng.random((90, 90)) < 0.08) & (hidden[:, None] != hidden))
+    X, model = rng.normal(size=(90, 2)), Anticlustering(3, objective="variance", effort=0)
+    with pytest.raises(ValueError, match=r"budget ran out before any.*may still exist.*`effort`"):
+        model.fit(X, cannot_link=links)
+    labels = model.set_params(effort=1).fit_predict(X, cannot_link=links)
+    assert (labels[links[:, 0]] != labels[links[:, 1]]).all()
+
+
+def test_sizes_that_the_budget_cannot_settle_are_not_called_infeasible():
+    masses = np.random.default_rng(0).integers(10, 60, size=(3, 4))
+    groups, sizes = np.repeat(np.arange(12), masses.ravel()), masses.sum(axis=1).tolist()
+    X, model = groups[:, None], Anticlustering(3, sizes=sizes, objective="variance", effort=0)
+    with pytest.raises(ValueError, match=r"budget ran out before the sizes.*found are.*`effort`"):
+        model.fit(X, groups=groups)
+    assert np.bincount(model.set_params(effort=1).fit_predict(X, groups=groups)).tolist() == sizes

@@ -13,6 +13,9 @@ from sklearn.preprocessing import scale
 
 from skanticluster import DispersionSplit, MaxDispersionPartitioner, dispersion_score
 from skanticluster._budget import Budget
+from skanticluster._constraints import assign_exactly
+from skanticluster._constraints.quotas import quotas_for_rows
+from skanticluster._graphs import Edges
 from skanticluster._solver.exact import color_exactly
 
 
@@ -71,14 +74,18 @@ def test_a_plain_milp_finds_nothing_better(sizes, seed):
     assert not oracles.can_exceed(oracles.matrix(X), sizes, model.dispersion_)
 
 
-# That nothing exceeds these optima was confirmed with the SAT solver CaDiCaL.
-@pytest.mark.parametrize(("seed", "optimum"), [(23, 3.2420688173568526), (120, 3.116027863851598)])
-def test_graphs_that_the_presolve_of_highs_wrongly_refutes(seed, optimum):
-    rows = np.random.default_rng(seed).choice(5000, 100, replace=False)
-    X = scale(make_friedman1(5000, random_state=0)[0][rows])
-    model = MaxDispersionPartitioner(5, random_state=seed).fit(X)
-    assert model.dispersion_ == model.upper_bound_ == pytest.approx(optimum, rel=1e-12)
-    oracles.assert_consistent(model, oracles.matrix(X), [20] * 5)
+@pytest.mark.parametrize("work", [1e9, np.inf])
+def test_a_graph_that_the_presolve_of_highs_1_12_wrongly_refutes(work):
+    rows = np.random.default_rng(120).choice(5000, 100, replace=False)
+    D = oracles.matrix(scale(make_friedman1(5000, random_state=0)[0][rows]))
+    is_close = (D > 0) & (D < 3.11602786)
+    while (is_loose := is_close.any(axis=1) & (is_close.sum(axis=1) < 5)).any():
+        is_close[is_loose] = is_close[:, is_loose] = False
+    i, j = np.nonzero(np.triu(is_close))
+    edges, quotas = Edges.between(i, j, D[i, j]), quotas_for_rows(np.full(5, 20), None)
+    labels, _ = assign_exactly(edges, quotas, Budget(work), np.random.default_rng(0))
+    assert oracles.count(labels, 5).tolist() == [20] * 5
+    assert (labels[i] != labels[j]).all()
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

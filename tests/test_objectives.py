@@ -5,6 +5,7 @@ import oracles
 import pytest
 from scipy import sparse
 from sklearn.metrics import pairwise_distances
+from sklearn.preprocessing import scale
 
 from skanticluster import (
     Anticlustering,
@@ -21,13 +22,27 @@ OBJECTIVES = ["representative", "kplus", "variance", "diversity"]
 
 def losses(objective, X, labellings):
     """Each objective's loss, over its mean among the labellings."""
-    if objective == "diversity":
+    if objective == "representative":
+        values = representative_losses(X, labellings)
+    elif objective == "diversity":
         D = oracles.matrix(X)
         values = np.array([oracles.energy(D, labels) for labels in labellings])
     else:
         columns = oracles.kplus_columns(X) if objective == "kplus" else X
         values = oracles.between_squares(columns, labellings)
     return values / values.mean()
+
+
+def representative_losses(X, labellings):
+    """The weighted sum of the loss ratios that the method page lists."""
+    sizes = np.bincount(labellings[0])
+    energy, moments = (losses(name, X, labellings) for name in ("diversity", "kplus"))
+    moments *= min(4 * (len(sizes) - 1) ** 2, 24)
+    if sizes.max() <= 1.5 * sizes.min():
+        return energy + moments
+    isolation = scale(np.sort(oracles.matrix(X))[:, 1:5].mean(axis=1))[:, None]
+    mean, spread = (losses("variance", isolation**power, labellings) for power in (1, 2))
+    return energy + moments / 5 + 0.6 * mean + 0.1 * spread
 
 
 @pytest.mark.parametrize("slack", [0, 0.3, 1])
@@ -41,14 +56,12 @@ def test_small_cases_are_near_the_enumerated_best(objective, slack):
         oracles.assert_consistent(model.fit(X), D, sizes)
         least = (1 - slack) * model.upper_bound_ if slack < 1 else 0
         assert least <= model.dispersion_ <= oracles.best_of(D, every) <= model.upper_bound_
-        if objective != "representative":
-            allowed = [oracles.dispersion(D, labels) >= least for labels in every]
-            loss = losses(objective, X, every)
-            excess.append(loss[(every == model.labels_).all(axis=1)][0] - loss[allowed].min())
-    if excess:
-        # In units of a random partition's loss.
-        assert np.mean(excess) < 0.02
-        assert np.mean(np.less(excess, 1e-6)) >= 0.8
+        allowed = [oracles.dispersion(D, labels) >= least for labels in every]
+        loss = losses(objective, X, every)
+        excess.append(loss[(every == model.labels_).all(axis=1)][0] - loss[allowed].min())
+    # In units of a random partition's loss.
+    assert np.mean(excess) < 0.02
+    assert np.mean(np.less(excess, 1e-6)) >= 0.8
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -132,7 +145,7 @@ def test_rows_are_not_sorted_by_what_they_lack(precomputed):
 @pytest.mark.parametrize("kind", ["plain", "ten classes", "small classes", "groups and strata"])
 def test_no_cliff_where_the_lengths_stop_being_held(kind):
     ratios = []
-    for n in (2000, 2100):
+    for n in (2040, 2060):
         rng = np.random.default_rng(0)
         X, given = rng.normal(size=(n, 4)), {}
         if kind != "plain":
@@ -142,7 +155,7 @@ def test_no_cliff_where_the_lengths_stop_being_held(kind):
         labels = Anticlustering(5).fit_predict(X, **given)
         assert moment_ratio(X, labels) < 0.01
         ratios.append(energy_ratio(X, labels))
-    assert ratios[1] < min(1.5 * ratios[0], 0.4)
+    assert ratios[1] < min(1.12 * ratios[0], 0.4)
 
 
 def test_slack_buys_balance_without_a_warning():

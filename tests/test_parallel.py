@@ -1,26 +1,13 @@
-"""Threads, a Dask cluster, progress bars and Ctrl-C."""
-
-import _thread
-import itertools
-import os
-import signal
-import subprocess
-import sys
-import textwrap
-import threading
-import time
+"""Threads, a Dask cluster and progress bars."""
 
 import joblib
 import numpy as np
-import oracles
-import psutil
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
-from scipy.optimize import OptimizeResult
+from processes import in_fresh_process
 from threadpoolctl import threadpool_limits
 
 from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner
-from skanticluster._constraints.highs import run_highs
 from skanticluster._parallel import Workers
 
 
@@ -62,15 +49,6 @@ def test_a_dask_cluster_gets_x_once_and_gives_the_same_labels():
     assert sum(task["nbytes"] for task in stream.data) < X.nbytes / 10
     assert sum(n_scattered for _, n_scattered in received.values()) == 1
     assert sum(n_bytes for n_bytes, _ in received.values()) < 1.5 * X.nbytes
-
-
-def in_fresh_process(script, **environment):
-    """Run a script beyond the reach of the suite's own thread limit; return its output."""
-    prelude = "import numpy as np; from skanticluster import *\n"
-    command = [sys.executable, "-c", prelude + textwrap.dedent(script)]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 def test_fits_leave_blas_as_they_found_it():
@@ -159,56 +137,3 @@ def test_verbose_shows_each_stage(k, capsys):
     shown = capsys.readouterr().err
     for text in ("scan: 100%", f"optimum <= {model.upper_bound_:.6g}", "balance: 100%"):
         assert text in shown
-
-
-@pytest.fixture
-def _ctrl_c():
-    """A shell makes its background jobs ignore the signal."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
-@pytest.mark.usefixtures("_ctrl_c")
-@pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_ends_a_scan_after_the_running_tasks(n_jobs):
-    calls = itertools.count()
-
-    def metric(a, b):
-        if next(calls) == 50_000:
-            _thread.interrupt_main()
-        return abs(a[0] - b[0])
-
-    X = np.random.default_rng(0).random((3000, 1))
-    with pytest.raises(KeyboardInterrupt):
-        MaxDispersionBipartitioner(metric=metric, n_jobs=n_jobs).fit(X)
-    assert next(calls) < 250_000  # of 4.5 million
-
-
-@pytest.mark.usefixtures("_ctrl_c")
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_ends_a_long_run_of_highs_and_its_process(monkeypatch):
-    monkeypatch.setattr("skanticluster._constraints.highs.MAX_BLOCKING_SECONDS", 1e-6)
-    monkeypatch.setattr("skanticluster._solver.exact.quotas.repair", lambda _, start, *rest: start)
-    X, classes = oracles.tight_quadruples(2400)
-    me, children = psutil.Process(), []
-    before = set(me.children())
-
-    def interrupt():
-        while not children:
-            time.sleep(0.2)
-            children.extend(set(me.children()) - before)
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-
-    threading.Thread(target=interrupt, daemon=True).start()
-    with pytest.raises(KeyboardInterrupt):
-        MaxDispersionBipartitioner().fit(X, stratify=classes)
-    assert not psutil.wait_procs(children, timeout=10)[1]
-
-
-def test_highs_gives_the_same_answer_from_a_child_process(monkeypatch):
-    model = {"c": [-1, -2], "integrality": 1, "constraints": ([[2, 3]], 0, 7)}
-    stopped = OptimizeResult(status=1)
-    monkeypatch.setattr("skanticluster._constraints.highs.milp", lambda **_: stopped)
-    assert run_highs(model, {}, seconds=1) is None
-    assert run_highs(model, {}, seconds=np.inf)["fun"] == -4

@@ -1,10 +1,12 @@
 """Cut the units into cells, small enough to hold all the lengths between two anticlusters."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
 from .._distances import largest_magnitude
+from .._interrupts import interruptibly
 from .._typing import Array
 from .lengths import MAX_HELD_ROWS
 
@@ -130,5 +132,6 @@ def main_axes(points: Array, n_axes: int, rng: np.random.Generator, rotate: bool
         return np.ascontiguousarray(points)
     sample = points[rng.choice(len(points), min(512, len(points)), replace=False)]
     sample = sample - sample.mean(axis=0)
-    _, _, axes = np.linalg.svd(sample / (largest_magnitude(sample) or 1.0), full_matrices=False)
+    svd = partial(np.linalg.svd, sample / (largest_magnitude(sample) or 1.0), full_matrices=False)
+    _, _, axes = interruptibly(svd, operations=sample.size * min(sample.shape))
     return points @ axes[:n_axes].T

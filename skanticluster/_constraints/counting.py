@@ -3,17 +3,18 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 from scipy.sparse import csr_array, eye_array, hstack, kron
 
 from .._budget import Budget, work
 from .._graphs import Edges, clique_cover
 from .._typing import Array
-from .highs import MAX_BLOCKING_SECONDS, run_highs
+from .highs import INFEASIBLE, OPTIMAL, OUT_OF_TIME, run_highs
 from .quotas import Quotas
 
 _MAX_VARIABLES = 1500
-_OPTIMAL, _INFEASIBLE = 0, 2
+# With ten times the budget on top. The slowest root that we know of takes 22 s.
+_BACKSTOP_SECONDS = 60
 
 
 def assign_exactly(
@@ -51,9 +52,9 @@ def assign_exactly(
         return None, False
     pinned = _pinned(cliques, item, quotas)
     result = _solve(_model(cliques, contents, copies, quotas, pinned, elastic), n_entries, budget)
-    if result is None or result["x"] is None:
-        return None, result is not None and result["status"] == _INFEASIBLE
-    placed = np.rint(result["x"][: len(first) * k]).astype(np.int64)
+    if result.x is None:
+        return None, result.status == INFEASIBLE
+    placed = np.rint(result.x[: len(first) * k]).astype(np.int64)
     order = rng.permutation(quotas.n_units)
     labels = np.empty(quotas.n_units, np.int64)
     labels[order[np.argsort(item[order], kind="stable")]] = np.repeat(
@@ -62,7 +63,7 @@ def assign_exactly(
     # HiGHS works to a tolerance, which large groups can turn into a whole row.
     if not (elastic or quotas.are_met(labels)):
         return None, False
-    return labels, result["status"] == _OPTIMAL
+    return labels, result.status == OPTIMAL
 
 
 def _node_limit(n_entries: int, budget: Budget) -> int | None:
@@ -76,23 +77,22 @@ def _node_limit(n_entries: int, budget: Budget) -> int | None:
     return 2 + int(allowance / work("MILP node", entries=n_entries))
 
 
-def _solve(model: dict[str, Any], n_entries: int, budget: Budget) -> dict[str, Any] | None:
+def _solve(model: dict[str, Any], n_entries: int, budget: Budget) -> OptimizeResult:
     """Run HiGHS within the budget, and charge for it."""
     # Without a gap, "optimal" means optimal. With its presolve, HiGHS 1.12 calls some feasible
     # models infeasible, so such a run proves nothing.
     options: dict[str, Any] = {"mip_rel_gap": 0.0, "presolve": False}
     if budget.left == np.inf:
         # It does find labels sooner, which is worth a first try where no budget ends the wait.
-        result = run_highs(model, options | {"presolve": True}, np.inf)
-        return result if result and result["x"] is not None else run_highs(model, options, np.inf)
+        result = run_highs(model, options | {"presolve": True})
+        return result if result.x is not None else run_highs(model, options)
     options["node_limit"] = _node_limit(n_entries, budget)
-    seconds = max(budget.left / 5e6, MAX_BLOCKING_SECONDS)
-    result = run_highs(model, options, seconds)
-    if result is None:
-        spent = 1e6 * seconds
+    result = run_highs(model, options, backstop=_BACKSTOP_SECONDS + 10 * budget.left / 1e6)
+    if result.status == OUT_OF_TIME:
+        spent = budget.left
     else:
         # A reached node limit comes back as status 4, without a count.
-        finished = result["status"] in (_OPTIMAL, _INFEASIBLE)
+        finished = result.status in (OPTIMAL, INFEASIBLE)
         n_nodes = (result.get("mip_node_count") or 0) if finished else options["node_limit"]
         spent = work("MILP root", entries=n_entries, squared_entries=n_entries**2)
         if n_nodes > 1:
@@ -100,7 +100,7 @@ def _solve(model: dict[str, Any], n_entries: int, budget: Budget) -> dict[str, A
             spent += work("MILP cuts", entries=n_entries) * min(n_entries / 1600, 1)
             spent += n_nodes * work("MILP node", entries=n_entries)
     budget.spend(spent)
-    if result is None or spent > budget.left / 2:
+    if spent > budget.left / 2:
         budget.max_milp_entries = n_entries / 2
     return result
 

@@ -1,46 +1,42 @@
-"""Run HiGHS so that it ends: it cannot be interrupted, and no node limit bounds its root."""
+"""Run HiGHS so that Ctrl-C gets through, and no clock decides its answer."""
 
-import os
-import pickle
-import subprocess
-import sys
+import warnings
+from functools import partial
 from typing import Any
 
-from scipy.optimize import milp
+import numpy as np
+from scipy.optimize import OptimizeResult, milp
+from sklearn.exceptions import ConvergenceWarning
 
-# How long a call may keep Ctrl-C waiting.
-MAX_BLOCKING_SECONDS = 1.5
-_STOPPED = 1
-_CHILD = """
-import os, pickle, sys
-from scipy.optimize import milp
-model, options = pickle.load(sys.stdin.buffer)
-reply = os.fdopen(os.dup(1), "wb")
-os.dup2(2, 1)  # HiGHS may print
-pickle.dump(dict(milp(**model, options=options)), reply)
-reply.close()
-"""
+from .._interrupts import interruptibly
+
+# After Ctrl-C, a run goes on in the background until its time limit.
+_FIRST_LIMIT_SECONDS = 60.0
+OPTIMAL, OUT_OF_TIME, INFEASIBLE = 0, 1, 2
 
 
 def run_highs(
-    model: dict[str, Any], options: dict[str, Any], seconds: float
-) -> dict[str, Any] | None:
-    """Return the result of `scipy.optimize.milp`, or None if it takes longer than `seconds`.
+    model: dict[str, Any], options: dict[str, Any], backstop: float = np.inf
+) -> OptimizeResult:
+    """Return the result of `scipy.optimize.milp`; after `backstop` seconds, warn and give up.
 
-    What HiGHS has when the clock stops it would depend on the machine, so it is dropped. A
-    long run starts over in a child process, which Ctrl-C can kill.
+    What HiGHS has when its time is up would depend on the machine. So that is dropped, and the run
+    starts over with four times as long.
     """
-    result = milp(**model, options=options | {"time_limit": min(seconds, MAX_BLOCKING_SECONDS)})
-    if result.status == _STOPPED and seconds > MAX_BLOCKING_SECONDS:
-        child = subprocess.run(
-            [sys.executable, "-c", _CHILD],
-            input=pickle.dumps((model, options | {"time_limit": seconds})),
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            capture_output=True,
-        )
-        if child.returncode:
-            raise RuntimeError(
-                f"The process that ran HiGHS failed: {child.stderr.decode(errors='replace')}"
+    seconds = min(_FIRST_LIMIT_SECONDS, backstop)
+    while True:
+        # The thread has a second use. HiGHS keeps a thread pool for each thread that calls it, and
+        # hangs on one that a fork has inherited.
+        result = interruptibly(partial(milp, **model, options=options | {"time_limit": seconds}))
+        if result.status != OUT_OF_TIME:
+            return result
+        if seconds >= backstop:
+            warnings.warn(
+                f"The integer solver was stopped after {seconds:.0f} seconds, far beyond its "
+                "budget. The result is valid, but a faster or less busy machine may find another. "
+                "A higher `effort` waits longer.",
+                ConvergenceWarning,
+                stacklevel=2,
             )
-        result = pickle.loads(child.stdout)
-    return None if result["status"] == _STOPPED else dict(result)
+            return OptimizeResult(status=OUT_OF_TIME, x=None)
+        seconds = min(4 * seconds, backstop)

@@ -2,9 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy.spatial import distance
 
+from .._interrupts import interruptibly
 from .._typing import Array
 from .sieve import Sieve
 
@@ -83,6 +87,18 @@ class Distances(ABC):
         return np.sqrt(np.abs(block, out=block), out=block) if self.squared else block
 
 
+def cdist(left: Array, right: Array, metric: str = "euclidean", **params: Any) -> Array:
+    """Call SciPy's `cdist`, which on wide rows can take many seconds, so that Ctrl-C works."""
+    call = partial(distance.cdist, left, right, metric, **params)
+    return interruptibly(call, operations=left.size * len(right))
+
+
+def product(left: Array, right: Array, out: Array | None = None) -> Array:
+    """Multiply two matrices so that Ctrl-C works. BLAS takes about 50 steps to one of `cdist`."""
+    call = partial(np.matmul, left, right, out=out)
+    return interruptibly(call, operations=left.size * right.shape[1] / 50)
+
+
 def chunks(rows: Array, size: int) -> list[Array]:
     """Cut an array into consecutive views of at most `size` entries."""
     return [rows[start : start + size] for start in range(0, len(rows), size)]
@@ -132,13 +148,13 @@ def out_of_range(why: str) -> ValueError:
     )
 
 
-def undo_unit(distance: Array, unit: float, squared: bool) -> Array:
+def undo_unit(values: Array, unit: float, squared: bool) -> Array:
     """Scale back, in place, distances between rows that were divided by `safe_unit`."""
     if unit != 1:
-        distance *= unit
+        values *= unit
         if squared:
-            distance *= unit
-    return distance
+            values *= unit
+    return values
 
 
 def undefined_distance(metric: str, first: int, second: int, why: str) -> ValueError:

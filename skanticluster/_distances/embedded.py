@@ -4,10 +4,9 @@ from abc import abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from .base import Distances, chunks, largest_magnitude, safe_unit, tiles, undo_unit
+from .base import Distances, cdist, chunks, largest_magnitude, product, safe_unit, tiles, undo_unit
 from .products import ProductFilter
 from .sieve import Sieve
 from .tree import few_pairs_within, nearby_boxes, pairs_within
@@ -130,7 +129,7 @@ def _euclidean(left: Array, right: Array) -> Array:
     centre = left.mean(axis=0)
     a, b = left - centre, right - centre
     magnitude = np.add.outer(np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b))
-    squares = (-2 * a) @ b.T
+    squares = product(-2 * a, b.T)
     squares += magnitude
     i, j = np.nonzero(squares < 1e-6 * magnitude)
     if len(i) > 4 * len(left):

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
-from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from .base import Distances, safe_unit, undefined_distance
+from .base import Distances, cdist, safe_unit, undefined_distance
 
 # A formula such as 1 - cos can fall this far below zero in float32.
 _NEGATIVE_NOISE = 1e-6

@@ -4,10 +4,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from .base import chunks, out_of_range
+from .base import cdist, chunks, out_of_range
 
 
 class Norm:

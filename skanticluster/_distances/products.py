@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from .base import product
 
 
 class ProductFilter:
@@ -48,7 +49,7 @@ class ProductFilter:
         # Reused, because Dask's workers hand freed memory back at once and must fault it in again.
         if self._tile.shape != (len(left), len(right)):
             self._tile = np.empty((len(left), len(right)), left.dtype)
-        tile = np.matmul(left, right.T, out=self._tile)
+        tile = product(left, right.T, out=self._tile)
         reach = min(radius * self._scale, 1e18)
         underflow = self._left.shape[1] * 2.0**36 * float(self._info.tiny)
         return np.flatnonzero(tile <= reach**2 * (1 + 4 * float(self._info.eps)) + underflow)

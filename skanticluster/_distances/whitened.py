@@ -1,11 +1,13 @@
 """The seuclidean and mahalanobis metrics, with V and VI taken once from all of X."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._interrupts import interruptibly
 from .._typing import Array
-from .base import centred
+from .base import centred, product
 from .embedded import Embedded
 from .norms import Norm
 
@@ -21,15 +23,17 @@ class Whitened(Embedded):
         extent = np.maximum(points.max(axis=0), -points.min(axis=0))
         reach = extent * factor if factor.ndim == 1 else extent @ np.abs(factor)
         error = 8 * (X.shape[1] + 2) * _EPS * float(reach.sum())
-        points = np.multiply(points, factor, out=points) if factor.ndim == 1 else points @ factor
+        points = (
+            np.multiply(points, factor, out=points) if factor.ndim == 1 else product(points, factor)
+        )
         super().__init__(np.ascontiguousarray(points), point_error=error)
 
     def paired(self, first: Array, second: Array) -> Array:
         # Subtract before mapping, or far from the centre small differences lose digits.
         # einsum, because BLAS may round a row differently from one batch to the next.
         subscripts = "ij,j->ij" if self._factor.ndim == 1 else "ij,jk->ik"
-        mapped = np.einsum(subscripts, self._X[first] - self._X[second], self._factor)
-        return Norm().of(mapped)
+        mapping = partial(np.einsum, subscripts, self._X[first] - self._X[second], self._factor)
+        return Norm().of(interruptibly(mapping, operations=len(first) * self._factor.size))
 
 
 def seuclidean(X: Array, V: Any = None) -> Whitened:
@@ -52,7 +56,8 @@ def mahalanobis(X: Array, VI: Any = None) -> Whitened:
         return Whitened(X, _matrix_root(_check_parameter("VI", VI, (X.shape[1],) * 2)))
     scale = _inverse_deviation(X)
     # The SVD of the data resolves twice as many digits as that of the covariance.
-    _, spread, axes = np.linalg.svd(np.linalg.qr(centred(X) * scale, "r"), full_matrices=False)
+    triangle = interruptibly(lambda: np.linalg.qr(centred(X) * scale, "r"))
+    _, spread, axes = interruptibly(partial(np.linalg.svd, triangle, full_matrices=False))
     spread /= np.sqrt(max(len(X) - 1, 1))
     # A direction carries the rounding of the columns that it is made of, and of the SVD. The
     # cap keeps a column whose own variation is only a few of its last digits.
@@ -75,7 +80,9 @@ def _inverse_deviation(X: Array) -> Array:
 def _matrix_root(VI: Array) -> Array:
     scale = np.sqrt(np.abs(VI.diagonal()))
     scale[scale == 0] = 1
-    values, vectors = np.linalg.eigh((VI + VI.T) / 2 / np.outer(scale, scale))
+    values, vectors = interruptibly(
+        lambda: np.linalg.eigh((VI + VI.T) / 2 / np.outer(scale, scale))
+    )
     if values[0] < -1e-6 * abs(values[-1]):
         raise ValueError(
             "VI is not positive semi-definite, so some distances are undefined. "

@@ -1,17 +1,20 @@
-"""Exact graph colouring, by the SAT solver CaDiCaL."""
+"""Exact graph colouring, by the SAT solver CryptoMiniSat."""
+
+from functools import partial
 
 import numpy as np
-from pysat.solvers import Cadical153
+from pycryptosat import Solver
 from scipy.sparse import csr_array, triu
 
 from ..._budget import Budget, work
 from ..._distances import chunks
 from ..._graphs import neighbors
-from ..._parallel import off_main_thread
+from ..._interrupts import keeping_ctrl_c
 from ..._typing import Array
 
 _MAX_CLAUSES = 2_000_000
-_SLICE_WORK = 1e5
+# Slices of 300 to 3,000 conflicts do equally well.
+_SLICE_CONFLICTS = 1000
 _N_CLIQUES = 48
 
 
@@ -20,51 +23,45 @@ def color_exactly(
 ) -> tuple[Array | None, bool]:
     """Return a colouring with k colours or None, and whether that answer is proven.
 
-    The solver runs in slices that are counted in conflicts, so that results repeat and
-    Ctrl-C gets through. It stops when one attempt's share of the budget is spent.
+    The solver runs in slices that are counted in conflicts, so that results repeat. It
+    stops when one attempt's share of the budget is spent.
     """
     n_clauses, allowance = graph.nnz // 2 * k, budget.share(2e5)
-    setup = work("SAT setup", clauses=n_clauses)
-    if n_clauses > _MAX_CLAUSES or setup > allowance / 2:
+    spent = work("SAT setup", clauses=n_clauses)
+    per_slice = work("SAT slice", clauses=n_clauses, variables=graph.shape[0] * k)
+    if n_clauses > _MAX_CLAUSES or spent + per_slice > allowance:
         return None, False
     # The solver starts from the order of the variables, so the busiest vertices go first. Its
     # time varies tenfold with that order, and the jitter gives each new attempt a new chance.
     order = np.argsort(-np.diff(graph.indptr) * rng.uniform(1, 1.1, graph.shape[0]))
-    graph = graph[order][:, order]
-    # Variable number [v, c] says that vertex v has colour c.
-    variables = 1 + np.arange(graph.shape[0] * k).reshape(-1, k)
-    with Cadical153() as solver:
-        # Its stable mode alone colours our graphs several times sooner, and refutes as fast.
-        solver.configure({"stabilizeonly": 1})
-        solver.append_formula(variables.tolist())
-        for edges in chunks(np.column_stack(triu(graph).nonzero()), 2**16 // k + 1):
-            solver.append_formula((-variables[edges]).transpose(0, 2, 1).reshape(-1, 2).tolist())
-        # Colours can be renamed, so those of a clique may be fixed. That spares up to k! cases.
-        for color, vertex in enumerate(_central_clique(graph)[:k]):
-            solver.add_clause([int(variables[vertex, color])])
-
-        answer, spent, n_conflicts = None, setup, 200
-        while answer is None and spent < allowance:
-            solver.conf_budget(n_conflicts)
-            answer = off_main_thread(solver.solve_limited)
-            done = solver.accum_stats()
-            before, spent = (
-                spent,
-                setup
-                + work(
-                    "SAT",
-                    conflicts=done["conflicts"],
-                    visits=done["propagations"] * n_clauses / variables.size,
-                ),
-            )
-            n_conflicts = int(
-                np.clip(n_conflicts * _SLICE_WORK / max(spent - before, 1), 100, 5000)
-            )
-        budget.spend(spent)
-        if not answer:
-            return None, answer is not None
-        colors = (np.reshape(solver.get_model(), variables.shape) > 0).argmax(axis=1)
+    solver = _solver_for(graph[order][:, order], k)
+    is_colorable, truth = None, ()
+    while is_colorable is None and spent < allowance:
+        is_colorable, truth = keeping_ctrl_c(partial(solver.solve, confl_limit=_SLICE_CONFLICTS))
+        spent += per_slice
+    budget.spend(spent)
+    if not is_colorable:
+        return None, is_colorable is not None
+    colors = np.array(truth[1:], bool).reshape(-1, k).argmax(axis=1)
     return colors[np.argsort(order)], True
+
+
+def _solver_for(graph: csr_array, k: int) -> Solver:
+    """State that each vertex has a colour, and no two neighbours the same one."""
+    solver = Solver()
+
+    def add(clauses: Array) -> None:
+        solver.add_clauses(np.pad(clauses, ((0, 0), (0, 1))).ravel())  # a zero ends a clause
+
+    # Variable number [v, c] says that vertex v has colour c.
+    variables = 1 + np.arange(graph.shape[0] * k, dtype=np.int32).reshape(-1, k)
+    add(variables)
+    for edges in chunks(np.column_stack(triu(graph).nonzero()), 2**16 // k + 1):
+        add(-variables[edges].transpose(0, 2, 1).reshape(-1, 2))
+    # Colours can be renamed, so those of a clique may be fixed. That spares up to k! cases.
+    clique = _central_clique(graph)[:k]
+    add(variables[clique, np.arange(len(clique)), None])
+    return solver
 
 
 def _central_clique(graph: csr_array) -> list[int]:

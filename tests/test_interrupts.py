@@ -1,0 +1,179 @@
+"""Ctrl-C, forks and clocks: what compiled code must not do to the caller's process."""
+
+import _thread
+import itertools
+import signal
+import sys
+
+import numpy as np
+import oracles
+import pytest
+from processes import in_fresh_process
+from scipy.optimize import OptimizeResult
+from sklearn.exceptions import ConvergenceWarning
+
+from skanticluster import MaxDispersionBipartitioner, MaxDispersionPartitioner
+from skanticluster._constraints import highs
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork")
+
+
+@pytest.fixture
+def _ctrl_c():
+    """A shell makes its background jobs ignore the signal."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_ctrl_c")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_ends_a_scan_after_the_running_tasks(n_jobs):
+    calls = itertools.count()
+
+    def metric(a, b):
+        if next(calls) == 50_000:
+            _thread.interrupt_main()
+        return abs(a[0] - b[0])
+
+    X = np.random.default_rng(0).random((3000, 1))
+    with pytest.raises(KeyboardInterrupt):
+        MaxDispersionBipartitioner(metric=metric, n_jobs=n_jobs).fit(X)
+    assert next(calls) < 250_000  # of 4.5 million
+
+
+LONG_CALLS = {
+    "HiGHS": """
+        from skanticluster._constraints import highs
+        from skanticluster._solver.exact import quotas
+        highs.milp, quotas.repair = interrupted(highs.milp), lambda _, start, *rest: start
+        X, classes = oracles.tight_quadruples(2400)
+        fit = lambda: MaxDispersionBipartitioner().fit(X, stratify=classes)
+    """,
+    "SAT": """
+        from skanticluster._solver.exact import sat
+        sat._SLICE_CONFLICTS, sat.keeping_ctrl_c = 10**6, interrupted(sat.keeping_ctrl_c)
+        graph = sparse.csr_array(squareform(rng.random(300 * 299 // 2) < 0.1))
+        fit = lambda: sat.color_exactly(graph, 9, sat.Budget(2e5), rng)
+    """,
+    "cdist": """
+        from scipy.spatial import distance
+        distance.cdist, X = interrupted(distance.cdist), rng.random((120, 20_000))
+        fit = lambda: MaxDispersionBipartitioner(metric="minkowski", metric_params={"p": 3}).fit(X)
+    """,
+    "LAPACK": """
+        np.linalg.svd, X = interrupted(np.linalg.svd), rng.random((1600, 1500))
+        fit = lambda: MaxDispersionBipartitioner(metric="mahalanobis").fit(X)
+    """,
+}
+
+
+@posix_only
+@pytest.mark.parametrize("library", LONG_CALLS)
+def test_ctrl_c_does_not_wait_for_compiled_code(library):
+    before = """
+        import os, signal, threading
+        from scipy import sparse
+        from scipy.spatial.distance import squareform
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        rng, timer = np.random.default_rng(0), threading.Timer(0.2, os.kill, (os.getpid(), 2))
+
+        def interrupted(function):
+            def call(*args, **kwargs):
+                if timer.ident is None:
+                    timer.start()
+                return function(*args, **kwargs)
+            return call
+    """
+    after = """
+        try:
+            fit()
+        except KeyboardInterrupt:
+            timer.join()
+            print(len(sys._current_frames()) - 1, "still running")
+    """
+    assert in_fresh_process(before, LONG_CALLS[library], after) == "1 still running\n"
+
+
+@posix_only
+def test_sat_solvers_in_threads_leave_ctrl_c_to_python():
+    script = """
+        import signal
+        from concurrent.futures import ThreadPoolExecutor
+        from scipy import sparse
+        from scipy.spatial.distance import squareform
+        from skanticluster._solver.exact import sat
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        def color(seed):
+            rng = np.random.default_rng(seed)
+            graph = sparse.csr_array(squareform(rng.random(300 * 299 // 2) < 0.1))
+            sat.color_exactly(graph, 9, sat.Budget(2e5 + 1e5 * seed), rng)
+
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(color, range(3)))
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            print("caught")
+    """
+    assert in_fresh_process(script) == "caught\n"
+
+
+@posix_only
+def test_a_fork_after_highs_has_run_on_four_threads_does_not_hang():
+    script = """
+        import multiprocessing
+        from skanticluster._constraints import highs
+        from skanticluster._solver.exact import quotas
+        milp, calls, quotas.repair = highs.milp, [], lambda _, start, *rest: start
+
+        def on_four_threads(options, **model):
+            calls.append(1)
+            return milp(**model, options=options | {"threads": 4})
+
+        def fit(n):
+            X, classes = oracles.tight_quadruples(n)
+            return MaxDispersionBipartitioner().fit(X, stratify=classes).dispersion_
+
+        highs.milp = on_four_threads
+        here = fit(96)
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            print(bool(calls), pool.apply_async(fit, [96]).get(timeout=60) == here)
+    """
+    assert in_fresh_process(script) == "True True\n"
+
+
+def test_a_slow_machine_gets_the_same_labels_and_proof(monkeypatch):
+    X, classes = oracles.tight_quadruples(120)
+    model, statuses = MaxDispersionPartitioner(2, tie_break="random"), []
+
+    def milp(milp=highs.milp, **model):
+        result = milp(**model)
+        statuses.append(result.status)
+        return result
+
+    labels = model.fit_predict(X, stratify=classes)
+    monkeypatch.setattr(highs, "_FIRST_LIMIT_SECONDS", 1e-3)
+    monkeypatch.setattr(highs, "milp", milp)
+    assert (model.fit_predict(X, stratify=classes) == labels).all()
+    assert model.is_optimal_
+    assert highs.OUT_OF_TIME in statuses
+
+
+def test_long_runs_of_highs_within_the_budget_prove_the_optimum():
+    X = oracles.tight_quadruples(240)[0]
+    classes = np.random.default_rng(1).permutation(np.arange(240) % 40)
+    model = MaxDispersionPartitioner(2, tie_break="random").fit(X, stratify=classes)
+    assert model.upper_bound_ == model.dispersion_ == pytest.approx(1.2049, abs=5e-5)
+
+
+def test_the_backstop_warns_and_proves_nothing(monkeypatch):
+    out_of_time = OptimizeResult(status=highs.OUT_OF_TIME, x=np.zeros(1))
+    monkeypatch.setattr(highs, "milp", lambda **_: out_of_time)
+    X, classes = oracles.tight_quadruples(120)
+    with pytest.warns(ConvergenceWarning) as caught:
+        model = MaxDispersionPartitioner(2, effort=0.1).fit(X, stratify=classes)
+    assert "less busy machine" in str(caught[0].message)
+    assert not model.is_optimal_
+    oracles.assert_consistent(model, oracles.matrix(X), [60, 60])
