@@ -56,4 +56,4 @@ samples.assign(batch=labels + 1).to_csv(sys.stdout.buffer, index=False, lineterm
 print(f"dispersion {model.dispersion_:.3f}, proven optimal: {model.is_optimal_}", file=sys.stderr)
 shown = pd.concat([numbers, strata.astype("category")], axis=1)
 TableEncoder().fit(shown)  # warns if one class is spelled in two ways
-print(balance_table(shown, labels + 1).round(2).to_string(na_rep=""), file=sys.stderr)
+print(balance_table(shown, labels + 1), file=sys.stderr)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import validate_data
 
 from ._constraints import check_constraints, check_sizes
 from ._distances import SPARSE_METRICS
@@ -16,7 +15,7 @@ from ._docs import shared_entries
 from ._options import Options, check_count, check_objective, check_options, check_tie_break
 from ._partition import Partitioning
 from ._solver import Report, enough
-from ._tables import has_misleading_index
+from ._tables import check_columns, has_misleading_index
 from ._typing import Array, Metric, Seed
 
 _Self = TypeVar("_Self", bound="_BasePartitioner")
@@ -69,7 +68,7 @@ class _BasePartitioner(BaseEstimator):
                 UserWarning,
                 stacklevel=2,
             )
-        validate_data(self, X, skip_check_array=True)
+        check_columns(self, X, reset=True)
         self.transformer_ = transformer
         if self.metric == "precomputed" and transformer is None:
             self.n_features_in_ = rows.distances.n_samples

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ._constraints import encode
 from ._tables import (
     Column,
+    Ruler,
     count_levels,
     is_identifier,
     names_of,
@@ -25,7 +26,14 @@ if TYPE_CHECKING:
 
 _MAX_COLUMNS = 12
 _MAX_LEVELS = 20
-_DIFFERENCE = "max std. diff."
+
+
+class _Row(NamedTuple):
+    variable: Any
+    statistic: str
+    # One for each anticluster.
+    cells: Array
+    difference: float = np.nan
 
 
 def balance_table(X: Any, labels: ArrayLike) -> DataFrame:
@@ -49,52 +57,48 @@ def balance_table(X: Any, labels: ArrayLike) -> DataFrame:
         standard deviation in the whole table. It stands on each variable's first row, and
         for the share of gaps on its "missing" row.
 
+        The cells hold unrounded numbers, and NaN where a statistic does not apply. Printed, or
+        through `to_html`, `to_latex` and `to_markdown`, it shows whole counts, blanks, and three
+        digits of each standard deviation unless you `round` it.
+
     Examples
     --------
     >>> from skanticluster import balance_table
     >>> X = [[20, "f"], [30, "m"], [40, "m"], [50, "f"]]
-    >>> balance_table(X, [0, 1, 1, 0]).round(1)  # doctest: +NORMALIZE_WHITESPACE
-    anticluster            0     1  max std. diff.
+    >>> balance_table(X, [0, 1, 1, 0])  # doctest: +NORMALIZE_WHITESPACE
+    anticluster            0     1 max std. diff.
     variable statistic
-    size     n           2.0   2.0             NaN
-    x0       mean       35.0  35.0             0.0
-             sd         21.2   7.1             NaN
-    x1       f           2.0   0.0             1.7
-             m           0.0   2.0             NaN
+    size     n             2     2
+    x0       mean       35.0  35.0           0.00
+             sd         21.2   7.1
+    x1       f             2     0           1.73
+             m             0     2
     """
     try:
         import pandas as pd
     except ImportError as error:
         raise ImportError("balance_table needs pandas. Run `pip install pandas`.") from error
+    from ._report_frame import DIFFERENCE, INDEX_NAMES, ReportFrame
+
     parts, codes = anticlusters(X, labels)
-    index, cells, differences = [("size", "n")], [np.bincount(codes) * 1.0], [np.nan]
-    kinds = ["number"]
-    for column in shown_variables(X):
-        for statistic, values, difference in _rows(column, codes):
-            index.append((column.name, statistic))
-            cells.append(values)
-            differences.append(difference)
-            kinds.append(column.kind if column.is_quantity and statistic != "missing" else "number")
-    table = pd.DataFrame(
-        cells, pd.MultiIndex.from_tuples(index, names=["variable", "statistic"]), parts.tolist()
-    )
+    rows = [_Row("size", "n", np.bincount(codes) * 1.0)]
+    rows += [row for column in shown_variables(X) for row in _rows(column, codes)]
+    index = pd.MultiIndex.from_tuples([row[:2] for row in rows], names=INDEX_NAMES)
     if len(parts) > _MAX_COLUMNS:
-        table = pd.DataFrame({"min": table.min(axis=1), "max": table.max(axis=1)})
-    for at, kind in enumerate(kinds):
-        if kind != "number":
-            convert = (
-                pd.to_datetime if (kind, index[at][1]) == ("date", "mean") else pd.to_timedelta
-            )
-            table = table.astype(object)
-            table.iloc[at] = list(convert(table.iloc[at].to_numpy(float).round(), unit="s"))
-    table[_DIFFERENCE] = differences
+        parts, rows = ["min", "max"], [row._replace(cells=_range(row.cells)) for row in rows]
+    cells = np.array([row.cells for row in rows])
+    table = ReportFrame(cells, index, parts, dtype=cells.dtype)
+    table[DIFFERENCE] = [row.difference for row in rows]
     return table.rename_axis(columns="anticluster")
 
 
-def anticlusters(X: Any, labels: ArrayLike) -> tuple[Array, Array]:
+def anticlusters(X: Any, labels: ArrayLike) -> tuple[list[Any], Array]:
     """Return the distinct labels in ascending order, and each row's position among them."""
-    encode(labels, shape_of(X)[0], "labels")
-    return np.unique(np.asarray(labels), return_inverse=True)
+    codes = encode(labels, shape_of(X)[0], "labels")
+    first_rows = np.unique(codes, return_index=True)[1]
+    distinct = np.asarray(labels, dtype=object)[first_rows].ravel()
+    order = np.argsort(distinct, kind="stable")
+    return distinct[order].tolist(), np.argsort(order)[codes]
 
 
 def shown_variables(X: Any) -> Iterator[Column]:
@@ -116,24 +120,49 @@ def level_masks(column: Column, limit: int) -> dict[str, Array]:
     return {level: words == level for level in order if level in common}
 
 
-def _rows(column: Column, codes: Array) -> Iterator[tuple[str, Array, float]]:
-    """Yield a variable's statistics by anticluster, some with a standardised difference."""
+def _rows(column: Column, codes: Array) -> Iterator[_Row]:
+    """Yield a variable's statistics."""
     if column.is_quantity and not column.missing.all():
-        means, deviations, difference = _moments(column.floats(), codes)
-        yield from [("mean", means, difference), ("sd", deviations, np.nan)]
+        ruler = Ruler.of(column)
+        means, deviations, difference = _moments(ruler.measure(column), codes)
+        means, deviations = means * ruler.unit, deviations * ruler.unit
+        if column.kind == "number":
+            means += ruler.origin
+        else:
+            means = _times(means, ruler.origin, column.kind, column.zone)
+            deviations = _times(deviations, 0, "duration")
+        yield _Row(column.name, "mean", means, difference)
+        yield _Row(column.name, "sd", deviations)
     elif not column.missing.all():
         masks = level_masks(column, _MAX_LEVELS)
         if (rest := ~np.any([column.missing, *masks.values()], axis=0)).any():
             masks["other levels"] = rest
         largest = max(_moments(mask * 1.0, codes)[2] for mask in masks.values())
         for at, (level, mask) in enumerate(masks.items()):
-            yield level, np.bincount(codes, mask), np.nan if at else largest
+            yield _Row(column.name, level, np.bincount(codes, mask), np.nan if at else largest)
     if column.missing.any():
-        yield (
-            "missing",
-            np.bincount(codes, column.missing),
-            _moments(column.missing * 1.0, codes)[2],
-        )
+        difference = _moments(column.missing * 1.0, codes)[2]
+        yield _Row(column.name, "missing", np.bincount(codes, column.missing), difference)
+
+
+def _times(nanoseconds: Array, origin: int, kind: str, zone: Any = None) -> Array:
+    """Return pandas' dates or durations: in microseconds where nanoseconds cannot reach."""
+    import pandas as pd
+
+    times = np.full(len(nanoseconds), pd.NaT)
+    for at in np.flatnonzero(~np.isnan(nanoseconds)):
+        count = origin + round(nanoseconds[at])
+        ticks: Any = (count, "ns") if abs(count) < 2**63 else (count // 1000, "us")
+        if kind == "duration":
+            times[at] = pd.Timedelta(np.timedelta64(*ticks))
+        else:
+            times[at] = pd.Timestamp(np.datetime64(*ticks), tz="UTC").tz_convert(zone)
+    return times
+
+
+def _range(cells: Array) -> Array:
+    known = cells[cells == cells]
+    return np.array([known.min(), known.max()] if len(known) else cells[:2], cells.dtype)
 
 
 def _moments(values: Array, codes: Array) -> tuple[Array, Array, float]:

@@ -12,10 +12,11 @@ import pytest
 
 matplotlib.use("Agg")
 ROOT = Path(__file__).parents[1]
+SNIPPET = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
 SNIPPETS = {
     page.name: snippets
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if (snippets := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
+    if (snippets := SNIPPET.findall(page.read_text(encoding="utf-8")))
 }
 EXPECTED = {
     "assign_batches.py": "quality,batch",
@@ -25,6 +26,10 @@ EXPECTED = {
     "quickstart.py": "optimal     1.351",
     "raw_table.py": "ill, 0 patients on both sides",
 }
+
+
+def words_by_line(text):
+    return [line.split() for line in text.splitlines()]
 
 
 @pytest.fixture
@@ -41,10 +46,12 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", SNIPPETS)
-def test_snippets_run_in_order(page):
+def test_snippets_run_in_order_and_print_what_the_page_shows(page, capsys):
     namespace = {}
-    for snippet in SNIPPETS[page]:
+    for snippet, shown in SNIPPETS[page]:
         exec(compile(snippet, page, "exec"), namespace)
+        printed = capsys.readouterr().out
+        assert not shown or words_by_line(printed) == words_by_line(shown)
     assert any(
         getattr(item, "__module__", "").startswith("skanticluster") for item in namespace.values()
     )

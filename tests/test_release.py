@@ -158,10 +158,16 @@ def test_a_pickled_splitter_prints_splits_and_searches(version):
     assert search.fit(X, y).n_splits_ == 3
 
 
+def assert_same_numbers(ours, stored):
+    """The last bit of a dot product varies with the processor."""
+    np.testing.assert_allclose(ours, stored, rtol=1e-15, atol=0)
+
+
 def test_a_pickled_encoder_gives_the_numbers_that_it_gave():
     encoder, numbers, names = load("encoder", 2)
+    names[names.index("gaps_missing")] += "_2"  # it stood there twice
     for again in (encoder, pickle.loads(pickle.dumps(encoder))):
-        assert np.array_equal(again.transform(raw_table()), numbers)
+        assert_same_numbers(again.transform(raw_table()), numbers)
         assert again.get_feature_names_out().tolist() == names
         assert again.dropped_ == {"id": "distinct", "constant": "constant", "empty": "empty"}
 
@@ -170,7 +176,7 @@ def test_a_pickled_encoder_gives_the_numbers_that_it_gave():
 def test_pickled_estimators_keep_their_transformer_and_refit(name):
     model, table = load(f"raw-{name}", 2), raw_table()
     features, sizes = model.transformer_.transform(table), np.bincount(model.labels_)
-    assert np.array_equal(features, load("encoder", 2)[1])
+    assert_same_numbers(features, load("encoder", 2)[1])
     assert model.feature_names_in_.tolist() == list(table)
     if name != "anticlustering":
         assert set(vars(model)) >= FITTED

@@ -43,6 +43,7 @@ def test_test_folds_are_the_partitioners_anticlusters(k, stratify):
 
 @pytest.mark.parametrize("test_size", [0.2, 0.25, 0.5, 0.9, 7])
 @pytest.mark.parametrize("tie_break", ["representative", "random"])
+@pytest.mark.filterwarnings("ignore:The parts are less alike")
 def test_hold_outs_are_optimal_and_differ(test_size, tie_break):
     expected = [len(part) for part in next(ShuffleSplit(test_size=test_size).split(X))]
     optimum = oracles.two_way_optimum(oracles.matrix(X), expected[0])

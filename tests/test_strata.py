@@ -76,6 +76,7 @@ def test_a_hold_out_trains_on_every_class(split, groups, y):
     assert abs(np.sum(test == 0) - 20) <= (1 if groups is None else 2)
 
 
+@pytest.mark.filterwarnings("ignore:The parts are less alike")
 def test_a_training_set_too_small_for_every_class_keeps_its_size():
     y = np.repeat(list("abcdefghij"), 2)
     assert len(set(train_test_split(np.eye(20), y, train_size=5, stratify=y)[2])) == 5

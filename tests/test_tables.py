@@ -1,6 +1,7 @@
 """Raw tables: the encoder, the balance table, and every kind of frame."""
 
 import datetime
+import re
 import sys
 
 import numpy as np
@@ -172,11 +173,34 @@ def test_thousands_of_levels_give_few_columns():
 
 def test_new_rows_may_have_new_levels_and_gaps():
     encoder = TableEncoder().fit([[1.0, "a"], [3.0, "b"], [2.0, "a"]])
-    assert encoder.transform([[None, "z"]]).tolist() == [[0, pytest.approx(-(0.5**0.5))]]
+    a, b, new, gap = encoder.transform([[None, level] for level in ("a", "b", "z", None)])
+    assert new.tolist() == gap.tolist() == [0, pytest.approx((a[1] + b[1]) / 2)]
     with pytest.raises(ValueError, match="held numbers or dates in fit"):
         encoder.transform([["one", "a"]])
 
 
+def test_output_names_are_unique():
+    table = pd.DataFrame({"age": [1, None, 3], "age_missing": [4, 5, 7], "age_2": [1, 0, 0]})
+    names = TableEncoder().fit(table).get_feature_names_out().tolist()
+    assert names == ["age", "age_missing_2", "age_missing", "age_2"]
+    names = TableEncoder().fit(table.to_numpy()).get_feature_names_out(["age", "age", "age_2"])
+    assert names.tolist() == ["age", "age_missing", "age_3", "age_2"]
+
+
+@pytest.mark.parametrize("library", [pd, pa])
+def test_two_columns_may_have_one_name(library):
+    columns = [[1.0, 2, 4], [5.0, 3, 3]]
+    table = pd.DataFrame(np.transpose(columns), columns=["a", "a"])
+    table = table if library is pd else pa.table(columns, names=["a", "a"])
+    encoder = TableEncoder().fit(table)
+    assert np.array_equal(
+        encoder.transform(table), TableEncoder().fit_transform(np.transpose(columns))
+    )
+    assert encoder.get_feature_names_out().tolist() == ["a", "a_2"]
+    assert Anticlustering().fit(table).feature_names_in_.tolist() == ["a", "a"]
+
+
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
 @pytest.mark.parametrize(
     "check",
     [
@@ -232,8 +256,40 @@ def test_the_balance_table_agrees_with_pandas():
     assert cells["age", "mean"][3] == pytest.approx(np.ptp(means.to_numpy()) / table["age"].std())
     assert cells["age", "missing"][:3] == [2] * 3
     assert cells["site", "east"][:3] == pd.crosstab(labels, table["site"])["east"].tolist()
-    assert cells["seen", "mean"][:3] == by_label["seen"].mean().dt.round("s").tolist()
+    misses = pd.Series(cells["seen", "mean"][:3]) - by_label["seen"].mean().to_numpy()
+    assert misses.abs().max() <= pd.Timedelta(1, "us")
     assert [level for name, level in cells if name in ("grade", "id")] == GRADES
+
+
+def test_the_balance_table_keeps_short_times_and_zones():
+    waits = pd.to_timedelta([100, 200, 400, 900], unit="ms")
+    start = pd.Timestamp("2026-06-01 09:00", tz="Asia/Tokyo")
+    result = balance_table(pd.DataFrame({"wait": waits, "at": start + waits}), [0, 0, 1, 1])
+    assert result.loc[("wait", "mean"), [0, 1]].tolist() == list(pd.to_timedelta([150, 650], "ms"))
+    assert str(result.loc[("at", "mean"), 0]) == "2026-06-01 09:00:00.150000+09:00"
+    assert str(result).splitlines()[3].split() == [
+        "wait",
+        "mean",
+        "150.0",
+        "ms",
+        "650.0",
+        "ms",
+        "1.40",
+    ]
+    assert "2026-06-01 09:00:00.150+09:00" in result.to_string()
+
+
+@pytest.mark.parametrize("printer", ["__repr__", "to_string", "to_html", "_repr_html_"])
+def test_the_balance_table_prints_whole_counts_and_blanks(printer):
+    result = balance_table(frame("pandas")[["age", "site"]], np.arange(N) % 3)
+    assert (result.dtypes == np.float64).all()
+    assert np.isnan(result.loc[("age", "sd"), "max std. diff."])
+    mean = result.loc[("age", "mean"), 0]
+    for table, shown in ((result, f"{mean:.1f}"), (result.round(3).iloc[:4], f"{mean:.3f}")):
+        words = set(re.split(r"[\s<>]", getattr(table, printer)()))
+        assert {"20", shown} <= words
+        assert not {"NaN", "20.0"} & words
+    assert "20.000" in result.to_string(float_format="%.3f")
 
 
 def test_the_balance_table_gives_ranges_for_many_anticlusters():

@@ -37,16 +37,22 @@ def codes_of(column: Column) -> Array:
     values = column.values
     if values.dtype.kind == "O":
         numbers: dict[Any, int] = {}
-        items = (
-            tuple(item) if column.kind == "lists" else item
-            for item in values[~column.missing].tolist()
-        )
+        items = map(hashable, values[~column.missing].tolist())
         known = np.array([numbers.setdefault(item, len(numbers)) for item in items], np.int64)
     else:
         known = np.unique(values[~column.missing], return_inverse=True)[1]
     codes = np.zeros(len(values), np.int64)
     codes[~column.missing] = 1 + known
     return _by_first_appearance(codes)
+
+
+def hashable(value: Any) -> Any:
+    """Return a key that is equal for equal values, even for lists, sets and records."""
+    if not isinstance(value, list | tuple | np.ndarray | set | dict):
+        return value
+    if isinstance(value, set | dict):
+        return frozenset(map(hashable, value.items() if isinstance(value, dict) else value))
+    return tuple(map(hashable, value))
 
 
 def combine(columns: list[Array]) -> Array:

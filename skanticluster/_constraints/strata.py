@@ -7,7 +7,7 @@ import numpy as np
 
 from .._tables import Column, column_of
 from .._typing import Array
-from .codes import codes_of, combine, read_columns
+from .codes import codes_of, combine, hashable, read_columns
 
 _FEW_VALUES = 20
 _MAX_BINS = 10
@@ -36,7 +36,7 @@ def check_strata(labels: Any, n_samples: int) -> Strata:
         codes = codes_of(column)
         n_values = codes.max() + 1
         is_ordered = column.is_quantity and n_values > _FEW_VALUES
-        is_float = column.kind == "number" and column.values.dtype.kind == "f"
+        is_float = column.is_float
         is_dense = is_ordered and n_values > n_samples / 5
         if is_ordered and (is_float or n_values > n_samples / 50):
             ranks.append(_ranks(column))
@@ -64,7 +64,7 @@ def _expand(column: Column) -> Iterator[Column]:
     rows_of: dict[Any, list[int]] = {}
     for row in np.flatnonzero(~column.missing).tolist():
         for label in column.values[row]:
-            rows_of.setdefault(label, []).append(row)
+            rows_of.setdefault(hashable(label), []).append(row)
     # Sorted, since a set of strings has another order in every process.
     for label in sorted(rows_of, key=str):
         yield column_of(label, np.bincount(rows_of[label], minlength=len(column.values)) > 0)

@@ -1,17 +1,28 @@
 """Read the caller's tables, whatever their container, and encode raw ones."""
 
 from .arrays import as_numbers, check_finite, read_features, text_columns
-from .columns import Column, column_of, is_missing
+from .columns import Column, Ruler, column_of, is_missing
 from .encoder import TableEncoder, transformed
-from .frames import aligned, as_array, columns_of, has_misleading_index, names_of, shape_of, take
+from .frames import (
+    aligned,
+    as_array,
+    check_columns,
+    columns_of,
+    has_misleading_index,
+    names_of,
+    shape_of,
+    take,
+)
 from .variables import count_levels, is_identifier, refuse_numbers_as_text, variables_of
 
 __all__ = [
     "Column",
+    "Ruler",
     "TableEncoder",
     "aligned",
     "as_array",
     "as_numbers",
+    "check_columns",
     "check_finite",
     "column_of",
     "columns_of",

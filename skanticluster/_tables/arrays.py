@@ -14,6 +14,10 @@ from .frames import as_array, names_of
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.time, datetime.timedelta)
 
 
+class _NotNumbers(TypeError, ValueError):
+    """NumPy raises the first for a dict and the second for a list, and callers expect each."""
+
+
 def text_columns(values: Any) -> list[int]:
     """List the columns of `as_array`'s result that hold text or dates."""
     if values.dtype.kind not in "OMm" or values.ndim not in (1, 2):
@@ -26,12 +30,21 @@ def text_columns(values: Any) -> list[int]:
     ]
 
 
-def as_floats(values: Array) -> Array:
-    """Copy numbers to float64, with NaN for whatever is missing."""
+def _as_floats(X: Any, values: Array) -> Array:
+    """Copy objects to float64, with NaN for whatever is missing."""
     try:
         return values.astype(np.float64)
-    except TypeError:
-        return np.where(np.vectorize(is_missing)(values), np.nan, values).astype(np.float64)
+    except (TypeError, ValueError):
+        floats = np.full(values.shape, np.nan)
+    for at, value in np.ndenumerate(values):
+        try:
+            floats[at] = np.nan if is_missing(value) else float(value)
+        except TypeError as error:
+            raise _NotNumbers(
+                f"X holds {value!r} in {_name_columns(X, list(at[1:2]) or [0])}, and distances "
+                f'need numbers ({error}). Make numbers of it, drop it, or pass transformer="auto".'
+            ) from error
+    return floats
 
 
 def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
@@ -42,7 +55,7 @@ def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
             'Pass transformer="auto" to have a raw table encoded, or drop these columns.'
         )
     if values.dtype.kind == "O":
-        values = as_floats(values)
+        values = _as_floats(X, values)
     if not issparse(values) and values.ndim == 2 and values.size and values.dtype.kind in "biuf":
         return values
     return check_array(

@@ -1,6 +1,5 @@
 """One column of any table, with its own type."""
 
-import datetime
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
@@ -8,14 +7,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._typing import Array
+from .times import DATES, DURATIONS, nanoseconds, nanoseconds_of
 
 Kind = Literal["number", "date", "duration", "text", "category", "lists"]
 
 
 class Column(NamedTuple):
-    """A column's values, which mean nothing where they are `missing`.
+    """A column's exact values, which mean nothing where they are `missing`.
 
-    Dates and durations are in seconds. Text and categories are objects, booleans among them.
+    Dates and durations are in nanoseconds. Numbers that no NumPy type holds exactly are objects,
+    so that two ids never merge. Booleans are categories.
     """
 
     name: Any
@@ -24,20 +25,54 @@ class Column(NamedTuple):
     missing: Array
     # The levels of an ordered categorical, lowest first.
     order: list[Any] | None = None
+    # The time zone in which to show dates.
+    zone: Any = None
 
     @property
     def is_quantity(self) -> bool:
         return self.kind in ("number", "date", "duration")
 
-    def floats(self) -> Array:
-        """Return a quantity as float64, with NaN for the gaps."""
-        return np.where(self.missing, np.nan, self.values.astype(np.float64))
+    @property
+    def is_float(self) -> bool:
+        """Whether these are numbers of a type that has fractions."""
+        if self.kind != "number" or self.values.dtype != object:
+            return self.kind == "number" and self.values.dtype.kind == "f"
+        return not all(isinstance(value, Integral) for value in self.values)
+
+    def floats(self, origin: int = 0) -> Array:
+        """Return a quantity less `origin`, subtracted exactly, as float64 with NaN for the gaps."""
+        values = self.values
+        if origin and values.dtype.kind == "f":
+            values = values.astype(np.float64) - float(origin)
+        elif origin:
+            ends = (origin, int(values.min()) - origin, int(values.max()) - origin)
+            fits = values.dtype == np.int64 and max(map(abs, ends)) < 2**63
+            values = (values if fits else values.astype(object)) - origin
+        return np.where(self.missing, np.nan, values.astype(np.float64))
 
     def words(self) -> Array:
         """Return the levels as strings, with None for the gaps."""
         words = np.full(len(self.values), None)
         words[~self.missing] = list(map(str, self.values[~self.missing].tolist()))
         return words
+
+
+class Ruler(NamedTuple):
+    """An origin and a unit in which a quantity keeps its digits, and its squares stay in range."""
+
+    origin: int
+    unit: float
+
+    @staticmethod
+    def of(column: Column) -> "Ruler":
+        first = column.floats()[column.missing.argmin()]
+        # A float itself, so that it comes off floats and integers with the same rounding.
+        origin = int(first) if abs(first) >= 2**53 and column.values.dtype.kind != "f" else 0
+        largest = np.abs(column.floats(origin)[~column.missing]).max(initial=0)
+        return Ruler(origin, float(np.ldexp(0.5, np.frexp(largest)[1])))
+
+    def measure(self, column: Column) -> Array:
+        return column.floats(self.origin) / self.unit
 
 
 def is_missing(value: Any) -> bool:
@@ -57,53 +92,57 @@ def objects(items: Any) -> Array:
 
 def column_of(name: Any, values: Array) -> Column:
     """Find the kind of a one-dimensional array, from its type or else from its contents."""
+    if np.ma.isMaskedArray(values):
+        column = column_of(name, np.ma.getdata(values))
+        return column._replace(missing=column.missing | np.ma.getmaskarray(values))
     kind, no_gaps = values.dtype.kind, np.zeros(len(values), bool)
     if kind in "iuf":
         return Column(name, "number", values, np.isnan(values) if kind == "f" else no_gaps)
     if kind in "Mm":
-        seconds = values.astype(f"{kind}8[us]").astype(np.int64) / 1e6
-        return Column(name, "date" if kind == "M" else "duration", seconds, np.isnat(values))
+        time: Kind = "date" if kind == "M" else "duration"
+        return Column(name, time, nanoseconds(values), np.isnat(values))
     if kind == "c":
         raise ValueError(f"Complex data not supported: split column {name!r} into two real ones.")
-    if kind != "O":
-        return Column(name, "category" if kind == "b" else "text", values, no_gaps)
+    if kind in "OT":
+        return _column_of_objects(name, values.astype(object, copy=False))
+    return Column(name, "category" if kind == "b" else "text", values, no_gaps)
 
+
+def _column_of_objects(name: Any, values: Array) -> Column:
     missing = np.fromiter(map(is_missing, values), bool, len(values))
-    types = set(map(type, values[~missing]))
+    known = values[~missing]
+    types = set(map(type, known))
 
     def all_are(*classes: type) -> bool:
         return all(issubclass(found, classes) for found in types)
 
-    if types and all_are(bool, np.bool_):
+    def quantity(kind: Kind, numbers: list[Any]) -> Column:
+        exact = _exact_array(numbers)
+        filled = np.zeros(len(values), exact.dtype)
+        filled[~missing] = exact
+        return Column(name, kind, filled, missing)
+
+    if not types:
+        return quantity("number", [])
+    if all_are(bool, np.bool_):
         return Column(name, "category", values, missing)
-    if all_are(Real, Decimal):
-        # Through a list, so that integers stay exact even beyond 2**53.
-        filled = np.where(missing, 0, values)
-        return Column(
-            name,
-            "number",
-            np.array(filled.tolist()) if all_are(Integral) else filled.astype(float),
-            missing,
-        )
-    if all_are(list, set, np.ndarray):
-        return Column(name, "lists", values, missing)
-    is_date = all_are(datetime.date, np.datetime64) or all(
-        hasattr(found, "to_timestamp") for found in types
-    )
-    if is_date or all_are(datetime.timedelta, datetime.time):
-        seconds = np.zeros(len(values))
-        seconds[~missing] = list(map(_seconds, values[~missing]))
-        return Column(name, "date" if is_date else "duration", seconds, missing)
-    return Column(name, "text", values, missing)
+    # Before the numbers, among which NumPy counts its durations.
+    if all_are(*DURATIONS):
+        return quantity("duration", list(map(nanoseconds_of, known)))
+    if all_are(*DATES) or all(hasattr(found, "to_timestamp") for found in types):
+        zone = getattr(known[0], "tzinfo", None)
+        return quantity("date", list(map(nanoseconds_of, known)))._replace(zone=zone)
+    if all_are(Real, Decimal, np.bool_):
+        # As Python's numbers, which compare exactly.
+        return quantity("number", [x.item() if isinstance(x, np.generic) else x for x in known])
+    return Column(name, "lists" if all_are(list, set, np.ndarray) else "text", values, missing)
 
 
-def _seconds(value: Any) -> float:
-    if isinstance(value, datetime.timedelta):
-        return value.total_seconds()
-    if isinstance(value, datetime.time):
-        return 3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
-    if hasattr(value, "to_timestamp"):  # a pandas Period
-        value = value.to_timestamp()
-    if getattr(value, "tzinfo", None) is not None:
-        return float(value.timestamp())
-    return float(np.datetime64(value, "us").astype(np.int64) / 1e6)
+def _exact_array(numbers: list[Any]) -> Array:
+    """Return the numbers as int64 or float64 if that changes none, and else as objects."""
+    are_integers = all(issubclass(found, int) for found in set(map(type, numbers)))
+    try:
+        array = np.array(numbers, np.int64 if are_integers else np.float64)
+    except OverflowError:
+        return objects(numbers)
+    return array if array.tolist() == numbers else objects(numbers)

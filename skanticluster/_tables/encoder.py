@@ -1,27 +1,28 @@
 """From a raw table to numbers on one scale."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array
-from .columns import Column
-from .frames import shape_of
+from .codings import Levels, Quantity
+from .columns import Column, Ruler
+from .frames import check_columns, shape_of
+from .released import _Levels, _Quantity  # noqa: F401  (old pickles look for them here)
 from .variables import (
+    as_variable,
     count_levels,
     is_identifier,
     refuse_numbers_as_text,
-    variables_of,
+    table_columns,
     warn_of_spellings,
 )
-
-_MAX_LEVELS = 64
 
 
 class TableEncoder(TransformerMixin, BaseEstimator):
@@ -76,15 +77,15 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             The fitted encoder.
         """
         self.dropped_: dict[Any, str] = {}
-        self._codings: dict[int, _Quantity | _Levels] = {}
+        self._codings: dict[int, Quantity | Levels] = {}
         spellings = []
-        for position, column in enumerate(self._variables(X, reset=True)):
+        for position, column in enumerate(map(as_variable, self._columns(X, reset=True))):
             if reason := _reason_to_drop(column):
                 self.dropped_[column.name] = reason
             elif column.is_quantity or column.order is not None:
-                self._codings[position] = _Quantity(column)
+                self._codings[position] = Quantity(column)
             else:
-                self._codings[position] = _Levels(column)
+                self._codings[position] = Levels(column)
                 spellings.append((column.name, count_levels(column)))
         if not self._codings:
             reasons = "; ".join(
@@ -103,7 +104,9 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : data frame or array-like of shape (n_samples, n_features)
-            The raw table. A new level counts as one of the rarest, or else as none.
+            The raw table. A row's numbers depend on its values alone: 1, 1.0 and True are
+            one level. A new level counts as one of the rarest, or else as equally far from
+            all levels; in an ordered categorical, as a gap.
 
         Returns
         -------
@@ -111,7 +114,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             Dense and without gaps.
         """
         check_is_fitted(self)
-        columns = self._variables(X, reset=False)
+        columns = self._columns(X, reset=False)
         return np.hstack([coding.encode(columns[at]) for at, coding in self._codings.items()])
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
@@ -125,23 +128,27 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         Returns
         -------
         names : ndarray of str objects
-            A column's own name, or that and "_missing", or that and a level.
+            A column's own name, or that and "_missing", or that and a level. Repeats are
+            numbered from "_2".
         """
         given = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
-        names = [name for at, coding in self._codings.items() for name in coding.names(given[at])]
+        parts = [
+            (given[at], end) for at, coding in self._codings.items() for end in coding.suffixes
+        ]
+        names = _without_repeats([name + end for name, end in parts], [not end for _, end in parts])
         return np.array(names, dtype=object)
 
-    def _variables(self, X: Any, reset: bool) -> list[Column]:
+    def _columns(self, X: Any, reset: bool) -> list[Column]:
         if issparse(X):
             raise TypeError(
                 "TableEncoder takes no sparse input, which is numbers already. Leave `transformer` "
                 "out, or pass MaxAbsScaler()."
             )
-        columns = list(variables_of(X))
+        columns = list(table_columns(X))
         if 0 in (shape := shape_of(X)):
             what = "feature(s)" if shape[0] else "sample(s)"
             raise ValueError(f"X has 0 {what} (shape={shape}) while a minimum of 1 is required.")
-        validate_data(self, X, reset=reset, skip_check_array=True)
+        check_columns(self, X, reset)
         return columns
 
     def __sklearn_tags__(self) -> Tags:
@@ -174,7 +181,9 @@ def _reason_to_drop(column: Column) -> str | None:
     if column.kind == "lists":
         return "lists"
     if column.is_quantity:
-        return None if column.missing.any() or np.ptp(column.floats()) else "constant"
+        return (
+            None if column.missing.any() or np.ptp(Ruler.of(column).measure(column)) else "constant"
+        )
     levels = count_levels(column)
     refuse_numbers_as_text(column, levels)
     if len(levels) == 1 and not column.missing.any():
@@ -182,59 +191,13 @@ def _reason_to_drop(column: Column) -> str | None:
     return "distinct" if is_identifier(column, levels) else None
 
 
-class _Quantity:
-    """A number, date, duration or rank, and whether it is missing: each if it varies."""
-
-    def __init__(self, column: Column) -> None:
-        self._ranks = column.order and {str(level): rank for rank, level in enumerate(column.order)}
-        both = self._with_gaps(column)
-        self._varies = np.nanmax(both, axis=0) > np.nanmin(both, axis=0)
-        self._scaler = StandardScaler().set_output(transform="default").fit(both)
-
-    def _with_gaps(self, column: Column) -> Array:
-        if self._ranks:
-            values = np.array([self._ranks.get(word, np.nan) for word in column.words()])
-        elif column.is_quantity:
-            values = column.floats()
-        elif column.missing.all():
-            values = np.full(len(column.missing), np.nan)
-        else:
-            raise ValueError(
-                f"Column {column.name!r} held numbers or dates in fit, but holds "
-                f"{column.words()[~column.missing][0]!r} as text now. Convert it."
-            )
-        return np.column_stack([values, np.isnan(values)])
-
-    def encode(self, column: Column) -> Array:
-        scores = self._scaler.transform(self._with_gaps(column)) * [1, self._scaler.scale_[1]]
-        return np.nan_to_num(scores[:, self._varies])
-
-    def names(self, name: str) -> list[str]:
-        return np.array([name, f"{name}_missing"])[self._varies].tolist()
-
-
-class _Levels:
-    """One-hot columns whose variances add up to 1."""
-
-    def __init__(self, column: Column) -> None:
-        self._encoder = OneHotEncoder(
-            max_categories=_MAX_LEVELS, handle_unknown="infrequent_if_exist"
-        )
-        one_hot = self._encoder.set_output(transform="default").fit_transform(
-            column.words()[:, None]
-        )
-        shares = np.ravel(one_hot.mean(axis=0))
-        self._kept = slice(1 if len(shares) == 2 else 0, None)
-        self._shares = shares[self._kept]
-
-    def encode(self, column: Column) -> Array:
-        one_hot = self._encoder.transform(column.words()[:, None]).toarray()[:, self._kept]
-        return (one_hot - self._shares) / np.sqrt(self._shares @ (1 - self._shares))
-
-    def names(self, name: str) -> list[str]:
-        levels = self._encoder.get_feature_names_out([""])[self._kept]
-        plain = {"_None": "_missing", "_infrequent_sklearn": "_infrequent"}
-        return [
-            name + (level if plain.get(level) in levels else plain.get(level, level))
-            for level in levels
-        ]
+def _without_repeats(names: list[str], are_own: list[bool]) -> list[str]:
+    """Number the names that repeat. A column's own name has the first claim."""
+    unique, taken, claimed = list(names), set(names), set()
+    for at in sorted(range(len(names)), key=lambda at: not are_own[at]):
+        if names[at] in claimed:
+            numbered = (f"{names[at]}_{number}" for number in count(2))
+            unique[at] = next(name for name in numbered if name not in taken)
+            taken.add(unique[at])
+        claimed.add(names[at])
+    return unique

@@ -1,6 +1,6 @@
 """All that depends on the caller's containers: frames, series, arrays, lists and sparse matrices.
 
-`np.asarray` on a whole frame would lose each column's type, so frames are read through narwhals.
+`np.asarray` on a whole frame would lose each column's type, so frames are read column by column.
 """
 
 import sys
@@ -10,35 +10,46 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy.sparse import issparse
+from sklearn.utils.validation import validate_data
 
 from .._typing import Array
 from .columns import Column, column_of, objects
+from .series import is_arrow, is_arrow_type, read_series
 
 
 def shape_of(X: Any) -> tuple[int, ...]:
     """Return the shape of any container; that of a ragged list has one entry."""
     if hasattr(X, "shape"):
         return tuple(X.shape)
-    return (len(X),) if _wrap(X) is not None else _plain(X).shape
+    return (len(X),) if _series_of(X) is not None else _plain(X).shape
 
 
 def names_of(X: Any) -> list[Any] | None:
     """Return a frame's column names."""
     if hasattr(X, "iloc"):
         return list(X.columns) if X.ndim == 2 else None
-    frame = _wrap(X)
-    return frame.columns if isinstance(frame, nw.DataFrame) else None
+    named = _series_of(X)
+    return [name for name, _ in named] if named is not None and len(shape_of(X)) == 2 else None
+
+
+def check_columns(estimator: Any, X: Any, reset: bool) -> None:
+    """Record the number and names of the columns on an estimator, or compare them with those."""
+    names = names_of(X) or []
+    if len(set(names)) == len(names):
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    # Newer versions of scikit-learn refuse names that repeat.
+    elif reset or not hasattr(estimator, "feature_names_in_"):
+        validate_data(estimator, np.empty((1, len(names))), reset=reset, skip_check_array=True)
+        if reset and all(isinstance(name, str) for name in names):
+            estimator.feature_names_in_ = objects(names)
+    elif names != (fitted := estimator.feature_names_in_.tolist()):
+        raise ValueError(f"X has the columns {names}, but had {fitted} in fit. Pass the same ones.")
 
 
 def columns_of(X: Any) -> Iterator[Column]:
     """Yield the columns of a table, or a one-dimensional input as one. Unnamed ones get numbers."""
-    if hasattr(X, "iloc") and X.ndim == 2:
-        # One at a time, because pandas allows two columns one name and narwhals does not.
-        yield from (_read(name, _wrap(series)) for name, series in X.items())
-    elif isinstance(wrapped := _wrap(X), nw.DataFrame):
-        yield from (_read(series.name, series) for series in wrapped.iter_columns())
-    elif wrapped is not None:
-        yield _read(wrapped.name or 0, wrapped)
+    if (named := _series_of(X)) is not None:
+        yield from (read_series(name, series) for name, series in named)
     elif issparse(X):
         X = X.tocsc()
         yield from (column_of(at, X[:, [at]].toarray().ravel()) for at in range(X.shape[1]))
@@ -50,10 +61,9 @@ def as_array(X: Any) -> Any:
     """Return X as a NumPy array or sparse matrix, without turning anything into another kind."""
     if issparse(X):
         return X
-    if not hasattr(X, "iloc") and isinstance(frame := _wrap(X), nw.DataFrame) and frame.columns:
-        if all(dtype.is_numeric() or dtype == nw.Boolean for dtype in frame.schema.dtypes()):
-            return np.column_stack([series.to_numpy() for series in frame.iter_columns()])
-        return np.column_stack([objects(series.to_list()) for series in frame.iter_columns()])
+    # pandas converts its own types well, and can do so without a copy.
+    if names_of(X) and (not hasattr(X, "iloc") or any(map(is_arrow_type, X.dtypes))):
+        return np.column_stack([_cells(name, series) for name, series in _series_of(X) or ()])
     if np.ma.isMaskedArray(X):
         return np.ma.filled(X.astype(np.float64), np.nan)
     values = np.asarray(X)
@@ -64,8 +74,8 @@ def take(X: Any, rows: Array, cols: Array | None = None) -> Any:
     """Select rows, and columns if given, keeping the container's type."""
     if hasattr(X, "iloc"):
         return X.iloc[rows] if cols is None else X.iloc[rows, cols]
-    if _is_arrow(X):
-        return X.take(rows) if cols is None else X.take(rows).select(cols.tolist())
+    if is_arrow(X):
+        return _take_arrow(X if cols is None else X.select(cols.tolist()), rows)
     if not hasattr(X, "shape"):
         return [X[row] if cols is None else take(X[row], cols) for row in rows]
     part = (X.tocsr() if issparse(X) else X)[rows]
@@ -93,46 +103,50 @@ def has_misleading_index(X: Any) -> bool:
     return not np.array_equal(X.index, np.arange(len(X)))
 
 
-def _is_arrow(X: Any) -> bool:
-    return type(X).__module__.startswith("pyarrow")
-
-
-def _wrap(X: Any) -> Any:
-    """Return a narwhals frame or series, or None for any other container."""
+def _series_of(X: Any) -> list[tuple[Any, Any]] | None:
+    """Return the named columns of a frame, or a series as one; None for any other container."""
     if isinstance(X, np.ndarray | list | tuple) or issparse(X):
         return None
-    if _is_arrow(X):
-        arrow = sys.modules["pyarrow"]
-        X = (
-            arrow.table(X)
-            if hasattr(X, "schema")
-            else arrow.chunked_array(getattr(X, "chunks", [X]), X.type)
-        )
+    # pandas and Arrow allow two columns one name, which narwhals refuses.
+    if hasattr(X, "iloc"):
+        return list(X.items()) if X.ndim == 2 else [(0 if X.name is None else X.name, X)]
+    if type(X).__module__.startswith("pandas") and getattr(X, "ndim", 0) == 1:
+        return _series_of(sys.modules["pandas"].Series(X))  # an index or an extension array
+    if is_arrow(X):
+        is_table = hasattr(X, "schema")
+        return list(zip(X.schema.names, X.columns, strict=True)) if is_table else [(0, X)]
     wrapped = nw.from_native(X, pass_through=True, allow_series=True)
     if isinstance(wrapped, nw.LazyFrame):
         raise ValueError("This is a lazy frame, and we need its rows. Call its collect() first.")
-    return wrapped if isinstance(wrapped, nw.DataFrame | nw.Series) else None
+    if isinstance(wrapped, nw.DataFrame):
+        return [(series.name, series) for series in wrapped.iter_columns()]
+    return [(wrapped.name or 0, wrapped)] if isinstance(wrapped, nw.Series) else None
 
 
 def _plain(X: Any) -> Array:
     if isinstance(X, np.ndarray):
-        return np.asarray(as_array(X) if np.ma.isMaskedArray(X) else X)
+        return X if np.ma.isMaskedArray(X) else np.asarray(X)
     # As objects, or NaN among text would become "nan", and integers beside floats would round.
     return np.asarray(X, dtype=object)
 
 
-def _read(name: Any, series: Any) -> Column:
-    dtype = series.dtype
-    is_exact = not (dtype.is_integer() and series.null_count()) and dtype != nw.Decimal
-    if (dtype.is_numeric() and is_exact) or dtype in (nw.Date, nw.Datetime, nw.Duration):
-        return column_of(name, series.to_numpy())
-    values = objects(series.to_list())
-    column = column_of(name, values)
-    if dtype not in (nw.Categorical, nw.Enum):
-        return column
-    # Polars' Categorical is "ordered" by first appearance; only its Enum has a chosen order.
-    is_ordered = dtype == nw.Enum or (
-        series.implementation.is_pyarrow() and nw.is_ordered_categorical(series)
-    )
-    order = series.cat.get_categories().to_list() if is_ordered else None
-    return Column(name, "category", values, column.missing, order)
+def _cells(name: Any, series: Any) -> Array:
+    """Return a column as numbers if it holds such, and else as Python's objects."""
+    column = read_series(name, series)
+    if column.kind == "number":
+        return column.floats() if column.missing.any() else column.values
+    if column.values.dtype == bool:
+        return column.values
+    return objects(series.to_pylist() if is_arrow(series) else series.to_list())
+
+
+def _take_arrow(X: Any, rows: Array) -> Any:
+    try:
+        return X.take(rows)
+    except NotImplementedError:  # for views and run-end encoding
+        arrow = sys.modules["pyarrow"]
+    if hasattr(X, "schema"):
+        return type(X).from_arrays([_take_arrow(part, rows) for part in X.columns], schema=X.schema)
+    whole = X.combine_chunks() if hasattr(X, "chunks") else X
+    taken = arrow.concat_arrays([whole.slice(row, 1) for row in rows.tolist()])
+    return taken if whole is X else arrow.chunked_array([taken])

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from .columns import Column, column_of
 from .frames import columns_of, shape_of
 
@@ -22,16 +23,39 @@ _FEW_LEVELS = 12
 
 def variables_of(X: Any) -> Iterator[Column]:
     """Yield a table's columns, with blank text as missing and ISO 8601 text as dates."""
+    return map(as_variable, table_columns(X))
+
+
+def table_columns(X: Any) -> Iterator[Column]:
     if len(shape := shape_of(X)) != 2:
         raise ValueError(f"X has shape {shape}. Reshape your data to a column per variable.")
-    for column in columns_of(X):
-        if column.kind == "number" and np.isinf(column.floats()).any():
-            row = np.isinf(column.floats()).argmax()
-            raise ValueError(
-                f"Column {column.name!r} contains infinity at row {row}. Replace it with a finite "
-                "value, or with NaN for a missing one."
-            )
-        yield _read_text(column) if column.kind == "text" else column
+    return columns_of(X)
+
+
+def as_variable(column: Column) -> Column:
+    """Read blanks as gaps, and text that is all ISO 8601 as dates. Refuse infinity."""
+    if column.kind == "number" and (is_infinite := np.isinf(column.floats())).any():
+        raise ValueError(
+            f"Column {column.name!r} contains infinity at row {is_infinite.argmax()}. Replace it "
+            "with a finite value, or with NaN for a missing one."
+        )
+    if column.kind not in ("text", "category") or column.values.dtype == bool or column.order:
+        return column
+    words = [word.strip() if word else "" for word in column.words().tolist()]
+    dates = as_dates(words) if column.kind == "text" and any(words) else None
+    if dates is not None:
+        return column_of(column.name, dates)
+    return column._replace(missing=np.array([not word for word in words], bool))
+
+
+def as_dates(words: list[str]) -> Array | None:
+    """Return the dates that the words spell, with NaT for an empty one, or None."""
+    if not all(_ISO_DATE.fullmatch(word) for word in words if word):
+        return None
+    try:
+        return np.array(words, "M8[us]")
+    except ValueError:  # a 13th month, say
+        return None
 
 
 def count_levels(column: Column) -> Counter[str]:
@@ -95,17 +119,6 @@ def warn_of_spellings(levels_by_column: list[tuple[Any, Counter[str]]]) -> None:
             UserWarning,
             stacklevel=3,
         )
-
-
-def _read_text(column: Column) -> Column:
-    words = [word.strip() if word else "" for word in column.words().tolist()]
-    missing = np.array([not word for word in words], bool)
-    if not missing.all() and all(_ISO_DATE.fullmatch(word) for word in words if word):
-        try:
-            return column_of(column.name, np.array(words, "M8[us]"))
-        except ValueError:  # a 13th month, say
-            pass
-    return column._replace(missing=missing)
 
 
 def _is_float(word: str) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._summaries import anticlusters, level_masks, shown_variables
+from .._tables import Ruler
 from .._typing import Array
 from ._style import COLORS, axes, legend, style
 
@@ -92,7 +93,7 @@ def _standardized(X: Any) -> Iterator[tuple[str, Array, bool]]:
     """Yield each row's name, its z-scores, and whether their quantiles mean anything."""
     for column in shown_variables(X):
         if column.is_quantity:
-            values = column.floats()
+            values = Ruler.of(column).measure(column)
             yield str(column.name), _z_scores(values), len(np.unique(values[~column.missing])) > 2
             continue
         levels = list(level_masks(column, _MAX_LEVELS).items())

@@ -1,0 +1,107 @@
+"""Print the balance table as a report would show it. Importing this needs pandas."""
+
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+INDEX_NAMES = ["variable", "statistic"]
+DIFFERENCE = "max std. diff."
+
+_OWN_FORMATS = {"float_format", "formatters", "na_rep", "floatfmt"}
+# Each unit of time with its seconds, and what `isoformat` calls it.
+_TIME_UNITS = [
+    ("days", 86_400, None),
+    ("h", 3600, "minutes"),
+    ("min", 60, "minutes"),
+    ("s", 1, "seconds"),
+    ("ms", 1e-3, "milliseconds"),
+    ("µs", 1e-6, "microseconds"),
+    ("ns", 1e-9, "nanoseconds"),
+]
+
+
+def _printing(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def on_text(table: pd.DataFrame, *args: Any, **kwargs: Any) -> Any:
+        is_ours = list(table.index.names) == INDEX_NAMES and not kwargs.keys() & _OWN_FORMATS
+        return method(_as_text(table) if is_ours else pd.DataFrame(table), *args, **kwargs)
+
+    return on_text
+
+
+class ReportFrame(pd.DataFrame):
+    """A frame of numbers that prints whole counts, blanks for NaN, and the digits that matter."""
+
+    @property
+    def _constructor(self) -> type:
+        return ReportFrame
+
+    def __repr__(self) -> str:
+        return str(self.to_string(max_rows=500))
+
+    _repr_html_ = _printing(pd.DataFrame._repr_html_)
+    to_string = _printing(pd.DataFrame.to_string)
+    to_html = _printing(pd.DataFrame.to_html)
+    to_latex = _printing(pd.DataFrame.to_latex)
+    to_markdown = _printing(pd.DataFrame.to_markdown)
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    cells = table.to_numpy(object, copy=True)
+    is_difference = np.array([label == DIFFERENCE for label in table.columns], bool)
+    statistics, row = table.index.get_level_values("statistic").tolist(), 0
+    while row < len(cells):
+        # A mean and its standard deviation get the same digits.
+        rows = slice(row, row + 1 + (statistics[row : row + 2] == ["mean", "sd"]))
+        cells[rows, ~is_difference] = _spelled(cells[rows, ~is_difference])
+        row = rows.stop
+    cells[:, is_difference] = _spelled(cells[:, is_difference], spread=1.0)
+    return pd.DataFrame(cells, table.index, table.columns)
+
+
+def _spelled(cells: np.ndarray, spread: float | None = None) -> np.ndarray:
+    """Spell cells to three digits of their spread: by default, the largest in their last row."""
+    known = cells[~pd.isna(cells)].tolist()
+    sizes = [abs(size) for size in map(_size, cells[-1:].ravel()) if size == size]
+    spread = spread or max(sizes, default=0) or max(map(abs, map(_size, known)), default=0)
+    if any(isinstance(cell, pd.Timestamp | pd.Timedelta) for cell in known):
+        spell = partial(_time, spread=spread)
+    else:
+        spec = _number_format([cell for cell in known if isinstance(cell, float)], spread)
+        spell = partial(_number, spec=spec)
+    return np.frompyfunc(lambda cell: "" if pd.isna(cell) else spell(cell), 1, 1)(cells)
+
+
+def _size(cell: Any) -> float:
+    if isinstance(cell, pd.Timedelta):
+        return float(cell.asm8 / np.timedelta64(1, "s"))
+    return cell if isinstance(cell, float) else np.nan
+
+
+def _number_format(numbers: list[float], spread: float) -> str:
+    if not all(abs(number) < 1e15 for number in numbers) or 0 < spread < 1e-6:
+        return ".4g"
+    # Counts, and numbers that the caller has rounded, are shown as they are.
+    for decimals in range(5):
+        if all(round(number, decimals) == number for number in numbers):
+            return f".{decimals}f"
+    return f".{max(2 - int(np.floor(np.log10(spread))), 0)}f"
+
+
+def _number(cell: Any, spec: str) -> str:
+    text = format(cell, spec) if isinstance(cell, float) else str(cell)
+    return text.removeprefix("-") if not text.strip("-0.") else text
+
+
+def _time(cell: Any, spread: float) -> str:
+    is_date = isinstance(cell, pd.Timestamp)
+    fitting = (unit for unit in _TIME_UNITS if unit[1] * (10 if is_date else 1) <= spread)
+    name, seconds, timespec = next(fitting, _TIME_UNITS[-1 if spread > 0 else 3])
+    if is_date:
+        return cell.isoformat(" ", timespec) if timespec else cell.isoformat().partition("T")[0]
+    if not isinstance(cell, pd.Timedelta):
+        return str(cell)
+    return f"{_size(cell) / seconds:.{2 if spread < 10 * seconds else 1}f} {name}"
