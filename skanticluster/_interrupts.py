@@ -1,17 +1,20 @@
 """Keep Ctrl-C working while compiled code runs."""
 
+import atexit
+import sys
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from ctypes import PYFUNCTYPE, c_int, c_void_p, pythonapi
 from math import inf
 from signal import SIGINT
 from threading import Lock, Thread
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
 
 # So many arithmetic operations take under half a second, even if each is a power.
 _BRIEF_OPERATIONS = 2e7
+# On Windows, a wait without a limit ignores Ctrl-C.
 _POLL_SECONDS = 0.1
 # Python's C API, because `signal.signal` works in the main thread only.
 _get_handler = PYFUNCTYPE(c_void_p, c_int)(("PyOS_getsig", pythonapi))
@@ -19,12 +22,24 @@ _set_handler = PYFUNCTYPE(c_void_p, c_int, c_void_p)(("PyOS_setsig", pythonapi))
 _handler_lock = Lock()
 
 
-def interruptibly(call: Callable[[], _Result], operations: float = inf) -> _Result:
+def interruptibly(
+    call: Callable[[], _Result], operations: float = inf, *, uses_blas: bool = False
+) -> _Result:
     """Make a call, unless it is brief, in a thread of its own, so that Ctrl-C can end the wait.
 
-    After Ctrl-C, the call runs to its end in the background.
+    After Ctrl-C, the call runs to its end in the background. OpenBLAS hangs or crashes if the
+    process exits while it works, so the exit waits for a call that `uses_blas`.
     """
-    return call() if operations < _BRIEF_OPERATIONS else _wait_for(call, lambda: None)
+    if operations < _BRIEF_OPERATIONS:
+        return call()
+    thread, outcome = _start(call)
+    try:
+        while thread.is_alive():
+            thread.join(_POLL_SECONDS)
+    finally:
+        if uses_blas and not outcome.done():
+            atexit.register(_await_at_exit, outcome)
+    return outcome.result()
 
 
 def keeping_ctrl_c(call: Callable[[], _Result]) -> _Result:
@@ -35,12 +50,16 @@ def keeping_ctrl_c(call: Callable[[], _Result]) -> _Result:
     with _handler_lock:
         handler = _get_handler(SIGINT)
         try:
-            return _wait_for(call, lambda: _set_handler(SIGINT, handler))
+            thread, outcome = _start(call)
+            while thread.is_alive():
+                _set_handler(SIGINT, handler)
+                thread.join(_POLL_SECONDS)
         finally:
             _set_handler(SIGINT, handler)
+    return outcome.result()
 
 
-def _wait_for(call: Callable[[], _Result], meanwhile: Callable[[], object]) -> _Result:
+def _start(call: Callable[[], _Result]) -> tuple[Thread, Future[_Result]]:
     outcome: Future[_Result] = Future()
 
     def run() -> None:
@@ -51,7 +70,10 @@ def _wait_for(call: Callable[[], _Result], meanwhile: Callable[[], object]) -> _
 
     thread = Thread(target=run, daemon=True)
     thread.start()
-    while thread.is_alive():
-        meanwhile()
-        thread.join(_POLL_SECONDS)  # on Windows, a wait without a limit ignores Ctrl-C
-    return outcome.result()
+    return thread, outcome
+
+
+def _await_at_exit(outcome: Future[Any]) -> None:
+    # A Ctrl-C that nobody has caught ends the process by its signal, and OpenBLAS never knows.
+    if getattr(sys, "last_type", None) is not KeyboardInterrupt:
+        wait([outcome])

@@ -92,7 +92,8 @@ def test_ctrl_c_does_not_wait_for_compiled_code(library):
             timer.join()
             print(len(sys._current_frames()) - 1, "still running")
     """
-    assert in_fresh_process(before, LONG_CALLS[library], after) == "1 still running\n"
+    printed = in_fresh_process(before, LONG_CALLS[library], after, OPENBLAS_NUM_THREADS="2")
+    assert printed == "1 still running\n"
 
 
 @posix_only

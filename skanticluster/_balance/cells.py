@@ -133,5 +133,5 @@ def main_axes(points: Array, n_axes: int, rng: np.random.Generator, rotate: bool
     sample = points[rng.choice(len(points), min(512, len(points)), replace=False)]
     sample = sample - sample.mean(axis=0)
     svd = partial(np.linalg.svd, sample / (largest_magnitude(sample) or 1.0), full_matrices=False)
-    _, _, axes = interruptibly(svd, operations=sample.size * min(sample.shape))
+    _, _, axes = interruptibly(svd, operations=sample.size * min(sample.shape), uses_blas=True)
     return points @ axes[:n_axes].T

@@ -94,9 +94,12 @@ def cdist(left: Array, right: Array, metric: str = "euclidean", **params: Any) -
 
 
 def product(left: Array, right: Array, out: Array | None = None) -> Array:
-    """Multiply two matrices so that Ctrl-C works. BLAS takes about 50 steps to one of `cdist`."""
-    call = partial(np.matmul, left, right, out=out)
-    return interruptibly(call, operations=left.size * right.shape[1] / 50)
+    """Multiply two matrices, so few rows at a time that Ctrl-C gets through."""
+    out = np.empty((len(left), right.shape[1])) if out is None else out
+    height = max(2**32 // right.size, 16)
+    for rows, into in zip(chunks(left, height), chunks(out, height), strict=True):
+        np.matmul(rows, right, out=into)
+    return out
 
 
 def chunks(rows: Array, size: int) -> list[Array]:

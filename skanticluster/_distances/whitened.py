@@ -56,8 +56,10 @@ def mahalanobis(X: Array, VI: Any = None) -> Whitened:
         return Whitened(X, _matrix_root(_check_parameter("VI", VI, (X.shape[1],) * 2)))
     scale = _inverse_deviation(X)
     # The SVD of the data resolves twice as many digits as that of the covariance.
-    triangle = interruptibly(lambda: np.linalg.qr(centred(X) * scale, "r"))
-    _, spread, axes = interruptibly(partial(np.linalg.svd, triangle, full_matrices=False))
+    triangle = interruptibly(lambda: np.linalg.qr(centred(X) * scale, "r"), uses_blas=True)
+    _, spread, axes = interruptibly(
+        partial(np.linalg.svd, triangle, full_matrices=False), uses_blas=True
+    )
     spread /= np.sqrt(max(len(X) - 1, 1))
     # A direction carries the rounding of the columns that it is made of, and of the SVD. The
     # cap keeps a column whose own variation is only a few of its last digits.
@@ -81,7 +83,7 @@ def _matrix_root(VI: Array) -> Array:
     scale = np.sqrt(np.abs(VI.diagonal()))
     scale[scale == 0] = 1
     values, vectors = interruptibly(
-        lambda: np.linalg.eigh((VI + VI.T) / 2 / np.outer(scale, scale))
+        lambda: np.linalg.eigh((VI + VI.T) / 2 / np.outer(scale, scale)), uses_blas=True
     )
     if values[0] < -1e-6 * abs(values[-1]):
         raise ValueError(

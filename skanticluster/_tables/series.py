@@ -47,9 +47,7 @@ def _from_arrow(name: Any, array: Any) -> Column:
         whole = array.unify_dictionaries().combine_chunks() if dtype.ordered else None
         return _category(name, array.to_pylist(), whole and whole.dictionary.to_pylist())
     if types.is_run_end_encoded(dtype):
-        from pyarrow.compute import run_end_decode
-
-        return _from_arrow(name, run_end_decode(array))
+        return _from_arrow(name, arrow.array(array.to_pylist(), dtype.value_type))
     if types.is_time(dtype):
         array = array.cast(arrow.time64("ns")).cast(arrow.int64()).cast(arrow.duration("ns"))
     is_time = types.is_temporal(dtype) and not types.is_interval(dtype)
