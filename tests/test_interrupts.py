@@ -27,6 +27,7 @@ def _ctrl_c():
 
 
 @pytest.mark.usefixtures("_ctrl_c")
+@pytest.mark.filterwarnings("ignore:.*tasks.*(cancelled|not used)")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_ends_a_scan_after_the_running_tasks(n_jobs):
     calls = itertools.count()
