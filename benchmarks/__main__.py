@@ -2,7 +2,19 @@
 
 import argparse
 
-from . import balance, cluster, grouped, mixes, paper, peers, raw_tables, scaling, search, targets
+from . import (
+    balance,
+    cluster,
+    grouped,
+    mixes,
+    paper,
+    peers,
+    raw_tables,
+    scaling,
+    search,
+    small_tables,
+    targets,
+)
 from .report import machine, write
 
 SECTIONS = {
@@ -12,6 +24,7 @@ SECTIONS = {
     "aba": balance.aba,
     "grouped": grouped.grouped,
     "raw": raw_tables.raw_tables,
+    "small": small_tables.small_tables,
     "targets": targets.speed,
     "energy": peers.energy,
     "peers": peers.compare,

@@ -26,7 +26,7 @@ def proofs():
     return table(["Data", "k=3", "k=5", "k=10", "k=5, stratified"], rows)
 
 
-def hard_cases():
+def hard_inputs():
     cityblock = {"metric": "cityblock"}
     batches = {"constraints": {"groups": data.uneven_groups(320, 110)}}
     study = {
@@ -34,8 +34,7 @@ def hard_cases():
     }
     tags = np.random.default_rng(0).random((400, 10)) < np.linspace(0.4, 0.03, 10)
     tagged = {"constraints": {"groups": np.arange(400) // 4, "stratify": tags}}
-    rows = []
-    for name, X, k, params in [
+    return [
         ("400×25 answers from 1 to 5, cityblock", data.answers(400, 25), 5, cityblock),
         ("400×25 answers from 1 to 5, cityblock", data.answers(400, 25), 10, cityblock),
         ("normal 1,000×30", data.normal(1000, 30), 10, {}),
@@ -48,7 +47,12 @@ def hard_cases():
         ("normal 2,000×4 in 100 uneven groups, 3 classes", data.normal(2000, 4), 5, study),
         ("normal 400×4 in groups of four, 10 labels", data.normal(400, 4), 5, tagged),
         ("normal 1,000,000×2", data.normal(10**6, 2), 5, {}),
-    ]:
+    ]
+
+
+def hard_cases():
+    rows = []
+    for name, X, k, params in hard_inputs():
         time, model = timed(partial(fit, X, k, **params))
         reached, bound = model.dispersion_, model.upper_bound_
         gap = "proven" if model.is_optimal_ else f"{1 - reached / bound:.1%}"

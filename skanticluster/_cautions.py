@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from ._distances import NeighborGraph, Rows, chunks
+from ._arrays import chunks
+from ._distances import NeighborGraph, Rows
 from ._partition import Partitioning
 from ._typing import Array
 

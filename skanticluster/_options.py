@@ -36,7 +36,7 @@ class Options:
         """Return the rows to partition, and the fitted transformer or None."""
         features, transformer = transformed(X, self.transformer, self.metric)
         rows = read_rows(features, self.metric, self.metric_params)
-        if rows.features is None and self.objective in ("kplus", "variance"):
+        if rows.features is None and OBJECTIVES[self.objective].needs_features:
             raise ValueError(
                 f"The objective {self.objective!r} needs numeric features, and X holds precomputed "
                 "distances or other objects. Pass the features, or use 'representative' or "
@@ -90,11 +90,11 @@ def check_options(
 
 
 def check_objective(value: Any) -> str:
-    return _check_choice("objective", value, OBJECTIVES)
+    return _check_choice("objective", value, tuple(name for name in OBJECTIVES if name != "random"))
 
 
 def check_tie_break(value: Any) -> str:
-    return _check_choice("tie_break", value, (*OBJECTIVES, "random"))
+    return _check_choice("tie_break", value, tuple(OBJECTIVES))
 
 
 def check_count(name: str, value: Any, minimum: int) -> int:

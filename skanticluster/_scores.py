@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._arrays import tiles
 from ._balance import moment_columns, sums_by
 from ._constraints import encode
-from ._distances import NeighborGraph, Scanner, read_rows, tiles
+from ._distances import NeighborGraph, Scanner, read_rows
 from ._tables import read_features
 from ._typing import Array, Metric
 

@@ -46,13 +46,13 @@ def test_ctrl_c_ends_a_scan_after_the_running_tasks(n_jobs):
 LONG_CALLS = {
     "HiGHS": """
         from skanticluster._constraints import highs
-        from skanticluster._solver.exact import quotas
-        highs.milp, quotas.repair = interrupted(highs.milp), lambda _, start, *rest: start
+        from skanticluster._constraints import meet
+        highs.milp, meet.repair = interrupted(highs.milp), lambda _, start, *rest: start
         X, classes = oracles.tight_quadruples(2400)
         fit = lambda: MaxDispersionBipartitioner().fit(X, stratify=classes)
     """,
     "SAT": """
-        from skanticluster._solver.exact import sat
+        from skanticluster._solver.k_way import sat
         sat._SLICE_CONFLICTS, sat.keeping_ctrl_c = 10**6, interrupted(sat.keeping_ctrl_c)
         graph = sparse.csr_array(squareform(rng.random(300 * 299 // 2) < 0.1))
         fit = lambda: sat.color_exactly(graph, 9, sat.Budget(2e5), rng)
@@ -104,7 +104,7 @@ def test_sat_solvers_in_threads_leave_ctrl_c_to_python():
         from concurrent.futures import ThreadPoolExecutor
         from scipy import sparse
         from scipy.spatial.distance import squareform
-        from skanticluster._solver.exact import sat
+        from skanticluster._solver.k_way import sat
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
         def color(seed):
@@ -127,8 +127,8 @@ def test_a_fork_after_highs_has_run_on_four_threads_does_not_hang():
     script = """
         import multiprocessing
         from skanticluster._constraints import highs
-        from skanticluster._solver.exact import quotas
-        milp, calls, quotas.repair = highs.milp, [], lambda _, start, *rest: start
+        from skanticluster._constraints import meet
+        milp, calls, meet.repair = highs.milp, [], lambda _, start, *rest: start
 
         def on_four_threads(options, **model):
             calls.append(1)

@@ -13,10 +13,10 @@ from sklearn.preprocessing import scale
 
 from skanticluster import DispersionSplit, MaxDispersionPartitioner, dispersion_score
 from skanticluster._budget import Budget
-from skanticluster._constraints import assign_exactly
+from skanticluster._constraints.counting import assign_exactly
 from skanticluster._constraints.quotas import quotas_for_rows
 from skanticluster._graphs import Edges
-from skanticluster._solver.exact import color_exactly
+from skanticluster._solver.k_way.sat import color_exactly
 
 
 def small_cases(k, seed, n_cases):

@@ -11,8 +11,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 
 @pytest.fixture
 def _no_graph(monkeypatch):
-    monkeypatch.setattr("skanticluster._solver.optimum._MANY", 3)
-    monkeypatch.setattr("skanticluster._solver.optimum._MAX_CELLS", 0)
+    monkeypatch.setattr("skanticluster._solver.optimum._MIN_CLUSTERS_TO_DEAL", 3)
+    monkeypatch.setattr("skanticluster._solver.optimum.MAX_GRAPH_ENTRIES", 0)
 
 
 @pytest.mark.usefixtures("_no_graph")

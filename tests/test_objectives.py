@@ -185,7 +185,7 @@ def test_sparse_features(objective, monkeypatch):
     X[:, :100] = X[:, :100] > 0
     shuffled = rng.permutation(300) % 3
     expected = moment_ratio(X, shuffled)
-    monkeypatch.setattr("skanticluster._balance.columns._MAX_DENSE_ENTRIES", 0)
+    monkeypatch.setattr("skanticluster._balance.global_columns._MAX_DENSE_ENTRIES", 0)
     X = sparse.csr_array(X)
     assert moment_ratio(X, shuffled) == pytest.approx(expected, rel=1e-5)
     assert moment_ratio(X, Anticlustering(3, objective=objective).fit_predict(X)) < 0.85

@@ -1,16 +1,17 @@
 """Make the anticlusters alike, within the constraints and the dispersion."""
 
 from .balancer import Balancer
-from .columns import moment_columns, sums_by
 from .conflicts import Conflicts
-from .lengths import Lengths
-from .objectives import OBJECTIVES, make_objective
+from .global_columns import moment_columns, sums_by
+from .objectives import OBJECTIVES, Objective, make_objective
+from .sources import Sources
 
 __all__ = [
     "OBJECTIVES",
     "Balancer",
     "Conflicts",
-    "Lengths",
+    "Objective",
+    "Sources",
     "make_objective",
     "moment_columns",
     "sums_by",

@@ -6,21 +6,26 @@ from itertools import islice
 
 import numpy as np
 
-from .._budget import Budget, balance_allowance
+from .._budget import SMALL_TABLE, Budget
 from .._constraints import Quotas
 from .._parallel import Workers, single_blas_thread
 from .._progress import progress
 from .._typing import Array
-from .cells import MANY, compact_cells, random_cells
+from .cells import MIN_CLUSTERS_TO_MATCH, compact_cells, random_cells
 from .conflicts import Conflicts
 from .deal import deal, match_layers, turn_components
 from .objectives import Objective
 from .rounds import Rounds
 from .schedule import Schedule, round_robin
 
-# The global term's weight, and the percent of the allowance spent at it. At its full weight
-# it forbids most swaps, so the local term goes first.
-_STAGES = {0.0: 20, 1 / 32: 15, 1 / 6: 15, 1.0: 50}
+# The global term's weight, and the percent of the allowance spent at it. At its full weight it
+# forbids most swaps, so beside a local term it is brought in gradually.
+_GRADUALLY = {1 / 16: 25, 1 / 4: 25, 1.0: 50}
+_AT_ONCE = {1.0: 100}
+# With more cells, the allowance is too small to take each through the stages.
+_FEW_CELLS = 3
+# A few rounds, which find the best partition of ten rows four times in five.
+_LEAST_WORK = 1e4
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Balancer:
 
     def improve(self, labels: Array, frozen: Array, rng: np.random.Generator) -> Array:
         """Lower the objective, without moving the `frozen` units."""
-        columns, lengths, _ = self.objective
+        columns, lengths = self.objective.columns, self.objective.lengths
         if self.quotas.n_clusters in (1, len(labels)) or not (columns.size or lengths):
             return labels
         # One BLAS thread throughout, so that no rounding depends on the number of cores.
@@ -54,12 +59,12 @@ class Balancer:
         """Return other valid labels, by balancing noise from a new deal."""
         k, types = self.quotas.n_clusters, self.quotas.types
         cells = random_cells(types, np.bincount(labels), rng)
-        pinned = frozen | self.conflicts.pinned(len(labels))
-        labels = deal(cells, labels, pinned, types, rng)
+        held = frozen | self.conflicts.involved(len(labels))
+        labels = deal(cells, labels, held, types, rng)
         noise = Objective(rng.standard_normal((len(labels), 32), dtype=np.float32))
         with single_blas_thread():
             rounds = Rounds(labels, noise, self.quotas, self.conflicts, frozen, self.workers)
-            for pairs in islice(round_robin(k, rng), min(2 * k - 3, 8) if pinned.any() else 0):
+            for pairs in islice(round_robin(k, rng), min(2 * k - 3, 8) if held.any() else 0):
                 rounds.play([cells[rng.integers(len(cells))]], pairs, 1.0, rng)
         return rounds.labels
 
@@ -67,19 +72,19 @@ class Balancer:
         self, labels: Array, frozen: Array, rng: np.random.Generator
     ) -> tuple[Array, list[Array]]:
         """Deal the free units, and return the labels with the cells for the swaps."""
-        columns, lengths, points = self.objective
+        columns, lengths, points, _ = self.objective
         k, types, sizes = self.quotas.n_clusters, self.quotas.types, np.bincount(labels)
-        pinned = frozen | self.conflicts.pinned(len(labels))
+        held = frozen | self.conflicts.involved(len(labels))
         if k == 2 and self.conflicts.ends.size:
-            labels = turn_components(labels, self.conflicts.ends, pinned, frozen, self.quotas, rng)
+            labels = turn_components(labels, self.conflicts.ends, held, frozen, self.quotas, rng)
         if points is None:
             cells = [np.argsort(np.einsum("ij,ij->i", columns, columns), kind="stable")[::-1]]
         else:
             cells = compact_cells(points, types, sizes, rng)
-        labels = deal(cells, labels, pinned, types, rng)
-        if k >= MANY and columns.size:
+        labels = deal(cells, labels, held, types, rng)
+        if k >= MIN_CLUSTERS_TO_MATCH and columns.size:
             order = np.concatenate(cells)
-            labels = match_layers(order[~pinned[order]], labels, types, columns, rng)
+            labels = match_layers(order[~held[order]], labels, types, columns, rng)
         return labels, random_cells(types, sizes, rng) if lengths is None else cells
 
     def _play(
@@ -89,27 +94,28 @@ class Balancer:
         advance: Callable[..., None],
         rng: np.random.Generator,
     ) -> Array:
-        """Sweep the cells for the local term, then play one at a time; return the best labels."""
-        columns, lengths, points = self.objective
-        k, n_units = self.quotas.n_clusters, len(columns)
-        are_many_and_small = k >= MANY and n_units <= 32 * k
-        schedule = Schedule(rounds, cells, k, lengths is None and are_many_and_small, rng)
-        stages = _STAGES if lengths is not None and columns.size else {1.0: 100}
-        if lengths is not None and len(cells) > 1:
+        """Sweep the cells for the local term, then play one at a time for both terms."""
+        columns, lengths = self.objective.columns, self.objective.lengths
+        k = self.quotas.n_clusters
+        schedule = Schedule(rounds, cells, k, rng)
+        if lengths is not None:
             schedule.sweep()
-            stages = {1.0: 100}
-        width = max(columns.shape[1], 0 if points is None else 2 * min(points.shape[1], 16))
-        allowance, budget = self.effort * balance_allowance(n_units, k, width), Budget(0)
-        for weight, percent in stages.items():
+        is_gradual = lengths is not None and columns.size and len(cells) <= _FEW_CELLS
+        allowance, budget = self.effort * _allowance(self.objective, k), Budget(0)
+        for weight, percent in (_GRADUALLY if is_gradual else _AT_ONCE).items():
             budget.left += allowance * percent / 100
-            schedule.settle(weight, budget)
+            schedule.settle(weight, budget, patience=allowance / 2 if weight == 1 else 0)
             advance(percent)
-        best = rounds.labels
-        if budget.left > 0 and rounds.can_climb:
-            best, lowest = best.copy(), rounds.loss()
-            while budget.left > 0:
-                schedule.kick(budget)
-                schedule.settle(1.0, budget)
-                if (loss := rounds.loss()) < lowest:
-                    best, lowest = rounds.labels.copy(), loss
-        return best
+        return rounds.labels
+
+
+def _allowance(objective: Objective, k: int) -> float:
+    """Return the work that the rounds after the sweeps may take, at an effort of 1."""
+    columns, points, n_units = objective.columns, objective.points, len(objective.columns)
+    # A small table gets a tabu search, of up to half a second.
+    tabu = min(1200 * n_units + 5000 * min(k - 2, 2), 5.5e5) * min(1, SMALL_TABLE / n_units) ** 3
+    tabu = max(tabu * objective.stamina, min(tabu, _LEAST_WORK))
+    # The sums that must agree number k times the columns, and each gets harder with the columns.
+    width = max(columns.shape[1], 0 if points is None else 2 * min(points.shape[1], 16))
+    mending = min(250 * k * max(k / 64, 1) * width**2, 15 * min(k, 200) * n_units, 3e6)
+    return max(tabu, mending)

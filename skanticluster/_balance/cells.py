@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
+from .._budget import SMALL_TABLE
 from .._distances import largest_magnitude
 from .._interrupts import interruptibly
 from .._typing import Array
-from .lengths import MAX_HELD_ROWS
 
 # The most units of two anticlusters in one cell of large data.
 _MAX_WIDTH = 768
 # The units per type and anticluster that a cell of mixed types needs, and one of a single type.
 _MIN_MIXED, _MIN_COMMON = 8, 32
 # From this many anticlusters on, a fine deal achieves more than the first rounds of swaps.
-MANY = 16
+MIN_CLUSTERS_TO_MATCH = 16
 _MAX_AXES = 12
 
 
@@ -25,7 +25,7 @@ def affordable(n_units: int) -> float:
     In small data that is all of them. Beyond, the number shrinks gradually, so that there is
     no row at which the quality drops.
     """
-    return MAX_HELD_ROWS * (MAX_HELD_ROWS / n_units) ** 3
+    return SMALL_TABLE * (SMALL_TABLE / n_units) ** 3
 
 
 def has_rare_types(types: Array, k: int) -> bool:
@@ -49,11 +49,13 @@ def compact_cells(
     size, counts = _cell_size(sizes, min(width, _MAX_WIDTH)), np.bincount(types)
     if size >= min(len(types), _MIN_MIXED * k * len(counts)):
         types, counts = np.zeros_like(types), counts.sum(keepdims=True)
+    if size >= len(types) and k < MIN_CLUSTERS_TO_MATCH:
+        return [rng.permutation(len(types))]
     points = main_axes(points, _MAX_AXES, rng, rotate=points.shape[1] > 3)
 
     def walk(units: Array) -> list[Array]:
         cells = _bisect(points, units, -(-len(units) // size), period if 8 * period <= size else 1)
-        if k < MANY:
+        if k < MIN_CLUSTERS_TO_MATCH:
             return cells
         # The walk goes on inside each cell, k units at a time.
         return [np.concatenate(_bisect(points, cell, max(len(cell) // k, 1), k)) for cell in cells]

@@ -3,25 +3,25 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from .._arrays import chunks, rows_by_label
 from .._constraints import Quotas
-from .._distances import chunks
 from .._graphs import sides
 from .._typing import Array
-from .columns import sums_by
+from .global_columns import sums_by
 
 
 def deal(
-    cells: list[Array], labels: Array, pinned: Array, types: Array, rng: np.random.Generator
+    cells: list[Array], labels: Array, held: Array, types: Array, rng: np.random.Generator
 ) -> Array:
     """Spread each type's labels evenly along the cells.
 
-    Every count stays as it is, and so does the label of each pinned unit. Because the labels
+    Every count stays as it is, and so does the label of each held unit. Because the labels
     run on from cell to cell, no cell's rounding error adds to another's.
 
-    Take two cells of three units with the labels A A A and A B B, the first unit pinned:
+    Take two cells of three units with the labels A A A and A B B, the first unit held:
 
         the cards, evenly spread      B A A   B A A
-        the pinned A takes the first  B - A   B A A
+        the held A takes the first  B - A   B A A
         the rest go out in order      A B A   B A A
     """
     order, cell = (
@@ -34,7 +34,7 @@ def deal(
     # A pile holds the cards of one type and label.
     piles = types[order] * n_labels + labels[order]
     cards = _spread(piles, n_labels, rng)
-    at = np.flatnonzero(pinned[order])
+    at = np.flatnonzero(held[order])
     if len(at):
         starts = np.flatnonzero(np.diff(cell, prepend=-1) | np.diff(types[order], prepend=-1))
         cell_start = starts[np.searchsorted(starts, at, "right") - 1]
@@ -79,8 +79,7 @@ def match_layers(
     with random teams in place of its fixed hierarchy. Units outside `order` keep their labels.
     """
     k, labels = labels.max() + 1, labels.copy()
-    order = order[np.argsort(types[order], kind="stable")]
-    runs = np.split(order, np.flatnonzero(np.diff(types[order])) + 1)
+    runs = [order[at] for at in rows_by_label(types[order])]
     layers = [layer for run in runs for layer in chunks(run, k) if len(layer) > 1]
     spread = [columns[layer].var(axis=0).sum() for layer in layers]
     waiting = np.concatenate([order[:0], *layers])
@@ -100,19 +99,20 @@ def match_layers(
 def turn_components(
     labels: Array,
     ends: Array,
-    pinned: Array,
+    held: Array,
     frozen: Array,
     quotas: Quotas,
     rng: np.random.Generator,
 ) -> Array:
     """Turn each component so that, on average, it comes nearest to the overall shares.
 
-    No swap can undo a small test set's getting the larger side of a component. Free units
-    make up the counts; if they are too few, nothing is turned.
+    No swap can undo a small test set's getting the larger side of a component: without this,
+    a third of the seeds leave 25% more energy in a fifth of iris. Free units make up the counts;
+    if they are too few, nothing is turned.
     """
     coloring = sides(ends, len(labels))
     assert coloring is not None, "the labels cut every edge"
-    units, mass = np.flatnonzero(pinned), quotas.mass
+    units, mass = np.flatnonzero(held), quotas.mass
     _, owner = np.unique(coloring[0][units], return_inverse=True)
     now = np.bincount(owner, mass[units] * labels[units]) / np.bincount(owner, mass[units])
     wanted = mass @ labels / mass.sum()
@@ -121,9 +121,9 @@ def turn_components(
     chance[owner[frozen[units]]] = 0
     turned[units] ^= (rng.random(len(now)) < chance)[owner]
 
-    n_types, types = quotas.table.shape[0], quotas.types
+    n_types, types = quotas.n_types, quotas.types
     ones = np.bincount(types, labels, n_types) - np.bincount(types[units], turned[units], n_types)
-    free = np.flatnonzero(~pinned)
+    free = np.flatnonzero(~held)
     free = free[np.argsort(types[free], kind="stable")]
     if (ones < 0).any() or (ones > np.bincount(types[free], minlength=n_types)).any():
         return labels

@@ -24,9 +24,21 @@ class Batch(NamedTuple):
         return self.units != _PADDING
 
     @property
+    def n_swaps(self) -> int:
+        """How many swaps the blocks offer together."""
+        return len(self.units) * self.n_first * (self.units.shape[1] - self.n_first)
+
+    @property
     def real_units(self) -> Array:
         """The units, with a block's first one standing in for its padding."""
         return np.where(self.is_real, self.units, self.units[:, :1])
+
+    def moves(self, first: Array) -> tuple[Array, Array]:
+        """Return the units that move and their labels, if the slots `first` end up first."""
+        side = np.ones(self.units.shape, np.int64)
+        np.put_along_axis(side, first, 0, axis=1)
+        moved = self.is_real & (side != (np.arange(self.units.shape[1]) >= self.n_first))
+        return self.units[moved], np.take_along_axis(self.pairs, side, axis=1)[moved]
 
 
 def lay_out(

@@ -5,16 +5,17 @@ from math import prod
 
 import numpy as np
 
-from .._budget import work
-from .._distances import Distances, Minkowski, chunks
+from .._arrays import chunks
+from .._budget import SMALL_TABLE, work
+from .._distances import Distances, Minkowski
 from .._typing import Array
-from .columns import sums_by
+from .global_columns import sums_by
 
-# Up to this many rows, all lengths are computed once and kept.
-MAX_HELD_ROWS = 2048
 _N_PROBES = 128
 _MAX_AXES = 64
 _N_NEIGHBORS = 4
+# So few blocks are cut out sooner one by one than by one table of positions.
+_FEW_BLOCKS = 4
 
 
 class Lengths:
@@ -37,31 +38,32 @@ class Lengths:
         self._scale = float(sample.mean()) or 1.0
 
     @property
-    def are_held(self) -> bool:
-        return self.n_samples <= MAX_HELD_ROWS
+    def are_stored(self) -> bool:
+        return self.n_samples <= SMALL_TABLE
 
     def among(self, rows: Array) -> Array:
         """Return a matrix of lengths for each row of `rows`."""
-        lengths = np.empty((*rows.shape, rows.shape[1]))
-        if self.are_held and rows.shape[1] < 48:
-            return self._all.take(rows[:, :, None] * self.n_samples + rows[:, None], out=lengths)
-        for matrix, part in zip(lengths, rows, strict=True):
-            if self.are_held:
-                matrix[:] = self._all.take(part, axis=0).take(part, axis=1)
-            else:
-                matrix[:] = self._compute(part, part)
+        width = rows.shape[1]
+        if self.are_stored and len(rows) > _FEW_BLOCKS:
+            return self._all.take(rows[:, :, None] * self.n_samples + rows[:, None])
+        if self.are_stored:
+            return np.array([self._all.take(block, axis=0).take(block, axis=1) for block in rows])
+        lengths, n_together = (
+            np.empty((*rows.shape, width)),
+            self.distances.blocks_per_call(width**2),
+        )
+        for stack, into in zip(chunks(rows, n_together), chunks(lengths, n_together), strict=True):
+            joined = stack.ravel()
+            into[:] = np.einsum("aiaj->aij", self._compute(joined, joined).reshape(2 * stack.shape))
         return lengths
-
-    def within(self, labels: Array) -> Array:
-        """Return each anticluster's sum of lengths over its ordered pairs."""
-        return np.bincount(labels, np.einsum("ij,ij->i", self._all, labels[:, None] == labels))
 
     def energy_ratio(self, labels: Array) -> float:
         """Return the energy ratio; in large data, that of the lengths' smooth part."""
         n, sizes = self.n_samples, np.bincount(labels)
-        if self.are_held:
+        if self.are_stored:
             total = self._all.sum() / n
-            between = total - self.within(labels) @ (1 / sizes)
+            within = np.einsum("ij,ij->i", self._all, labels[:, None] == labels)
+            between = total - within @ (1 / sizes[labels])
         else:
             total = np.einsum("ij,ij->", self._smooth, self._smooth, dtype=np.float64)
             between = np.square(sums_by(labels, self._smooth, len(sizes))).sum(axis=1) @ (1 / sizes)
@@ -73,8 +75,11 @@ class Lengths:
 
     def work(self, shape: tuple[int, ...]) -> float:
         """Return the cost of `among`, for a result of this shape."""
-        each = 4 if self.are_held else 3 + self.distances.pair_cost
-        return work("distances", 0 if self.are_held else shape[0], nanoseconds=prod(shape) * each)
+        if self.are_stored:
+            return work("distances", 0, nanoseconds=4 * prod(shape))
+        n_together = self.distances.blocks_per_call(shape[1] ** 2)
+        nanoseconds = n_together * prod(shape) * (self.distances.pair_cost + 3)
+        return work("distances", 2 * shape[0] / n_together, nanoseconds=nanoseconds)
 
     def features(self, n_landmarks: int) -> Array:
         """Return columns whose squared distances are the smooth part of the lengths.
@@ -91,10 +96,10 @@ class Lengths:
 
     def isolation(self) -> Array:
         """Return each row's mean length to its nearest rows; in large data, among a sample."""
-        others = self._order[: int(np.clip(2**23 // self.n_samples, 64, MAX_HELD_ROWS))]
+        others = self._order[: int(np.clip(2**23 // self.n_samples, 64, SMALL_TABLE))]
         n_nearest, parts = min(_N_NEIGHBORS, len(others) - 1), []
         for rows in chunks(np.arange(self.n_samples), 2**18 // len(others)):
-            block = self._all[rows][:, others] if self.are_held else self._compute(rows, others)
+            block = self._all[rows][:, others] if self.are_stored else self._compute(rows, others)
             block[rows[:, None] == others] = np.inf
             nearest = np.partition(block, n_nearest - 1, axis=1)[:, :n_nearest]
             parts.append(np.sort(nearest, axis=1).mean(axis=1))

@@ -1,39 +1,29 @@
-"""What each objective makes alike, as one local and one global term."""
+"""What each objective makes alike. To add one, write its builder and list it in `OBJECTIVES`.
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+A *weight* is a term's mean squared distance between two rows; that of the lengths is 1. So an
+objective is the sum of its terms' loss ratios, each times its weight.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import issparse
 
 from .._constraints import Constraints
-from .._distances import Rows, centred
 from .._typing import Array
-from .cells import affordable, has_rare_types, main_axes
-from .columns import (
-    as_given,
-    dense,
-    level_indicators,
-    moment_columns,
-    standardized,
-    sums_by,
-    within_classes,
-)
+from .cells import affordable, has_rare_types
+from .global_columns import as_given, dense, moment_columns, standardized, sums_by, weighted
 from .lengths import Lengths
+from .sources import Sources
+from .strata_columns import class_columns, count_columns
 
-OBJECTIVES = ("representative", "kplus", "variance", "diversity")
-
-# The widest table whose means and spreads "representative" balances column by column.
-_MODERATE_WIDTH = 256
-_MAX_CLASS_COLUMNS = 48
-# A part's *share* is its mean squared distance between two rows. The main term's is 1.
-_CLASS_SHARE = {"diversity": 0.1, "kplus": 0.02, "variance": 0.02}
-# What one row too many of a level costs: more than a swap gains in all the other parts.
-_LEVEL_COST = 24.0
-# The same for the rows below each quantile of a measurement, of which one swap shifts several.
-_QUANTILE_COST, _MAX_QUANTILES = 4.0, 40
-# Below this spacing little energy is left to lose, and the shares shrink or they would drown it.
+# Where the nearest row is nearer than this, little energy is left to lose. The other terms then
+# shrink with the spacing, or they would drown it.
 _SPARSE_SPACING = 0.22
+# The fewest and the most columns that stand in for the lengths.
+_STAND_IN_WIDTHS = (192, 640)
+# Their weight beside the lengths. They alone reach across cells, and at 1 leave 7% more energy.
+_STAND_IN_WEIGHT = 2.5
 
 
 class Objective(NamedTuple):
@@ -47,73 +37,99 @@ class Objective(NamedTuple):
     lengths: Lengths | None = None
     # Where the objective wants whole distributions alike: a place for each unit.
     points: Array | None = None
+    # The share of a small table's full tabu search that is worth its time.
+    stamina: float = 1.0
 
 
-def make_objective(
-    name: str, rows: Rows, constraints: Constraints, rng: np.random.Generator
-) -> Objective:
-    """Build the terms of an objective, or of "random", which has only the counts of levels."""
-    sizes, groups, strata = constraints.sizes.counts, constraints.groups, constraints.strata
-    X, parts = rows.features, [np.empty((sizes.sum(), 0), np.float32)]
-    table = X if X is not None and not issparse(X) and X.shape[1] <= _MODERATE_WIDTH else None
-    lengths = points = None
-    if name in ("kplus", "variance"):
-        parts = [_scaled(dense(moment_columns(X) if name == "kplus" else as_given(X), rng), 1.0)]
-    elif name != "random":
-        lengths = Lengths(rows.distances, rng)
-        points = lengths.distances.coordinates(rng)
-        parts += _beyond_energy(table, lengths, sizes) if name == "representative" else []
-    if strata.levels and name != "random":
-        scores = parts[0] if points is None else points
-        scores = scores if table is None or name == "variance" else standardized(table)
-        share = _CLASS_SHARE.get(name, _moments_share(sizes) / 7)
-        parts.append(_scaled(_class_columns(strata.levels, scores, len(sizes), rng), share))
+class Terms(NamedTuple):
+    """What a builder asks for, of single rows."""
 
-    if lengths is not None and not _suits_cells(constraints):
-        parts.append(lengths.features(int(np.clip(affordable(sizes.sum()), 192, 640))))
-        # While a cell holds a good part of the rows, it adds detail that the features lack.
-        is_detailed = groups is None and affordable(sizes.sum()) > sizes.sum() / 4
-        lengths = lengths if is_detailed else None
-    elif lengths is not None and len(parts) > 1:
-        shrink = np.float32(np.clip(lengths.spacing() / _SPARSE_SPACING, 0.02, 1) ** 0.5)
-        parts = [np.multiply(part, shrink, out=part) for part in parts]
-    # The quotas see to a single column of classes.
-    if strata.levels and strata.n_columns > 1:
-        parts.append(_counted(level_indicators(strata.levels), _LEVEL_COST))
-    for ranks in strata.ranks:
-        n_steps = int(np.clip(min(sizes.min(), 2**23 // len(ranks)), 2, _MAX_QUANTILES))
-        below = ranks[:, None] < np.arange(1, n_steps + 1) / n_steps
-        parts.append(_counted(below, _QUANTILE_COST))
+    columns: list[Array]
+    has_energy: bool = False
+    # The weight of each class's own moments, and what to take them of if not the standard scores.
+    class_weight: float = 0.0
+    class_scores: Array | None = None
 
-    columns = np.ascontiguousarray(np.hstack(parts))
+
+def _representative(sources: Sources) -> Terms:
+    # Each further anticluster is one more that may stand out in a table of means.
+    columns, weight = [], min(4.0 * (len(sources.sizes) - 1) ** 2, 24.0)
+    if sources.are_uneven:
+        # Dispersion gives a small anticluster one row of each close pair, and energy prefers
+        # central rows. Without its share of the isolated ones, a test set would be too easy.
+        isolation = standardized(sources.lengths.isolation()[:, None])
+        columns += [weighted(standardized(isolation**2), 0.1), weighted(isolation, 0.6)]
+        weight /= 5
+    if sources.table is not None:
+        columns.append(weighted(moment_columns(sources.table), weight))
+    return Terms(columns, has_energy=True, class_weight=weight / 7)
+
+
+def _kplus(sources: Sources) -> Terms:
+    columns = dense(moment_columns(sources.rows.features), sources.rng)
+    return Terms([weighted(columns, 1.0)], class_weight=0.02)
+
+
+def _variance(sources: Sources) -> Terms:
+    columns = weighted(dense(as_given(sources.rows.features), sources.rng), 1.0)
+    return Terms([columns], class_weight=0.02, class_scores=columns)
+
+
+def _diversity(sources: Sources) -> Terms:
+    return Terms([], has_energy=True, class_weight=0.1)
+
+
+def _random(sources: Sources) -> Terms:
+    return Terms([])
+
+
+class Recipe(NamedTuple):
+    build: Callable[[Sources], Terms]
+    needs_features: bool = False
+
+
+OBJECTIVES = {
+    "representative": Recipe(_representative),
+    "kplus": Recipe(_kplus, needs_features=True),
+    "variance": Recipe(_variance, needs_features=True),
+    "diversity": Recipe(_diversity),
+    "random": Recipe(_random),
+}
+
+
+def make_objective(name: str, sources: Sources, constraints: Constraints) -> Objective:
+    """Build an objective's terms, add those of the strata, and sum them up by group."""
+    terms, strata, groups = OBJECTIVES[name].build(sources), constraints.strata, constraints.groups
+    parts, lengths = list(terms.columns), None
+    points = sources.points if terms.has_energy else None
+    if strata.levels and terms.class_weight:
+        within = class_columns(
+            strata, _class_scores(terms, sources), len(sources.sizes), sources.rng
+        )
+        parts.append(weighted(within, terms.class_weight))
+    counts, stamina = count_columns(strata, sources.sizes), 1.0
+    if terms.has_energy and _suits_cells(constraints):
+        parts, lengths = _beside_lengths(parts, sources.lengths), sources.lengths
+        stamina = 1.0 if counts else _energy_stamina(sources)
+    elif terms.has_energy:
+        stand_ins, lengths = _stand_ins(sources.lengths, constraints)
+        parts.append(stand_ins)
+
+    no_columns = np.empty((sources.sizes.sum(), 0), np.float32)
+    columns = np.ascontiguousarray(np.hstack([no_columns, *parts, *counts]))
     if groups is not None:
         mass = np.bincount(groups)
         columns = sums_by(groups, columns, len(mass))
         points = None if points is None else sums_by(groups, points, len(mass)) / mass[:, None]
-    return Objective(columns, lengths, points)
+    return Objective(columns, lengths, points, stamina)
 
 
-def _beyond_energy(table: Array | None, lengths: Lengths, sizes: Array) -> list[Array]:
-    """Return the parts that make "representative" more than "diversity"."""
-    parts = []
-    if _are_uneven(sizes):
-        # Dispersion gives a small anticluster one row of each close pair, and energy prefers
-        # central rows. Without its share of the isolated ones, a test set would be too easy.
-        isolation = standardized(lengths.isolation()[:, None])
-        parts += [_scaled(standardized(isolation**2), 0.1), _scaled(isolation, 0.6)]
-    return (
-        parts if table is None else [*parts, _scaled(moment_columns(table), _moments_share(sizes))]
-    )
-
-
-def _are_uneven(sizes: Array) -> bool:
-    return bool(sizes.max() > 1.5 * sizes.min())
-
-
-def _moments_share(sizes: Array) -> float:
-    # Each further anticluster is one more that may stand out in a table of means. A small
-    # anticluster has its rows' isolation to match as well.
-    return min(4.0 * (len(sizes) - 1) ** 2, 24.0) / (5 if _are_uneven(sizes) else 1)
+def _class_scores(terms: Terms, sources: Sources) -> Array:
+    if terms.class_scores is not None:
+        return terms.class_scores
+    if sources.table is not None:
+        return standardized(sources.table)
+    return sources.points if terms.has_energy else terms.columns[0]
 
 
 def _suits_cells(constraints: Constraints) -> bool:
@@ -122,20 +138,27 @@ def _suits_cells(constraints: Constraints) -> bool:
     return constraints.groups is None and (classes is None or not has_rare_types(classes, k))
 
 
-def _class_columns(levels: Sequence[Array], scores: Any, k: int, rng: np.random.Generator) -> Array:
-    """Return columns for each class's own means: on fewer axes, the more classes there are."""
-    width = int(np.clip(2**23 // len(scores), 8, _MAX_CLASS_COLUMNS))
-    members = level_indicators(levels, min_rows=2 * k, limit=width)
-    n_axes = width // max(members.shape[1], 1)
-    return within_classes(members, main_axes(scores, n_axes, rng))
+def _energy_stamina(sources: Sources) -> float:
+    """The energy between single rows soon stops falling, and soonest for halves.
+
+    On real tables, these shares leave about 1% more of it than the full search does. Moments
+    alone, counts and groups gain from every further try.
+    """
+    return 0.2 if sources.are_uneven else 0.06 if len(sources.sizes) == 2 else 0.15
 
 
-def _counted(indicators: Array, cost: float) -> Array:
-    return (centred(indicators) * cost**0.5).astype(np.float32)
+def _beside_lengths(parts: list[Array], lengths: Lengths) -> list[Array]:
+    """Shrink the columns, in place, where the rows lie so densely that little energy is left."""
+    spacing = lengths.spacing() if parts else _SPARSE_SPACING
+    shrink = np.float32(np.clip(spacing / _SPARSE_SPACING, 0.02, 1) ** 0.5)
+    return [np.multiply(part, shrink, out=part) for part in parts]
 
 
-def _scaled(columns: Array, share: float) -> Array:
-    """Scale centred columns, in place, to a mean squared distance of `share` between two rows."""
-    mean_square = 2 * np.einsum("ij,ij->", columns, columns, dtype=np.float64) / len(columns)
-    columns *= np.float32((share / (mean_square or 1.0)) ** 0.5)
-    return columns
+def _stand_ins(lengths: Lengths, constraints: Constraints) -> tuple[Array, Lengths | None]:
+    """Return the smooth part of the lengths as columns, and the lengths if they still add to it."""
+    cell_size = affordable(lengths.n_samples)
+    columns = lengths.features(int(np.clip(cell_size, *_STAND_IN_WIDTHS)))
+    adds_detail = constraints.groups is None and cell_size > lengths.n_samples / 4
+    if not adds_detail:
+        return columns, None
+    return weighted(columns, _STAND_IN_WEIGHT), lengths

@@ -17,17 +17,17 @@ BARRED = 1e250
 class Referee:
     """Allows every swap, as it may where all units are of one type."""
 
-    # Passes over the matrix of costs, beside the three that the swaps need.
+    # Passes over the matrix of costs, beside the two that the swaps need.
     n_passes = 0
 
-    def start(self, source: Array) -> None:
+    def start(self, source: Array, n_first: int) -> None:
         """Begin with one copy of block `source[i]` for each i."""
 
-    def penalize(self, costs: Array, movers: Array) -> None:
-        """Raise, in place, the cost of each swap of a mover and a unit that breaks a quota."""
+    def penalize(self, costs: Array, movers: slice) -> None:
+        """Raise, in place, the cost of each swap from the slots `movers` that breaks a quota."""
 
-    def record(self, mover: Array, partner: Array) -> None:
-        """Note one swap in each copy."""
+    def record(self, at: Array, come_from: Array) -> None:
+        """Note that each copy's two flat slots `at` now hold the units from `come_from`."""
 
     def accepts(self) -> Array | bool:
         """Say which copies meet the quotas now."""
@@ -40,25 +40,27 @@ class ClassReferee(Referee):
     n_passes = 3
 
     def __init__(self, classes: Array, ahead: Array, back: Array) -> None:
-        self._given = classes.astype(np.int32), ahead, back
+        self._given = classes, ahead, back
 
-    def start(self, source: Array) -> None:
-        self._classes, self._ahead, self._back = (array[source] for array in self._given)
-        self._copy = np.arange(len(source))[:, None]
+    def start(self, source: Array, n_first: int) -> None:
+        classes, self._ahead, self._back = (array[source] for array in self._given)
+        # Each slot's class, as a position in the flattened room.
+        self._classes = classes + np.arange(0, self._ahead.size, self._ahead.shape[1])[:, None]
+        self._classes, self._n_first = self._classes.astype(np.int32), n_first
 
-    def penalize(self, costs: Array, movers: Array) -> None:
-        barred = self._classes[self._copy, movers][:, :, None] != self._classes[:, None]
-        barred &= (self._ahead[self._copy, movers] <= 0)[:, :, None] | (self._back <= 0)[:, None]
+    def penalize(self, costs: Array, movers: slice) -> None:
+        sent, received = self._classes[:, movers, None], self._classes[:, None, self._n_first :]
+        barred = (self._ahead.take(sent) <= 0) | (self._back.take(received) <= 0)
+        barred &= sent != received
         # A product is several times faster than assigning through an irregular mask.
         costs += barred * BARRED
 
-    def record(self, mover: Array, partner: Array) -> None:
-        sent, received = (
-            self._classes == self._classes[self._copy, unit[:, None]] for unit in (mover, partner)
-        )
-        flow = sent.astype(np.int8) - received
-        self._ahead -= flow
-        self._back += flow
+    def record(self, at: Array, come_from: Array) -> None:
+        sent, classes = self._classes.take(at[0]), self._classes.take(come_from)
+        self._classes.put(at, classes)
+        for moved, flow in ((sent, 1), (classes[0], -1)):
+            self._ahead.reshape(-1)[moved] -= flow
+            self._back.reshape(-1)[moved] += flow
 
 
 class GroupReferee(Referee):
@@ -71,46 +73,46 @@ class GroupReferee(Referee):
     def __init__(self, contents: Array, ahead: Array, back: Array, price: Array | None) -> None:
         self._is_strict = price is None
         price = np.full(len(contents), BARRED) if price is None else price
-        self._given = contents.astype(np.float32), ahead, back, price
+        self._given = np.moveaxis(contents, 2, 0).astype(np.float32), ahead.T, back.T, price
         self.n_passes = 2 + 2 * contents.shape[2]
 
-    def start(self, source: Array) -> None:
-        self._contents, ahead, back, self._price = (array[source] for array in self._given)
-        self._copy = np.arange(len(source))
+    def start(self, source: Array, n_first: int) -> None:
+        # By column of the quotas, copy and slot.
+        self._contents, ahead, back = (array.take(source, axis=1) for array in self._given[:3])
+        self._price, self._n_first = self._given[3][source], n_first
         # The room as an interval: half its width, and how far the flow is from its middle.
         self._half = ((ahead + back) / 2).astype(np.float32)
         self._offset = ((back - ahead) / 2).astype(np.float32)
 
-    def penalize(self, costs: Array, movers: Array) -> None:
-        sent = self._contents[self._copy[:, None], movers] + self._offset[:, None]
-        beyond = np.zeros(costs.shape, np.float32)
-        for column in range(sent.shape[2]):
-            flow = sent[:, :, None, column] - np.ascontiguousarray(
-                self._contents[:, None, :, column]
-            )
-            np.abs(flow, out=flow)
-            beyond += np.maximum(flow, self._half[:, column, None, None], out=flow)
-        beyond -= self._half.sum(axis=1)[:, None, None]
+    def penalize(self, costs: Array, movers: slice) -> None:
+        sent = self._contents[:, :, movers] + self._offset[:, :, None]
+        received, beyond = self._contents[:, :, self._n_first :], np.zeros(costs.shape, np.float32)
+        for column, half in enumerate(self._half):
+            flow = sent[column, :, :, None] - received[column, :, None]
+            beyond += np.maximum(np.abs(flow, out=flow), half[:, None, None], out=flow)
+        beyond -= self._half.sum(axis=0)[:, None, None]
         costs += beyond * self._price[:, None, None]
 
-    def record(self, mover: Array, partner: Array) -> None:
-        self._offset += self._contents[self._copy, mover] - self._contents[self._copy, partner]
+    def record(self, at: Array, come_from: Array) -> None:
+        contents = self._contents.reshape(len(self._half), -1)
+        self._offset += contents[:, at[0]] - contents[:, come_from[0]]
+        contents[:, at] = contents[:, come_from]
         if not self._is_strict:
             self._price *= np.where(self.accepts(), 0.7, 2.0)
 
     def accepts(self) -> Array:
-        return np.asarray((np.abs(self._offset) <= self._half).all(axis=1))
+        return np.asarray((np.abs(self._offset) <= self._half).all(axis=0))
 
 
-def referee_for(
-    batch: Batch, quotas: Quotas, counts: Array, has_room: bool, price: Array | None
-) -> Referee:
-    """Return the simplest referee that will do. Without room, no count may change at all."""
+def referee_for(batch: Batch, quotas: Quotas, counts: Array | None, price: Array | None) -> Referee:
+    """Return the simplest referee that will do. Without `counts`, none of them may change."""
     if quotas.n_types == 1 and not quotas.has_groups:
         return Referee()
-    above = (quotas.upper[batch.pairs] - counts[batch.pairs]) * has_room
-    below = (counts[batch.pairs] - quotas.lower[batch.pairs]) * has_room
-    ahead, back = np.minimum(below[:, 0], above[:, 1]), np.minimum(above[:, 0], below[:, 1])
+    ahead = back = np.zeros((len(batch.pairs), quotas.n_columns), np.int64)
+    if counts is not None:
+        above = quotas.upper[batch.pairs] - counts[batch.pairs]
+        below = counts[batch.pairs] - quotas.lower[batch.pairs]
+        ahead, back = np.minimum(below[:, 0], above[:, 1]), np.minimum(above[:, 0], below[:, 1])
     if quotas.has_groups:
         contents = quotas.contents(batch.units) * batch.is_real[:, :, None]
         used = contents.any(axis=(0, 1))
@@ -119,4 +121,4 @@ def referee_for(
     classes = quotas.class_column(batch.real_units)
     if (classes == classes[:, :1]).all():
         return Referee()
-    return ClassReferee(classes, *(np.take_along_axis(room, classes, 1) for room in (ahead, back)))
+    return ClassReferee(classes, ahead, back)

@@ -8,7 +8,8 @@ from .._typing import Array
 from .referees import BARRED, Referee
 
 _NEVER = 2**30
-_LONGEST_REST = 4
+# The most steps for which a unit rests after a swap. Half as many leave 3% more loss.
+_LONGEST_REST = 8
 
 
 class Blocks(NamedTuple):
@@ -40,24 +41,22 @@ class Blocks(NamedTuple):
 def descend(blocks: Blocks, referee: Referee, window: int) -> tuple[Array, int]:
     """Take the best improving swap of `window` units at a time, until hardly any is left.
 
-    Return which units end in the first anticluster, and the number of units tried.
+    Return which units end in the first anticluster, and the number of steps.
     """
-    state = _State(blocks, 1, referee)
-    n_tried = 0
+    state, n_steps = _State(blocks, 1, referee), 0
     # A sweep makes one swap per window, so wider windows need more sweeps.
     for _ in range(2 * window):
-        n_swaps, n_tried = 0, n_tried + blocks.n_first
+        n_swaps = 0
         for start in range(0, blocks.n_first, window):
-            slot, partner, cost = state.best_swaps(slice(start, start + window), 0)
+            slots, cost = state.best_swaps(start, window, 0)
             taken = cost < -blocks.tolerance
-            n_swaps += int(np.count_nonzero(taken))
-            state.swap(slot, partner, taken)
+            n_swaps, n_steps = n_swaps + int(np.count_nonzero(taken)), n_steps + 1
+            state.swap(slots, taken)
         if n_swaps <= state.first.size // (100 * window):
             break
     # The penalty on conflicts is a judgement; this is the guarantee.
-    return np.where(
-        state.parts_conflicts()[:, None], state.first, np.arange(blocks.n_first)
-    ), n_tried
+    is_valid = state.parts_conflicts()[:, None]
+    return np.where(is_valid, state.first, np.arange(blocks.n_first)), n_steps
 
 
 def tabu_search(
@@ -65,98 +64,98 @@ def tabu_search(
     referee: Referee,
     n_copies: int,
     n_steps: int,
-    must_move: bool,
     rng: np.random.Generator,
 ) -> Array:
     """Always take the best swap, even uphill, and let the units in it rest for a while.
 
     Each block is searched `n_copies` times. Return the units of the first anticluster in the
-    best valid state seen. With `must_move`, the start and the first steps do not compete.
+    best valid state seen.
     """
     n_blocks = len(blocks.field)
     state = _State(blocks, n_copies, referee)
     source = state.source
-    longest_rest = int(np.clip(blocks.n_first // 3, 1, _LONGEST_REST))
-    rests = 2 + rng.integers(longest_rest, size=(n_steps, 2, len(source)))
+    longest_rest = min(max(blocks.n_first // 3, 1), _LONGEST_REST)
+    ready = 2 + rng.integers(longest_rest, size=(n_steps, 2, len(source)))
+    ready += np.arange(n_steps)[:, None, None]
     # The copies part ways because different units start at rest.
-    late = (
-        rng.integers(3, size=state.ready.shape) * (np.arange(len(source)) % n_copies > 0)[:, None]
+    is_copy = np.arange(len(source)) % n_copies > 0
+    np.maximum(
+        state.ready, rng.integers(3, size=state.ready.shape) * is_copy[:, None], out=state.ready
     )
-    np.maximum(state.ready, late, out=state.ready)
     best, lowest, loss = state.first.copy(), np.zeros(len(source)), np.zeros(len(source))
-    tolerance, first_step = blocks.tolerance[source], 0
-    if must_move:
-        lowest, first_step = np.full(len(source), np.inf), n_steps // 2
+    tolerance = blocks.tolerance[source]
     for step in range(n_steps):
-        slot, partner, cost = state.best_swaps(slice(None), step)
-        loss += state.swap(slot, partner, cost < BARRED / 2, step + rests[step])
-        better = (loss < lowest - tolerance) & referee.accepts()
-        better &= abs(loss) > tolerance
-        if step >= first_step and better.any():
-            better &= state.parts_conflicts()
+        slots, cost = state.best_swaps(0, blocks.n_first, step)
+        loss += state.swap(slots, cost < BARRED / 2, ready[step])
+        better = loss < lowest - tolerance
+        if better.any():
+            better &= referee.accepts() & state.parts_conflicts()
             best[better], lowest[better] = state.first[better], loss[better]
     return best[np.arange(n_blocks) * n_copies + lowest.reshape(n_blocks, -1).argmin(axis=1)]
 
 
 class _State:
-    """Copies of blocks, each with the units that are now in its first anticluster."""
+    """Copies of blocks. A unit's slot says which anticluster it is in, and a swap trades slots."""
 
     def __init__(self, blocks: Blocks, n_copies: int, referee: Referee) -> None:
         n_blocks, width = blocks.field.shape
         self.source = source = np.repeat(np.arange(n_blocks), n_copies)
-        self._lengths, self._referee = blocks.lengths.reshape(-1, width), referee
+        self._n_first = n_first = blocks.n_first
+        self._lengths, self._referee = blocks.lengths.ravel(), referee
         self._copy = np.arange(len(source))
-        # Where each copy's units start, in `_lengths` and in its own flattened arrays.
+        # Where each copy starts in the rows of all lengths, and in its own flattened arrays.
         self._in_lengths, self._in_own = source * width, self._copy * width
+        self._units = np.tile(np.arange(width), (len(source), 1))
+        self.first = self._units[:, :n_first]
+        # By slot: the field, the lengths across, and the step from which a unit may move.
         self._field = blocks.field[source]
-        self.first = np.tile(np.arange(blocks.n_first), (len(source), 1))
-        # Added to the field, this rules out the first anticluster's units as partners.
-        self._is_first = np.zeros(self._field.shape)
-        self._is_first[:, : blocks.n_first] = np.inf
-        # The step from which each unit may move.
-        self.ready = np.where(blocks.movable[source], 0, _NEVER).astype(np.int32)
+        self._across = blocks.lengths[source, :n_first, n_first:]
+        self.ready = np.where(blocks.movable[source], 0, _NEVER)
         copies = blocks.conflicts[0, :, None] * n_copies + np.arange(n_copies)
         self._conflicts = (copies * width + blocks.conflicts[1:, :, None]).reshape(2, -1)
-        referee.start(source)
+        referee.start(source, n_first)
 
     def parts_conflicts(self) -> Array:
         """Say which copies keep all their conflicts apart."""
-        one, other = self._is_first.take(self._conflicts)
-        clashing = self._conflicts[0, one == other] // self._field.shape[1]
+        is_first = np.zeros(self._units.size, bool)
+        is_first[self._in_own[:, None] + self.first] = True
+        one, other = is_first.take(self._conflicts)
+        clashing = self._conflicts[0, one == other] // self._units.shape[1]
         return np.bincount(clashing, minlength=len(self._copy)) == 0
 
-    def best_swaps(self, slots: slice, step: int) -> tuple[Array, Array, Array]:
-        """Return the slot in `first`, the partner and the cost of each copy's best swap."""
-        movers = self.first[:, slots]
-        resting = self.ready > step
-        arriving = self._field + self._is_first
-        arriving[resting] = np.inf
-        costs = self._lengths.take(self._in_lengths[:, None] + movers, axis=0)
-        costs += arriving[:, None]
+    def best_swaps(self, start: int, window: int, step: int) -> tuple[Array, Array]:
+        """Return the two slots and the cost of each copy's best swap from a window of slots."""
+        n_first, movers = self._n_first, slice(start, min(start + window, self._n_first))
+        is_ready = self.ready <= step
+        arriving = np.where(is_ready[:, n_first:], self._field[:, n_first:], np.inf)
+        costs = self._across[:, movers] + arriving[:, None]
         self._referee.penalize(costs, movers)
         partners = costs.argmin(axis=2)
-        own = self._in_own[:, None] + movers
-        cost = costs.take(partners + np.arange(0, costs.size, costs.shape[2]).reshape(own.shape))
-        cost -= self._field.take(own)
-        cost[resting.take(own)] = np.inf
-        slot = cost.argmin(axis=1)
-        return slot + (slots.start or 0), partners[self._copy, slot], cost[self._copy, slot]
+        cost = costs.take(
+            partners + np.arange(0, costs.size, costs.shape[2]).reshape(partners.shape)
+        )
+        cost = np.where(is_ready[:, movers], cost - self._field[:, movers], np.inf)
+        mover = cost.argmin(axis=1)
+        slots = np.array([start + mover, n_first + partners[self._copy, mover]])
+        return slots, cost[self._copy, mover]
 
-    def swap(self, slot: Array, partner: Array, taken: Array, ready: Array | None = None) -> Array:
+    def swap(self, slots: Array, taken: Array, ready: Array | int = 0) -> Array:
         """Make the swaps that are `taken`; return each copy's change of the loss."""
-        mover = self.first[self._copy, slot]
-        # Swapping a unit with itself changes nothing, and saves picking out the other copies.
-        partner = np.where(taken, partner, mover)
-        leaving, arriving = self._in_own + mover, self._in_own + partner
-        change = self._lengths.take(self._in_lengths + mover, axis=0)
-        cost = self._field.take(arriving) - self._field.take(leaving) + change.take(arriving)
-        change -= self._lengths.take(self._in_lengths + partner, axis=0)
-        self._field += change
-        self.first[self._copy, slot] = partner
-        self._is_first.put(leaving, 0.0)
-        self._is_first.put(arriving, np.inf)
-        if ready is not None:
-            self.ready.put(leaving[taken], ready[0, taken])
-            self.ready.put(arriving[taken], ready[1, taken])
-        self._referee.record(mover, partner)
+        n_first, at = self._n_first, self._in_own + slots
+        # A swap that is not taken leaves each unit in its slot, which saves picking out copies.
+        come_from = np.where(taken, at[::-1], at)
+        units = self._units.take(come_from)
+        self._units.put(at, units)
+        self._field.put(at, self._field.take(come_from))
+        self.ready.put(at, np.where(taken, ready, self.ready.take(at)))
+        starts = (self._in_lengths + units) * self._units.shape[1]
+        arrived, left = self._lengths.take(starts[:, :, None] + self._units)
+        self._across[self._copy, slots[0]] = arrived[:, n_first:]
+        self._across[self._copy, :, slots[1] - n_first] = left[:, :n_first]
+        field = self._field.take(at)
+        cost = (field[0] - field[1] + left.take(at[0])) * taken
+        left -= arrived
+        left *= taken[:, None]
+        self._field += left
+        self._referee.record(at, come_from)
         return cost

@@ -1,6 +1,7 @@
 """The objective as the swaps see it: a batch's lengths and field, which `Blocks` defines."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +11,16 @@ from .layout import Batch
 from .lengths import Lengths
 
 
-class Term(NamedTuple):
+@dataclass
+class Term:
     lengths: Array
     field: Array
     work: float
+
+    @cached_property
+    def scale(self) -> Array:
+        """About the most that one swap changes in each block, as first asked for."""
+        return self.lengths.max(axis=(1, 2)) + np.abs(self.field).max(axis=1) + 1e-200
 
     def plus(self, other: "Term") -> "Term":
         """Add another term, overwriting this one's lengths."""
@@ -39,7 +46,12 @@ def global_term(batch: Batch, columns: Array, sums: Array, sizes: Array, weight:
     sizes, sums = sizes[batch.pairs, None], weight**0.5 * sums[batch.pairs]
     error = -np.diff(sums / sizes, axis=1) / (1 / sizes).sum(axis=1, keepdims=True)
     lengths = _squared_distances(points)
-    spent = work("block lengths", entries=lengths.size, products=lengths.size * points.shape[2])
+    spent = work(
+        "block lengths",
+        entries=lengths.size,
+        values=points.size,
+        products=lengths.size * points.shape[2],
+    )
     return Term(lengths, 2 * (points * error).sum(axis=2), spent)
 
 

@@ -6,25 +6,26 @@ from scipy.sparse import hstack
 from .._budget import Budget
 from .._graphs import Edges
 from .._typing import Array
-from .counting import assign_exactly
 from .fill import fill
-from .quotas import Quotas, class_counts
-from .repair import faults, repair
+from .meet import meet_quotas
+from .quotas import CLASSES, SIZE, Quotas, class_counts
+from .repair import repair
 
 # With groups, a class count this near to its share is as good as exact.
 _TOLERANCE = 0.02
-_VITAL = 1e9
+# How much more a row of a rare class may weigh than one of the commonest, and a class's presence.
+_MAX_RARITY, _VITAL = 100, 1e9
 
 
 def training_on_every_class(quotas: Quotas, budget: Budget) -> Quotas:
     """Bound single rows so that anticluster 0 has every class, if it has that many rows."""
-    sizes, totals = quotas.lower[:, 0], np.bincount(quotas.types)
+    sizes, totals = quotas.lower[:, SIZE], np.bincount(quotas.types)
     if quotas.lower[0].all() or sizes[0] < len(totals):
         return quotas
     lower = quotas.lower.copy()
     lower[0] = np.maximum(lower[0], 1)
     tight = quotas.bounded(lower, quotas.upper)
-    if tight.are_met(fill(np.full(quotas.n_units, -1), tight, budget, np.random.default_rng(0))):
+    if tight.are_met(fill(quotas.unplaced(), tight, budget, np.random.default_rng(0))):
         return tight
     # Floors and ceilings cannot do it. So the rarest classes get one training row each, and
     # the others share what is left.
@@ -59,10 +60,10 @@ def with_classes_of_groups(
     """
     # Folds get equal shares. Other shares follow the sizes if these are exact, or else the wish.
     is_exact, is_even = (quotas.lower == quotas.upper).all(), np.ptp(sizes) <= 1
-    parts = np.ones(len(sizes)) if is_even else quotas.lower[:, 0] if is_exact else sizes
+    parts = np.ones(len(sizes)) if is_even else quotas.lower[:, SIZE] if is_exact else sizes
     share = np.outer(parts, np.bincount(classes)) / parts.sum()
     contents = class_counts(groups, classes)
-    needed = ((contents[:, 1:] > 0).sum(axis=0) >= len(sizes)) & (is_even | (share >= 1))
+    needed = ((contents[:, CLASSES] > 0).sum(axis=0) >= len(sizes)) & (is_even | (share >= 1))
     needed[0] |= trains
 
     def bounded(short: Array, over: Array, present: Array) -> Quotas:
@@ -81,7 +82,7 @@ def with_classes_of_groups(
     with budget.part(1 / 2, patience=4) as half:
         labels = _reference(links, labels, band, needed, share, half)
 
-    counts = band.counts(labels)[:, 1:]
+    counts = band.counts(labels)[:, CLASSES]
     # A group that overfills a class by itself excuses its own anticluster, and no other.
     entries = contents.tocoo()
     overfills = entries.data > band.upper[labels[entries.row], entries.col]
@@ -99,47 +100,31 @@ def _reference(
     """Keep the links and sizes, and lower first the `needed` classes absent, then the misses."""
     rng = np.random.default_rng(0)
     # As in a chi-squared statistic, a row matters more to a rare class. The sizes matter most.
-    rarity = np.minimum(share.sum(axis=0).max() / share.sum(axis=0), 100)
+    rarity = np.minimum(share.sum(axis=0).max() / share.sum(axis=0), _MAX_RARITY)
     importance = np.append(rarity.max(), rarity)
-    fresh = fill(np.full(len(start), -1), band, budget, rng)
-    nearer = min(start, fresh, key=lambda labels: sum(faults(links, labels, band)))
-    labels = repair(links, nearer, band, budget, rng, importance)
-    if len(links.inside(labels)) or band.excess(band.counts(labels))[:, 0].any():
+    starts = [start, band.unplaced()]
+    labels = meet_quotas(links, starts, band, budget, rng, importance=importance).labels
+    if len(links.inside(labels)) or band.excess(band.counts(labels))[:, SIZE].any():
         labels = repair(links, start, band, budget, rng, importance)
-    if (
-        not band.are_met(labels)
-        and (exact := assign_exactly(links, band, budget, rng)[0]) is not None
-    ):
-        return exact
 
     def lacking(labels: Array) -> Array:
-        return needed & (band.counts(labels)[:, 1:] == 0)
+        return needed & (band.counts(labels)[:, CLASSES] == 0)
 
     if not lacking(labels).any():
         return labels
-    # One more column per class counts the groups that have it.
-    contents = band.table[band.types]
-    has_class, plenty = (contents[:, 1:] > 0).astype(np.int64), np.full(needed.shape, len(start))
-
-    def with_presence(columns: slice, wanted: Array) -> Quotas:
-        lower, upper = (
-            np.hstack([band.lower[:, columns], wanted]),
-            np.hstack([band.upper[:, columns], plenty]),
-        )
-        return Quotas.of(
-            hstack([contents[:, columns], has_class], format="csr"), lower, upper, band.fixed
-        )
-
-    presence = with_presence(slice(1), needed)
-    fuller = repair(links, labels, presence, budget, rng)
-    if (
-        lacking(fuller).any()
-        and (exact := assign_exactly(links, presence, budget, rng)[0]) is not None
-    ):
-        fuller = exact
+    presence = _with_presence(band, slice(SIZE + 1), needed)
+    fuller = meet_quotas(links, [labels], presence, budget, rng).labels
     if lacking(fuller).sum() >= lacking(labels).sum():
         return labels
-    both = with_presence(slice(None), needed & ~lacking(fuller))
-    return repair(
-        links, fuller, both, budget, rng, np.append(importance, np.full(len(rarity), _VITAL))
-    )
+    both = _with_presence(band, slice(None), needed & ~lacking(fuller))
+    importance = np.append(importance, np.full(len(rarity), _VITAL))
+    return repair(links, fuller, both, budget, rng, importance)
+
+
+def _with_presence(band: Quotas, kept: slice, wanted: Array) -> Quotas:
+    """Keep some columns, and add one for each class that counts the groups which have it."""
+    contents = band.table[band.types]
+    has_class = (contents[:, CLASSES] > 0).astype(np.int64)
+    lower = np.hstack([band.lower[:, kept], wanted])
+    upper = np.hstack([band.upper[:, kept], np.full(wanted.shape, band.n_units)])
+    return Quotas.of(hstack([contents[:, kept], has_class], format="csr"), lower, upper, band.fixed)

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 from scipy.sparse import csr_array, eye_array, hstack, kron
 
-from .._budget import Budget, work
+from .._budget import Budget, estimate, work
 from .._graphs import Edges, clique_cover
 from .._typing import Array
 from .highs import INFEASIBLE, OPTIMAL, OUT_OF_TIME, run_highs
 from .quotas import Quotas
 
+# Beyond this, HiGHS seldom gets past its root within a budget.
 _MAX_VARIABLES = 1500
 # With ten times the budget on top. The slowest root that we know of takes 22 s.
 _BACKSTOP_SECONDS = 60
@@ -50,8 +51,8 @@ def assign_exactly(
     n_entries = k * (len(first) + contents.nnz + sum(map(len, cliques)) + 4 * quotas.n_columns)
     if limited and _node_limit(n_entries, budget) is None:
         return None, False
-    pinned = _pinned(cliques, item, quotas)
-    result = _solve(_model(cliques, contents, copies, quotas, pinned, elastic), n_entries, budget)
+    ones = _known_ones(cliques, item, quotas)
+    result = _solve(_model(cliques, contents, copies, quotas, ones, elastic), n_entries, budget)
     if result.x is None:
         return None, result.status == INFEASIBLE
     placed = np.rint(result.x[: len(first) * k]).astype(np.int64)
@@ -69,12 +70,12 @@ def assign_exactly(
 def _node_limit(n_entries: int, budget: Budget) -> int | None:
     """Return how many nodes a finite budget allows a model, or None if it is too large to try."""
     allowance = min(budget.left, 5e5 * budget.patience)
-    allowance -= work("MILP root", entries=n_entries, squared_entries=n_entries**2)
+    allowance -= estimate("MILP", entries=n_entries, squared_entries=n_entries**2)
     # A model can cost a hundred times the usual, so large ones need a budget to match.
-    affordable = 1000 + budget.left / work("MILP cuts", entries=1)
+    affordable = 1000 + budget.left / estimate("MILP", 0, cut_entries=1)
     if allowance < 0 or n_entries > min(budget.max_milp_entries, affordable):
         return None
-    return 2 + int(allowance / work("MILP node", entries=n_entries))
+    return 2 + int(allowance / estimate("MILP", 0, nodes=1, node_entries=n_entries))
 
 
 def _solve(model: dict[str, Any], n_entries: int, budget: Budget) -> OptimizeResult:
@@ -94,15 +95,24 @@ def _solve(model: dict[str, Any], n_entries: int, budget: Budget) -> OptimizeRes
         # A reached node limit comes back as status 4, without a count.
         finished = result.status in (OPTIMAL, INFEASIBLE)
         n_nodes = (result.get("mip_node_count") or 0) if finished else options["node_limit"]
-        spent = work("MILP root", entries=n_entries, squared_entries=n_entries**2)
-        if n_nodes > 1:
-            # Small models have few cuts to try.
-            spent += work("MILP cuts", entries=n_entries) * min(n_entries / 1600, 1)
-            spent += n_nodes * work("MILP node", entries=n_entries)
+        spent = _work(n_entries, n_nodes if n_nodes > 1 else 0)
     budget.spend(spent)
     if spent > budget.left / 2:
         budget.max_milp_entries = n_entries / 2
     return result
+
+
+def _work(n_entries: int, n_nodes: int) -> float:
+    # Only a run that branches has tried cuts, and a small model has few to try.
+    cut_entries = n_entries * min(n_entries / 1600, 1) if n_nodes else 0
+    return work(
+        "MILP",
+        entries=n_entries,
+        squared_entries=n_entries**2,
+        cut_entries=cut_entries,
+        nodes=n_nodes,
+        node_entries=n_nodes * n_entries,
+    )
 
 
 def _model(
@@ -110,7 +120,7 @@ def _model(
     contents: csr_array,
     copies: Array,
     quotas: Quotas,
-    pinned: Array,
+    ones: Array,
     elastic: bool,
 ) -> dict[str, Any]:
     """Build `milp`'s arguments.
@@ -139,7 +149,7 @@ def _model(
         )
         constraints.append(constraint(kron(members, eye_array(k), format="csr"), 0, 0, 1))
     is_count = np.arange(n_counts + 1) < n_counts
-    lower = np.bincount(pinned, minlength=n_counts + 1)
+    lower = np.bincount(ones, minlength=n_counts + 1)
     return {
         "c": ~is_count * float(elastic),
         "integrality": is_count,
@@ -148,7 +158,7 @@ def _model(
     }
 
 
-def _pinned(cliques: list[list[int]], item: Array, quotas: Quotas) -> Array:
+def _known_ones(cliques: list[list[int]], item: Array, quotas: Quotas) -> Array:
     """List the variables that are known to be 1."""
     k = quotas.n_clusters
     if quotas.fixed is not None:

@@ -56,7 +56,7 @@ def _with_fixed_rows(
     assert fixed is not None
     _check_room(fixed, sizes.counts)
     merged = regrouped(quotas, constraints, units)
-    labels = fill(np.full(merged.n_units, -1), merged, budget, np.random.default_rng(0))
+    labels = fill(merged.unplaced(), merged, budget, np.random.default_rng(0))
     if not merged.are_met(labels):
         assert strata.classes is not None, "without strata, the free rows fill any room"
         is_over = (quotas.counts(fixed) > quotas.upper)[fixed, 1 + strata.classes] & (fixed >= 0)
@@ -93,7 +93,7 @@ def feasible_labels(
         return start
     if len(links):
         return part_links(links, quotas, budget, rng)
-    return fill(np.full(quotas.n_units, -1), quotas, budget, rng)
+    return fill(quotas.unplaced(), quotas, budget, rng)
 
 
 def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from .._arrays import chunks
 from .._budget import Budget, work
-from .._distances import chunks
 from .._graphs import ship
 from .._typing import Array
-from .quotas import Quotas
+from .quotas import SIZE, Quotas
 from .sizes import apportion
 
 
@@ -21,9 +21,10 @@ def fill(labels: Array, quotas: Quotas, budget: Budget, rng: np.random.Generator
     units = rng.permutation(np.flatnonzero(labels < 0))
     n_entries = np.diff(quotas.table.indptr)[quotas.types[units]]
     single = (quotas.mass[units] == 1) & (n_entries <= 2)
-    n_groups, cells = int(np.count_nonzero(~single)), quotas.lower.size
+    n_groups, n_counts = int(np.count_nonzero(~single)), quotas.lower.size
+    products = n_groups * n_counts
     budget.spend(
-        work("fill", units=len(labels), groups=n_groups, products=n_groups * cells, cells=cells)
+        work("fill", entries=len(labels) + 4 * n_counts, groups=n_groups, products=products)
     )
     if n_groups:
         _place_greedily(units[~single], labels, quotas, rng)
@@ -40,7 +41,7 @@ def fill(labels: Array, quotas: Quotas, budget: Budget, rng: np.random.Generator
 def _place_greedily(units: Array, labels: Array, quotas: Quotas, rng: np.random.Generator) -> None:
     """Put each unit, roughly the largest first, where most room is left for what it holds."""
     middle = (quotas.lower + quotas.upper) / 2
-    room, share = middle - quotas.counts(labels), np.maximum(middle[:, 0], 1)
+    room, share = middle - quotas.counts(labels), np.maximum(middle[:, SIZE], 1)
     units = units[np.argsort(-quotas.mass[units] * rng.uniform(1, 1.2, len(units)))]
     for batch in chunks(units, 2**16 // max(middle.shape) + 1):
         contents = quotas.contents(batch).astype(np.float64)
@@ -55,9 +56,9 @@ def _place_greedily(units: Array, labels: Array, quotas: Quotas, rng: np.random.
 
 def _transport(supply: Array, quotas: Quotas, counts: Array, rng: np.random.Generator) -> Array:
     """Decide how many single rows of each column go to each anticluster."""
-    middle = (quotas.lower[:, 0] + quotas.upper[:, 0]) / 2
-    demand = apportion(supply.sum(), np.maximum(middle - counts[:, 0], 0))
-    if quotas.n_columns == 1:
+    middle = (quotas.lower[:, SIZE] + quotas.upper[:, SIZE]) / 2
+    demand = apportion(supply.sum(), np.maximum(middle - counts[:, SIZE], 0))
+    if not quotas.has_classes:
         return demand[:, None]
     plan = np.maximum(quotas.lower - counts, 0)
     plan = plan * np.minimum(plan.sum(axis=0), supply) // np.maximum(plan.sum(axis=0), 1)

@@ -9,10 +9,8 @@ import numpy as np
 from .._budget import Budget
 from .._graphs import Components, Edges
 from .._typing import Array
-from .counting import assign_exactly
-from .fill import fill
+from .meet import meet_quotas, nearest
 from .quotas import Quotas, class_counts
-from .repair import faults, repair
 from .sizes import Sizes
 
 # Returns labels that part the links within the quotas, or raises a ValueError. That is graph
@@ -53,9 +51,9 @@ def _two_sizes(
             sizes.counts, np.column_stack([around, n_rows - around]), links, quotas, proven=True
         )
     miss = np.abs(options - wanted)
-    nearest = options[miss == miss.min()]
+    closest = options[miss == miss.min()]
     # Of two mirror images, keep the one with the first anticluster larger.
-    low, high = nearest[-1 if 2 * wanted == n_rows and quotas.fixed is None else 0], nearest[-1]
+    low, high = closest[-1 if 2 * wanted == n_rows and quotas.fixed is None else 0], closest[-1]
     quotas = quotas.bounded(np.array([[low], [n_rows - high]]), np.array([[high], [n_rows - low]]))
     return quotas, components.draw(high, rng)
 
@@ -72,10 +70,10 @@ def _many_sizes(
     target = counts if shares is None else shares * counts.sum()
     labels = _largest_first(quotas, target)
     if np.ptp(target) == 0 and quotas.fixed is None:
-        labels = np.argsort(np.argsort(-quotas.counts(labels)[:, 0], kind="stable"))[labels]
+        labels = np.argsort(np.argsort(-quotas.sizes(labels), kind="stable"))[labels]
     wanted = quotas.bounded(counts[:, None], counts[:, None])
     if shares is not None and not wanted.are_met(labels):
-        miss = quotas.counts(labels)[:, 0] - target
+        miss = quotas.sizes(labels) - target
         lower, upper = np.ceil(target + miss.min() - 1e-6), np.floor(target + miss.max() + 1e-6)
         wanted = quotas.bounded(
             np.maximum(lower, 1).astype(np.int64)[:, None], upper.astype(np.int64)[:, None]
@@ -94,9 +92,9 @@ def _largest_first(quotas: Quotas, target: Array) -> Array:
     """Give each group, the largest first, to the anticluster with most room, as GroupKFold."""
     mass, labels = (
         quotas.mass,
-        np.full(quotas.n_units, -1) if quotas.fixed is None else quotas.fixed.copy(),
+        quotas.unplaced() if quotas.fixed is None else quotas.fixed.copy(),
     )
-    filled = quotas.counts(labels)[:, 0]
+    filled = quotas.sizes(labels)
     heap = sorted((-room, label) for label, room in enumerate((target - filled).tolist()))
     empty, order = set(np.flatnonzero(filled == 0).tolist()), np.argsort(-mass, kind="stable")
     order = order[labels[order] < 0]
@@ -118,34 +116,22 @@ def _nearest(
 
     `start` meets the links and leaves no anticluster empty, and so does the result.
     """
-
-    def misses(labels: Array) -> tuple[bool, int]:
-        counts = wanted.counts(labels)
-        return bool(len(links.inside(labels)) or not counts.all()), np.abs(
-            wanted.excess(counts)
-        ).max()
-
     if wanted.are_met(start):
         return start, True
     with budget.part(1 / 2, patience=2) as half:
-        fresh = fill(np.full(len(start), -1), wanted, half, rng)
-        nearer = min(start, fresh, key=lambda labels: sum(faults(links, labels, wanted)))
-        found = repair(links, nearer, wanted, half, rng)
-        if not any(faults(links, found, wanted)):
-            return found, True
-        exact, proven = assign_exactly(links, wanted, half, rng, elastic=True)
-    return min([start, found] if exact is None else [exact, start, found], key=misses), proven
+        outcome = meet_quotas(links, [start, wanted.unplaced()], wanted, half, rng, elastic=True)
+    return nearest(links, [outcome.labels, start], wanted), outcome.is_proven
 
 
 def _unreachable(
-    sizes: Array, nearest: Array, links: Edges, quotas: Quotas, proven: bool
+    sizes: Array, reachable: Array, links: Edges, quotas: Quotas, proven: bool
 ) -> ValueError:
     under = "whole groups"
     if quotas.fixed is not None or len(links):
         under += " and the " + (
             "cannot_link pairs" if quotas.fixed is None else "other constraints"
         )
-    options = " or ".join(str(option) for option in nearest.tolist())
+    options = " or ".join(str(option) for option in reachable.tolist())
     if proven:
         return ValueError(
             f"The sizes {sizes.tolist()} are infeasible with {under}. The nearest reachable "

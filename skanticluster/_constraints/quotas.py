@@ -10,6 +10,8 @@ from scipy.sparse import csr_array
 
 from .._typing import Array
 
+# The columns of a table of counts: all rows, then those of each class.
+SIZE, CLASSES = 0, slice(1, None)
 _ONE_ROW = csr_array(np.ones((1, 1), np.int64))
 
 
@@ -18,8 +20,8 @@ class Quotas:
     """Bounds on the rows, and the rows of each class, in each anticluster.
 
     Unit u adds the row `table[types[u]]` to its anticluster's counts, which must end up
-    within `lower` and `upper`, of shape (n_clusters, n_columns). Column 0 counts all
-    rows and any further one a class. Units of one type are interchangeable.
+    within `lower` and `upper`, of shape (n_clusters, n_columns). The column `SIZE` counts
+    all rows, and each of the `CLASSES` one class. Units of one type are interchangeable.
     """
 
     types: Array
@@ -50,6 +52,10 @@ class Quotas:
         return self.lower.shape[1]
 
     @property
+    def has_classes(self) -> bool:
+        return self.n_columns > 1
+
+    @property
     def n_units(self) -> int:
         return len(self.types)
 
@@ -64,7 +70,7 @@ class Quotas:
     @cached_property
     def mass(self) -> Array:
         """The number of rows in each unit."""
-        return (self.table @ (np.arange(self.n_columns) == 0))[self.types]
+        return (self.table @ (np.arange(self.n_columns) == SIZE))[self.types]
 
     @cached_property
     def has_groups(self) -> bool:
@@ -74,6 +80,14 @@ class Quotas:
     def _dense_table(self) -> Array | None:
         return self.table.toarray() if self.table.shape[0] * self.n_columns <= 2**21 else None
 
+    def unplaced(self) -> Array:
+        """Return labels that are all still to be given."""
+        return np.full(self.n_units, -1)
+
+    def sizes(self, labels: Array) -> Array:
+        """Return the number of rows in each anticluster."""
+        return self.counts(labels)[:, SIZE]
+
     def contents(self, units: Array) -> Array:
         """Return what each of a few units adds to the counts."""
         if self._dense_table is None:
@@ -81,7 +95,7 @@ class Quotas:
         return self._dense_table[self.types[units]]
 
     def class_column(self, units: Array) -> Array:
-        """Return the last column that each unit adds to: for a single row, that of its class."""
+        """Return the column of each single row's class; without classes, `SIZE`."""
         return self.table.indices[self.table.indptr[self.types[units] + 1] - 1]
 
     def counts(self, labels: Array, units: Array | slice = slice(None)) -> Array:
@@ -132,7 +146,7 @@ def quotas_for_rows(sizes: Array, classes: Array | None) -> Quotas:
 
 
 def class_counts(units: Array, classes: Array | None) -> csr_array:
-    """Count each unit's rows: all of them in column 0, then class by class."""
+    """Count each unit's rows: all of them, and then class by class."""
     columns = np.zeros_like(units)
     if classes is not None:
         units, columns = np.tile(units, 2), np.append(columns, classes + 1)

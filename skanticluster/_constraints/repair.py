@@ -5,8 +5,9 @@ import numpy as np
 from .._budget import Budget, work
 from .._graphs import Edges, adjacency, label_counts, neighbors
 from .._typing import Array
-from .quotas import Quotas
+from .quotas import SIZE, Quotas
 
+# The most partners of like size that one step weighs.
 _WINDOW = 128
 
 
@@ -29,15 +30,15 @@ def repair(
     counts, whose squared misses `importance` weighs by column. A failure proves nothing.
     """
     n_faults = sum(faults(edges, start, quotas))
-    cells = quotas.n_units * quotas.n_clusters if len(edges) else quotas.n_units
-    if not n_faults or not budget.pays_for(work("repair setup", cells=cells, edges=len(edges))):
+    entries = quotas.n_units * quotas.n_clusters if len(edges) else quotas.n_units
+    if not n_faults or not budget.pays_for(work("repair setup", entries=entries + 5 * len(edges))):
         return start
     importance = np.ones(quotas.n_columns) if importance is None else importance
     state = _Repair(edges, start.copy(), quotas, importance, rng)
     best, best_score = start, state.score()
     n_steps = min(quotas.n_units, 100) + min(4 * n_faults, 2 * quotas.n_units, 2000)
-    for step in budget.steps(n_steps, work("repair step", cells=state.counts.size)):
-        budget.spend(work("repair step", calls=0, terms=state.step(step)))
+    for step in budget.steps(n_steps):
+        budget.spend(work("repair step", terms=state.step(step) + state.counts.size))
         if (score := state.score()) < best_score:
             best, best_score = state.labels.copy(), score
             if not any(score):
@@ -78,7 +79,7 @@ class _Repair:
 
     def score(self) -> tuple[int, int, float]:
         squares = np.square(self.quotas.excess(self.counts))
-        return self.n_clashes, int(squares[:, 0].sum()), float((squares @ self.importance).sum())
+        return self.n_clashes, int(squares[:, SIZE].sum()), float((squares @ self.importance).sum())
 
     def step(self, now: int) -> int:
         """Make the best allowed move or swap in a sample; return how many terms it took."""
@@ -97,7 +98,7 @@ class _Repair:
         clashes[:, k:] += self._partner_clashes(movers, partners)
         # An uncut edge must outweigh what moving one unit can do to the quotas.
         price = (
-            self.importance[0]
+            self.importance[SIZE]
             * self.mean_mass
             * (2.5 * self.quotas.n_columns + 4 * max(np.abs(excess).max() - 2, 0))
         )
@@ -112,7 +113,7 @@ class _Repair:
             if j >= k:
                 self._move(partners[j - k], source[i, 0], now)
             self._move(movers[i], target[j], now)
-        return shift.size
+        return shift.size + (len(movers) + 8) * self.graph.nnz // self.quotas.n_units
 
     def _sample(self, excess: Array) -> tuple[Array, Array]:
         """Draw units that are at fault, and units to swap them with.

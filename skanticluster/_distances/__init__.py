@@ -1,6 +1,6 @@
 """From X and a metric to close pairs and blocks of distances."""
 
-from .base import Distances, centred, chunks, largest_magnitude, tiles
+from .base import Distances, centred, largest_magnitude
 from .geometric import Minkowski
 from .graph import NeighborGraph
 from .metrics import SPARSE_METRICS, Rows, read_rows
@@ -17,9 +17,7 @@ __all__ = [
     "Rows",
     "Scanner",
     "centred",
-    "chunks",
     "largest_magnitude",
     "read_rows",
-    "tiles",
     "used_columns",
 ]

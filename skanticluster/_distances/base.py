@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import distance
 
+from .._arrays import chunks, tiles
 from .._interrupts import interruptibly
 from .._typing import Array
 from .sieve import Sieve
 
 _N_PIVOTS = 24
+_CALL_NANOSECONDS = 5e4
 
 
 class Distances(ABC):
@@ -46,6 +48,10 @@ class Distances(ABC):
     def estimate(self, rows: Array, cols: Array) -> Array:
         """Return a new array like `block`, accurate enough to sum but not to compare."""
         return np.array(self.block(rows, cols))
+
+    def blocks_per_call(self, n_pairs: float) -> int:
+        """Return how many small blocks to compute as the diagonal of one, which spares calls."""
+        return max(int((_CALL_NANOSECONDS / (n_pairs * (self.exact_cost + 4))) ** 0.5), 1)
 
     def sift(self, rows: Array, cols: Array, sieve: Sieve) -> None:
         """Offer the sieve every pair of `rows` and `cols` that is below its bound.
@@ -102,21 +108,10 @@ def product(left: Array, right: Array, out: Array | None = None) -> Array:
     return out
 
 
-def chunks(rows: Array, size: int) -> list[Array]:
-    """Cut an array into consecutive views of at most `size` entries."""
-    return [rows[start : start + size] for start in range(0, len(rows), size)]
-
-
-def tiles(rows: Array, cols: Array, size: int) -> Iterator[tuple[Array, Array]]:
-    """Cover `rows` by `cols` with square tiles; one triangle only if `rows is cols`.
-
-    The two sides of a diagonal tile are again one object.
-    """
-    row_chunks = chunks(rows, size)
-    col_chunks = row_chunks if rows is cols else chunks(cols, size)
-    for index, tile_rows in enumerate(row_chunks):
-        for tile_cols in col_chunks[index if rows is cols else 0 :]:
-            yield tile_rows, tile_cols
+def rows_of(X: Array, rows: Array) -> Array:
+    """Return some rows, read-only. Copying all of them would cost more than one row's distances."""
+    is_all = len(rows) == len(X) and (np.diff(rows) == 1).all()
+    return X if is_all else X.take(rows, axis=0)
 
 
 def largest_magnitude(values: Array) -> float:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._arrays import batches, tiles
 from .._typing import Array
-from .base import Distances, cdist, chunks, largest_magnitude, product, safe_unit, tiles, undo_unit
+from .base import Distances, cdist, largest_magnitude, product, safe_unit, undo_unit
 from .products import ProductFilter
 from .sieve import Sieve
 from .tree import few_pairs_within, nearby_boxes, pairs_within
@@ -118,7 +119,7 @@ class Embedded(Distances):
     def _sift_pairs(self, pairs: Array, sieve: Sieve) -> None:
         if sieve.groups is not None:
             pairs = pairs[sieve.groups[pairs[:, 0]] != sieve.groups[pairs[:, 1]]]
-        for part in chunks(pairs, 2**20 // self.n_features + 1):
+        for part in batches(pairs, self.n_features):
             sieve.add_pairs(part[:, 0], part[:, 1], self.paired(part[:, 0], part[:, 1]))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .base import centred, largest_magnitude, safe_unit, undefined_distance
+from .base import centred, largest_magnitude, rows_of, safe_unit, undefined_distance
 from .embedded import Embedded
 from .norms import Norm
 
@@ -31,7 +31,7 @@ class Minkowski(Embedded):
         return self._norm.of(self._X.take(first, axis=0) - self._X.take(second, axis=0))
 
     def block(self, rows: Array, cols: Array) -> Array:
-        return self._norm.between(self._X[rows], self._X[cols])
+        return self._norm.between(rows_of(self._X, rows), rows_of(self._X, cols))
 
     def _to_norm(self, distance: float) -> float:
         return distance**0.5 if self.squared else distance

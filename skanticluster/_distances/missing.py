@@ -4,8 +4,9 @@ import warnings
 
 import numpy as np
 
+from .._arrays import tiles
 from .._typing import Array
-from .base import Distances, largest_magnitude, safe_unit, tiles, undo_unit
+from .base import Distances, largest_magnitude, safe_unit, undo_unit
 from .geometric import Minkowski
 
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import batches
 from .._typing import Array
-from .base import cdist, chunks, out_of_range
+from .base import cdist, out_of_range
 
 
 class Norm:
@@ -38,7 +39,7 @@ class Norm:
         if self._plain:
             return norms
         doubtful = np.flatnonzero(~((norms > self._low) & (norms < self._high)))
-        for part in chunks(doubtful, 2**20 // left.shape[1] + 1):
+        for part in batches(doubtful, left.shape[1]):
             i, j = np.divmod(part, len(right))
             norms[i, j] = self._rescaled(left[i] - right[j])
         return norms

@@ -4,9 +4,10 @@ from math import isqrt
 
 import numpy as np
 
+from .._arrays import chunks, tiles
 from .._tables import check_finite
 from .._typing import Array
-from .base import Distances, chunks, tiles
+from .base import Distances
 
 
 class Square(Distances):

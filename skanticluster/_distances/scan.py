@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from joblib import delayed
 
+from .._arrays import chunks, rows_by_label
 from .._parallel import Workers
 from .._progress import progress
 from .._typing import Array
-from .base import Distances, chunks
+from .base import Distances
 from .sieve import ClosePairs, Reducer, Sieve
 
 _SAMPLE_RATIO = 16
@@ -76,8 +77,7 @@ class Scanner:
     def closest_pair(self, labels: Array) -> ClosePairs:
         """Find the closest two rows of one label; the bound is their distance."""
         closest = ClosePairs()
-        order = np.argsort(labels, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        for rows in rows_by_label(labels):
             for subset in (*self.samples(rows), rows) if len(rows) > 1 else ():
                 closest = self.scan(_keep_lightest, closest, subset)
         return closest

@@ -7,8 +7,9 @@ from scipy.sparse import csr_array
 from sklearn.metrics.pairwise import manhattan_distances
 from sklearn.preprocessing import normalize
 
+from .._arrays import chunks
 from .._typing import Array
-from .base import Distances, chunks, safe_unit, undo_unit
+from .base import Distances, safe_unit, undo_unit
 
 
 def used_columns(X: Any) -> csr_array:

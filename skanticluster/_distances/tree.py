@@ -6,8 +6,9 @@ from math import isqrt
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .._arrays import chunks
 from .._typing import Array
-from .base import chunks, largest_magnitude
+from .base import largest_magnitude
 
 _BOX_ROWS = 256
 _STRIP_HASH = 0x5851F42D4C957F2D

@@ -1,6 +1,6 @@
 """Graph algorithms that know nothing of distances or quotas."""
 
-from .adjacency import adjacency, among, label_counts, neighbors, peel
+from .adjacency import adjacency, among, around_core, label_counts, neighbors, peel
 from .bipartite import Components, join_components, sides
 from .cliques import clique_cover, find_clique
 from .edges import LINK, NO_EDGES, Edges
@@ -13,6 +13,7 @@ __all__ = [
     "Edges",
     "adjacency",
     "among",
+    "around_core",
     "clique_cover",
     "find_clique",
     "join_components",

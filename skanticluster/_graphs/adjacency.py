@@ -9,9 +9,13 @@ from .edges import Edges
 
 def adjacency(edges: Edges, n_units: int) -> csr_array:
     """Return the symmetric adjacency matrix of distinct edges."""
-    first, second = edges.ends.astype(np.int32)
-    ends = np.append(first, second), np.append(second, first)
-    return csr_array((np.ones(2 * len(edges), np.int8), ends), shape=(n_units, n_units))
+    return _matrix(edges.ends, n_units)
+
+
+def _matrix(ends: Array, n_vertices: int) -> csr_array:
+    both_ways = np.hstack([ends, ends[::-1]]).astype(np.int32)
+    ones = np.ones(both_ways.shape[1], np.int8)
+    return csr_array((ones, tuple(both_ways)), shape=(n_vertices, n_vertices))
 
 
 def neighbors(graph: csr_array, vertex: int) -> Array:
@@ -30,6 +34,19 @@ def among(edges: Edges, units: Array, n_units: int) -> Edges:
     member = np.zeros(n_units, bool)
     member[units] = True
     return edges[member[edges.ends[0]] & member[edges.ends[1]]]
+
+
+def around_core(edges: Edges, k: int) -> tuple[Array, csr_array]:
+    """Return the k-core's vertices, with perhaps a few more, and the graph among them.
+
+    This is for a search that needs no order: it peels in bulk, for as long as that pays.
+    """
+    ends, n_before = edges.ends, np.inf
+    while 0 < ends.shape[1] < 0.98 * n_before:
+        stays, n_before = np.bincount(ends.ravel()) >= k, ends.shape[1]
+        ends = ends.compress(stays[ends[0]] & stays[ends[1]], axis=1)
+    is_left = np.bincount(ends.ravel(), minlength=1) > 0
+    return np.flatnonzero(is_left), _matrix((is_left.cumsum() - 1)[ends], max(is_left.sum(), 1))
 
 
 def peel(graph: csr_array, k: int, kept: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array, tril
 
-from .._budget import Budget, work
+from .._budget import Budget, estimate, work
 from .._typing import Array
 
 # The most vertices whose neighbourhoods are held as bit sets at one time.
@@ -25,25 +25,37 @@ def find_clique(graph: csr_array, size: int, budget: Budget) -> Array | None:
     earlier = tril(graph, format="csr")
     roots = np.flatnonzero(np.diff(earlier.indptr) >= size - 1)
     allowance = _FREE_WORK + max(min(budget.left / 16, 5e4 * budget.patience), 0)
-    rate = work("clique step", candidates=1)
+    rate = estimate("clique search", 0, candidates=1)
     width = _WINDOW if len(order) <= _WINDOW else _WINDOW // np.diff(earlier.indptr).max() + 1
     for start in range(0, len(roots), width):
         batch = roots[start : start + width]
         window = np.union1d(batch, earlier[batch].indices)
         packed = np.packbits(graph[window][:, window].toarray(), axis=1, bitorder="little")
         around = [int.from_bytes(row.tobytes(), "little") for row in packed]
-        cost = work("clique window", entries=len(window) ** 2)
-        budget.spend(cost)
-        allowance -= cost * (start > 0)
-        for root in np.searchsorted(window, batch).tolist():
-            for clique, n_candidates in _grow(root, around, size):
-                budget.spend(n_candidates * rate)
-                allowance -= n_candidates * rate
-                if len(clique) == size:
-                    return order[window[clique]]
-                if allowance <= 0:
-                    return None
+        if start:
+            allowance -= estimate("clique search", entries=len(window) ** 2)
+        roots_at = np.searchsorted(window, batch).tolist()
+        clique, n_candidates = _first_clique(roots_at, around, size, allowance / rate)
+        budget.spend(work("clique search", entries=len(window) ** 2, candidates=n_candidates))
+        allowance -= n_candidates * rate
+        if clique or allowance <= 0:
+            return order[window[clique]] if clique else None
     return None
+
+
+def _first_clique(
+    roots: list[int], around: list[int], size: int, max_candidates: float
+) -> tuple[list[int], int]:
+    """Return a clique that grows from one of the roots or else [], and the candidates seen."""
+    n_seen = 0
+    for root in roots:
+        for clique, n_candidates in _grow(root, around, size):
+            n_seen += n_candidates
+            if len(clique) == size:
+                return clique, n_seen
+            if n_seen >= max_candidates:
+                return [], n_seen
+    return [], n_seen
 
 
 def _grow(root: int, around: list[int], size: int) -> Iterator[tuple[list[int], int]]:

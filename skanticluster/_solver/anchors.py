@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._arrays import tiles
 from .._constraints import Constraints
-from .._distances import Distances, tiles
+from .._distances import Distances
 from .._graphs import Edges
 from .proof import NO_BOUND, Proof
 

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constraints import Constraints, by_row, by_unit
-from .._distances import Scanner
+from .._constraints import by_row, by_unit
 from .._graphs import Edges
 from .._typing import Array
-from .optimum import Solution
+from .problem import Problem, Solution
 from .proof import Certificate
 
 
@@ -22,10 +21,9 @@ class Report(NamedTuple):
     certificate: Certificate
 
 
-def describe(
-    scanner: Scanner, constraints: Constraints, solution: Solution, row_labels: Array
-) -> Report:
+def describe(problem: Problem, solution: Solution, row_labels: Array) -> Report:
     """Measure the labels from the edges at hand, and scan again only if those cannot tell."""
+    scanner, constraints = problem.scanner, problem.constraints
     _, _, pairs, proof = solution
     labels = by_unit(row_labels, scanner.groups)
     closest = Edges.join(pairs.edges.inside(labels), proof.edges.inside(labels))

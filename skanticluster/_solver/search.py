@@ -28,14 +28,14 @@ def best_labels(
         # Try just under the odd cycle, and go lower only where the quotas fail there.
         for number in budget.rounds():
             ladder.climb(attempt, best, ladder.top, hopeful=not number)
-            if best.level >= ladder.goal:
+            if best.rung >= ladder.goal:
                 break
     else:
         KWaySearch(best, quotas, budget, rng).run(ladder)
     if best.labels is not None:
         return best.labels
     if ladder.top >= 0 and not len(ladder.edges.below(0)):
-        return fill(np.full(quotas.n_units, -1), quotas, budget, rng)
+        return fill(quotas.unplaced(), quotas, budget, rng)
     if ladder.top < 0:
         raise _contradiction(ladder.proof, quotas)
     raise ValueError(

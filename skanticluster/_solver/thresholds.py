@@ -10,12 +10,15 @@ from .._graphs import Edges
 from .._typing import Array
 from .proof import Proof, Verdict
 
+# An attempt that may well fail is made for no less than one such part of the gap.
+_MAX_NOTCHES = 24
+
 
 @dataclass
 class Best:
-    """The highest level that some labels have reached; -1 before any has."""
+    """The highest rung that some labels have reached; -1 before any has."""
 
-    level: int = -1
+    rung: int = -1
     labels: Array | None = None
 
 
@@ -27,7 +30,7 @@ def enough(bound: float, slack: float) -> float:
 class Ladder:
     """The values that the dispersion can take, and the highest one not yet refuted.
 
-    Labels *reach* a level if they cut every edge below its value. Only a proof lowers
+    Labels *reach* a rung if they cut every edge below its value. Only a proof lowers
     `top`: an attempt that merely fails has shown nothing.
     """
 
@@ -46,16 +49,16 @@ class Ladder:
 
     @property
     def goal(self) -> int:
-        """The lowest level that will do; without slack, `top`."""
+        """The lowest rung that will do; without slack, `top`."""
         least = enough(self.proof.bound, self._slack)
         return min(int(np.searchsorted(self.values, least)), self.top)
 
-    def level_of(self, value: float) -> int:
+    def rung_of(self, value: float) -> int:
         return int(np.searchsorted(self.values, value, side="right")) - 1
 
     def measure(self, labels: Array) -> int:
-        """Return the highest level that the labels reach."""
-        return self.level_of(self.edges.inside(labels).distance.min(initial=np.inf))
+        """Return the highest rung that the labels reach."""
+        return self.rung_of(self.edges.inside(labels).distance.min(initial=np.inf))
 
     def climb(
         self, attempt: Callable[[Edges], Verdict], best: Best, ceiling: int, *, hopeful: bool
@@ -66,43 +69,46 @@ class Ladder:
         then bisects. Otherwise it gallops up from `best`, since failures cost the most.
         """
         ceiling, n_tried = min(ceiling, self.goal), 0
-        while best.level < ceiling:
-            level = (best.level + ceiling + 1) // 2
+        while best.rung < ceiling:
+            rung = (best.rung + ceiling + 1) // 2
             if not hopeful:
-                level = min(best.level + self._notch(best) * 4**n_tried, level)
+                rung = min(best.rung + self._notch(best) * 4**n_tried, rung)
             elif not n_tried:
-                level = ceiling
+                rung = ceiling
             n_tried += 1
-            verdict = attempt(self.edges.below(self.values[level]))
+            verdict = attempt(self.edges.below(self.values[rung]))
             if isinstance(verdict, np.ndarray):
-                # Labels that leave units out (-1) vouch only for the level they were made for.
-                best.level = self.measure(verdict) if verdict.min() >= 0 else level
+                # Labels that leave units out (-1) vouch only for the rung they were made for.
+                best.rung = self.measure(verdict) if verdict.min() >= 0 else rung
                 best.labels = verdict
             else:
                 if verdict is not None:
-                    self.proof, self.top = verdict, self.level_of(verdict.bound)
-                ceiling = min(level - (self._notch(best) if verdict is None else 1), self.goal)
+                    self.proof, self.top = verdict, self.rung_of(verdict.bound)
+                ceiling = min(rung - (self._notch(best) if verdict is None else 1), self.goal)
             if self._report is not None:
-                self._report(self.values[best.level] if best.level >= 0 else 0, self.proof.bound)
+                self._report(self.values[best.rung] if best.rung >= 0 else 0, self.proof.bound)
 
     def _notch(self, best: Best) -> int:
-        """Return the fewest levels that are worth an attempt that may well fail."""
-        return max((self.top - best.level) // 24, 1)
+        """Return the fewest rungs that are worth an attempt that may well fail."""
+        return max((self.top - best.rung) // _MAX_NOTCHES, 1)
 
     def tighten(self, refute: Callable[[Edges], Proof | None], passed: int = -1) -> None:
-        """Lower `top` towards a level that is `passed`, by bisection: for cheap refutations."""
+        """Lower `top` towards a rung that is `passed`, by bisection: for cheap refutations."""
         while passed < self.top:
-            level = (passed + self.top + 1) // 2
-            if not self._refuted(refute, level):
-                passed = level
+            rung = (passed + self.top + 1) // 2
+            if not self._refuted(refute, rung):
+                passed = rung
 
     def chip(self, refute: Callable[[Edges], Proof | None], passed: int) -> None:
-        """Lower `top` by quarters of the gap until that fails: for refutations that get dearer."""
+        """Lower `top` by quarters of the gap until that fails: for refutations that get dearer.
+
+        A climb from below never gets this far, and without it hard cases end with twice the gap.
+        """
         while passed < self.top and self._refuted(refute, self.top - (self.top - passed) // 4):
             pass
 
-    def _refuted(self, refute: Callable[[Edges], Proof | None], level: int) -> bool:
-        proof = refute(self.edges.below(self.values[level]))
+    def _refuted(self, refute: Callable[[Edges], Proof | None], rung: int) -> bool:
+        proof = refute(self.edges.below(self.values[rung]))
         if proof is not None:
-            self.proof, self.top = proof, self.level_of(proof.bound)
+            self.proof, self.top = proof, self.rung_of(proof.bound)
         return proof is not None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import rows_by_label
 from .._summaries import anticlusters, level_masks, shown_variables
 from .._tables import Ruler
 from .._typing import Array
@@ -44,7 +45,7 @@ def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
         The axes drawn on.
     """
     parts, codes = anticlusters(X, labels)
-    members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    members = rows_by_label(codes)
     names, summaries = [], []
     for name, scores, has_spread in _standardized(X):
         names.append(name)

@@ -8,13 +8,14 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..._budget import Budget, work
-from ..._constraints import Quotas, faults, fill
-from ..._graphs import Edges, adjacency, among, find_clique, peel, ship
+from ..._constraints import SIZE, Quotas, meet_quotas
+from ..._graphs import Edges, adjacency, among, around_core, find_clique, peel, ship
 from ..._typing import Array
-from ..exact import color_exactly, meet_quotas
 from ..proof import Proof, Verdict
-from .coloring import dsatur, put_back, tabu_color
+from .coloring import dsatur, put_back
+from .sat import color_exactly
 
+# A flow over all pairs takes a tenth of a second at this size.
 _MAX_DENSE_UNITS = 1024
 
 
@@ -22,11 +23,11 @@ def refute_by_clique(edges: Edges, quotas: Quotas, budget: Budget) -> Proof | No
     """Look for more units that are all close than there are anticlusters."""
     if not _pays_for_peeling(edges, quotas, budget):
         return None
-    graph, core, _ = _peeled(edges, quotas)
-    clique = find_clique(graph[core][:, core], quotas.n_clusters + 1, budget) if len(core) else None
+    units, graph = around_core(edges, quotas.n_clusters)
+    clique = find_clique(graph, quotas.n_clusters + 1, budget) if len(units) else None
     if clique is None:
         return None
-    return Proof.of("clique", among(edges, core[clique], quotas.n_units))
+    return Proof.of("clique", among(edges, units[clique], quotas.n_units))
 
 
 def color_core(
@@ -35,12 +36,10 @@ def color_core(
     quotas: Quotas,
     budget: Budget,
     rng: np.random.Generator,
-    guess: bool = True,
 ) -> Verdict:
     """Colour the k-core, quotas aside, building on `hint`. Other units get -1.
 
-    Each component that DSATUR fails on goes to tabu search, if we may `guess`, and then
-    to the SAT solver.
+    Each component that DSATUR fails on goes to the SAT solver.
     """
     k, labels = quotas.n_clusters, np.full(quotas.n_units, -1)
     if not _pays_for_peeling(edges, quotas, budget):
@@ -57,13 +56,7 @@ def color_core(
     clashing = among(edges, core, quotas.n_units).inside(labels).ends[0]
     for number in np.unique(component[np.searchsorted(core, clashing)]):
         part = np.flatnonzero(component == number)
-        inner = graph[part][:, part]
-        colors, proven = (
-            tabu_color(inner, k, labels[core[part]], budget, rng) if guess else None,
-            False,
-        )
-        if colors is None:
-            colors, proven = color_exactly(inner, k, budget, rng)
+        colors, proven = color_exactly(graph[part][:, part], k, budget, rng)
         if colors is None:
             return Proof.of("search", among(edges, core[part], quotas.n_units)) if proven else None
         labels[core[part]] = colors
@@ -84,22 +77,24 @@ def color_all(
     graph, core, peeled = _peeled(edges, quotas)
     if _lacks_companions(graph, quotas, budget):
         return Proof.of("sizes", edges)
-    cells, n_neighbors = len(peeled) * quotas.n_clusters, np.diff(graph.indptr)[peeled].sum()
-    if not budget.pays_for(work("put back", units=len(peeled), cells=cells, neighbors=n_neighbors)):
+    n_entries = len(peeled) * quotas.n_clusters + np.diff(graph.indptr)[peeled].sum()
+    if not budget.pays_for(work("put back", units=len(peeled), entries=n_entries)):
         return None
     labels = np.full(quotas.n_units, -1)
     labels[core] = _labels_of_colors(core_colors, core, quotas)[core_colors[core]]
-    starts = [fill(put_back(graph, peeled, labels, quotas, rng), quotas, budget, rng)]
-    if incumbent is not None:
-        starts.append(incumbent)
-    start = min(starts, key=lambda labels: sum(faults(edges, labels, quotas)))
-    return meet_quotas(edges, start, quotas, budget, rng)
+    starts = [put_back(graph, peeled, labels, quotas, rng)]
+    outcome = meet_quotas(
+        edges, starts if incumbent is None else [*starts, incumbent], quotas, budget, rng
+    )
+    if outcome.is_valid:
+        return outcome.labels
+    return Proof.of("search", edges) if outcome.is_proven else None
 
 
 def _labels_of_colors(colors: Array, core: Array, quotas: Quotas) -> Array:
     """Give a fixed unit's colour its label, and the other labels out by size."""
     load = np.bincount(colors[core], quotas.mass[core], minlength=quotas.n_clusters)
-    room = quotas.upper[:, 0].astype(np.float64)
+    room = quotas.upper[:, SIZE].astype(np.float64)
     if quotas.fixed is not None:
         labels = quotas.fixed[quotas.fixed_units]
         load[colors[quotas.fixed_units]] = room[labels] = -1 - labels
@@ -124,7 +119,7 @@ def _lacks_companions(graph: csr_array, quotas: Quotas, budget: Budget) -> bool:
     its left, and is among the c on the left of c others. That is a flow.
     """
     n_units = quotas.n_units
-    companions = (quotas.lower[:, 0].min() - 1) // quotas.mass.max()
+    companions = (quotas.lower[:, SIZE].min() - 1) // quotas.mass.max()
     crowded = 2 * (np.diff(graph.indptr).max() + companions) >= n_units
     if companions < 1 or n_units > _MAX_DENSE_UNITS or not crowded:
         return False

@@ -2,7 +2,6 @@
 
 from .bound import neighborhood_bound
 from .dealing import MAX_PAIRS, deal_densest_first
-from .density import crowding
 from .reseating import reseat
 
-__all__ = ["MAX_PAIRS", "crowding", "deal_densest_first", "neighborhood_bound", "reseat"]
+__all__ = ["MAX_PAIRS", "deal_densest_first", "neighborhood_bound", "reseat"]

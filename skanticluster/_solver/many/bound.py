@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ..._distances import Scanner, tiles
+from ..._arrays import tiles
+from ..._budget import SMALL_TABLE
+from ..._distances import Scanner
 from ..._graphs import Edges
 from ..._typing import Array
 from ..proof import Proof
 from .density import crowding
 
 _N_CENTRES = 4
-_MAX_TRIMMED = 2048
 
 
 def neighborhood_bound(scanner: Scanner, k: int) -> Proof:
@@ -21,13 +22,13 @@ def neighborhood_bound(scanner: Scanner, k: int) -> Proof:
     candidates, every_row = np.arange(0, n, n // 1024 + 1), np.arange(n)
     densest = candidates[np.argsort(crowding(distances, candidates, k), kind="stable")]
     proofs = []
-    for centre in densest[: _N_CENTRES if k < _MAX_TRIMMED else 1, None]:
+    for centre in densest[: _N_CENTRES if k < SMALL_TABLE else 1, None]:
         reach = distances.estimate(centre, every_row)[0]
         reach[centre] = 0
         rows = np.argsort(reach, kind="stable")
         if groups is not None:
             rows = rows[np.sort(np.unique(groups[rows], return_index=True)[1])]
-        rows = np.sort(rows[: max(k + 1, min(3 * k, _MAX_TRIMMED))])
+        rows = np.sort(rows[: max(k + 1, min(3 * k, SMALL_TABLE))])
         if len(rows) > k + 1:
             rows = rows[_trim(distances.estimate(rows, rows), k + 1)]
         proofs.append(_clique(scanner, rows))

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..._distances import Distances, Scanner, chunks
+from ..._arrays import chunks, rows_by_label
+from ..._distances import Distances, Scanner
 from ..._progress import progress
 from ..._typing import Array
 from .density import crowding
@@ -14,9 +15,9 @@ _MAX_TEAM = 1024
 
 
 def deal_densest_first(
-    scanner: Scanner, start: Array, types: Array, pinned: Array, rng: np.random.Generator
+    scanner: Scanner, start: Array, types: Array, held: Array, rng: np.random.Generator
 ) -> Array:
-    """Permute the labels of `start` among the units of each type, except the `pinned` ones.
+    """Permute the labels of `start` among the units of each type, except the `held` ones.
 
     So every quota stays met. Like a scan, this looks at about half of all pairs.
     """
@@ -24,16 +25,16 @@ def deal_densest_first(
     unit_of = np.arange(n) if scanner.groups is None else scanner.groups
     crowd = np.full(len(start), np.inf)
     np.minimum.at(crowd, unit_of, crowding(distances, np.arange(n), k))
-    rows_of = np.split(np.argsort(unit_of, kind="stable"), np.cumsum(np.bincount(unit_of))[:-1])
+    rows_of = rows_by_label(unit_of)
 
     labels, seats = (
         start.copy(),
         _Seats(k, min(np.bincount(start[unit_of]).max(), MAX_PAIRS // (n * k) * 2 + 2)),
     )
-    seated = np.flatnonzero(pinned[unit_of])
+    seated = np.flatnonzero(held[unit_of])
     seats.add(seated, start[unit_of[seated]])
     with progress(scanner.verbose, "deal", "units", len(start)) as advance:
-        for units, cards in _layers(crowd, start, types, pinned):
+        for units, cards in _layers(crowd, start, types, held):
             units, cards = rng.permutation(units), rng.permutation(cards)
             for team, options in zip(
                 chunks(units, _MAX_TEAM), chunks(cards, _MAX_TEAM), strict=True
@@ -50,12 +51,12 @@ def deal_densest_first(
     return labels
 
 
-def _layers(crowd: Array, labels: Array, types: Array, pinned: Array) -> list[tuple[Array, Array]]:
+def _layers(crowd: Array, labels: Array, types: Array, held: Array) -> list[tuple[Array, Array]]:
     """Return sets of units of one type, with as many distinct labels each, the densest first.
 
     A type's layer r has the labels that more than r of its units have.
     """
-    free = np.flatnonzero(~pinned)
+    free = np.flatnonzero(~held)
     if not len(free):
         return []
     cards = free[np.lexsort((labels[free], types[free]))]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..._distances import Distances, chunks
+from ..._arrays import chunks
+from ..._distances import Distances
 from ..._typing import Array
 
 _SAMPLE_SIZE = 1024

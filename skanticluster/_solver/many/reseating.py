@@ -4,26 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._budget import Budget, work
-from ..._constraints import Quotas
-from ..._distances import Scanner, chunks
-from ..._graphs import Edges, adjacency, neighbors
+from ..._arrays import chunks, rows_by_label
+from ..._budget import work
+from ..._constraints import by_row
+from ..._graphs import adjacency, neighbors
 from ..._typing import Array
+from ..problem import Problem
 
-_MAX_PARTNERS = 192
+# The partners that one swap looks at, and those whose distances it computes.
+_MAX_CANDIDATES, _MAX_PARTNERS = 2048, 192
+# The most steps for which a unit rests after a swap.
 _REST = 8
 _NEVER = 2**62
 
 
 def reseat(
-    scanner: Scanner,
-    start: Array,
-    quotas: Quotas,
-    links: Edges,
-    goal: float,
-    budget: Budget,
-    rng: np.random.Generator,
-    report: Callable[[float], None],
+    problem: Problem, start: Array, goal: float, report: Callable[[float], None]
 ) -> tuple[Array, float]:
     """Return labels at least as good as `start`, and their exact dispersion.
 
@@ -31,47 +27,36 @@ def reseat(
     pair, and repeat until the `goal` is reached, a threshold resists, or the budget is spent.
     A swap costs O(n) distances.
     """
-    room = _Room(scanner, start, quotas, links, budget, rng)
-    best, spacing, stride = start, room.spacing(), 8
-    while (reached := float(spacing.min())) < goal and budget.left > 0:
+    swapper = _Swapper(problem, start)
+    best, spacing, stride = start, swapper.spacing(), 8
+    while (reached := float(spacing.min())) < goal and problem.budget.left > 0:
         rank = min(stride, len(spacing)) - 1
         threshold = min(np.nextafter(np.partition(spacing, rank)[rank], np.inf), goal)
         crowded = np.flatnonzero(spacing < threshold)
-        n_swaps = room.clear(crowded, threshold, patience=400 + 8 * len(crowded))
+        n_swaps = swapper.clear(crowded, threshold, patience=400 + 8 * len(crowded))
         if n_swaps is not None:
-            best, spacing = room.labels.copy(), room.spacing()
+            best, spacing = swapper.labels.copy(), swapper.spacing()
             stride = 2 * stride if n_swaps <= 2 * len(crowded) else max(stride // 2, 2)
             report(float(spacing.min()))
         elif stride > 2:
-            room, stride = (
-                _Room(scanner, best, quotas, links, budget, rng, spacing),
-                max(stride // 8, 2),
-            )
+            swapper, stride = _Swapper(problem, best, spacing), max(stride // 8, 2)
         else:
             break
     return best, reached
 
 
-class _Room:
+class _Swapper:
     """Labels that meet the quotas, and each unit's distance to its own anticluster."""
 
-    def __init__(
-        self,
-        scanner: Scanner,
-        labels: Array,
-        quotas: Quotas,
-        links: Edges,
-        budget: Budget,
-        rng: np.random.Generator,
-        spacing: Array | None = None,
-    ) -> None:
-        self.labels, self._quotas, self._budget, self._rng = labels.copy(), quotas, budget, rng
+    def __init__(self, problem: Problem, labels: Array, spacing: Array | None = None) -> None:
+        scanner, constraints, quotas, _, self._budget, self._rng = problem
+        self.labels, self._quotas = labels.copy(), quotas
         self._distances, self._groups = scanner.distances, scanner.groups
         self._counts = quotas.counts(labels)
         # The step from which each unit may be swapped out again.
         self._step, self._ready = 0, np.zeros(len(labels), np.int64)
         self._ready[quotas.fixed_units] = _NEVER
-        self._links = adjacency(links, len(labels))
+        self._links = adjacency(constraints.links, len(labels))
         self._spacing = np.empty(len(labels)) if spacing is None else spacing.copy()
         self._stale = np.full(quotas.n_clusters, spacing is None)
         if self._groups is not None:
@@ -80,8 +65,7 @@ class _Room:
 
     def spacing(self) -> Array:
         """Return each unit's distance to the nearest other unit of its anticluster."""
-        order = np.argsort(self.labels, kind="stable")
-        members = np.split(order, np.cumsum(np.bincount(self.labels))[:-1])
+        members = rows_by_label(self.labels)
         for label in np.flatnonzero(self._stale):
             for units in chunks(members[label], 256):
                 self._spacing[units] = self._between(units, members[label]).min(axis=1)
@@ -112,14 +96,14 @@ class _Room:
         """Trade a unit for the partner that leaves the fewest close pairs; return it, if any."""
         labels, self._step = self.labels, self._step + 1
         self._budget.spend(work("reseat", rows=len(labels)))
-        is_close = self._between(np.array([unit]), np.arange(len(labels)))[0] < threshold
+        is_close = self._is_close(unit, threshold)
         # The close pairs that the unit would be in, in each other unit's place.
         clashes = np.bincount(labels[is_close], minlength=len(self._stale))[labels] - is_close
         allowed = (labels != labels[unit]) & (self._ready <= self._step)
         if self._links.nnz:
             allowed &= ~np.isin(labels, labels[neighbors(self._links, unit)])
             allowed[self._links[mates].indices] = False
-        partners = self._rng.permutation(np.flatnonzero(allowed & (clashes <= 1)))[:2048]
+        partners = self._rng.permutation(np.flatnonzero(allowed & (clashes <= 1)))[:_MAX_CANDIDATES]
         partners = partners[np.argsort(clashes[partners], kind="stable")]
         partners = self._quotas.can_trade(self._counts, labels, unit, partners)[:_MAX_PARTNERS]
         if not len(partners):
@@ -135,12 +119,26 @@ class _Room:
         self._ready[pair] = self._step + 1 + self._rng.integers(_REST, size=2)
         return [partner]
 
+    def _is_close(self, unit: int, threshold: float) -> Array:
+        """Mask the other units that are closer to this one than the threshold."""
+        every_row = np.arange(self._distances.n_samples)
+        block = self._block(self._rows_of(np.array([unit]))[0], every_row)
+        is_close = np.zeros(len(self.labels), bool)
+        is_close[by_row(np.arange(len(is_close)), self._groups)[block.min(axis=0) < threshold]] = (
+            True
+        )
+        is_close[unit] = False
+        return is_close
+
+    def _block(self, rows: Array, cols: Array) -> Array:
+        cost = (len(rows) + 1) * len(cols) * (self._distances.exact_cost + 5)
+        self._budget.spend(work("distances", nanoseconds=cost))
+        return self._distances.block(rows, cols)
+
     def _between(self, some: Array, others: Array) -> Array:
         """Return the exact distances between units; a unit is infinitely far from itself."""
         (rows, row_starts), (cols, col_starts) = self._rows_of(some), self._rows_of(others)
-        block = np.maximum(self._distances.block(rows, cols), 0.0)
-        cost = (len(rows) + 1) * len(cols) * (self._distances.exact_cost + 5)
-        self._budget.spend(work("distances", nanoseconds=cost))
+        block = np.maximum(self._block(rows, cols), 0.0)
         if self._groups is not None:
             block = np.minimum.reduceat(np.minimum.reduceat(block, col_starts, axis=1), row_starts)
         block[some[:, None] == others] = np.inf

@@ -4,9 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._budget import Budget, work
-from ..._constraints import Quotas, fill
+from ..._constraints import SIZE, Quotas, meet_quotas
 from ..._graphs import NO_EDGES, Components, Edges
-from ..exact import meet_quotas
 from ..proof import Proof, Verdict
 
 
@@ -20,28 +19,26 @@ def color_two(edges: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gener
     """
     budget.spend(work("two sides", units=quotas.n_units, edges=len(edges)))
     components = Components.of(edges.ends, quotas.mass, quotas.fixed)
-    owner, smaller, imbalance, forced, _ = components
-    if quotas.n_columns == 1:
-        low = max(quotas.lower[0, 0], quotas.mass.sum() - quotas.upper[1, 0])
-        high = min(quotas.upper[0, 0], quotas.mass.sum() - quotas.lower[1, 0])
-        sizes = components.sizes()
-        options = sizes[np.searchsorted(sizes, low) : np.searchsorted(sizes, high, "right")]
-        return (
-            components.draw(int(rng.choice(options)), rng)
-            if len(options)
-            else Proof.of("sizes", edges)
-        )
-    contents = quotas.table[quotas.types]
-    signs = csr_array((1 - 2 * smaller, (owner, np.arange(len(owner)))))
-    base = smaller.astype(np.int64) @ contents
-    contracted = Quotas.of(
-        signs @ contents,
-        quotas.lower - base,
-        quotas.upper - base,
-        None if quotas.fixed is None else forced,
-    )
-    start = fill(np.full(len(imbalance), -1), contracted, budget, rng)
-    verdict = meet_quotas(NO_EDGES, start, contracted, budget, rng)
-    if isinstance(verdict, Proof):
+    if quotas.has_classes:
+        contracted = _contracted(components, quotas)
+        outcome = meet_quotas(NO_EDGES, [contracted.unplaced()], contracted, budget, rng)
+        if outcome.is_valid:
+            return components.labels(outcome.labels)
+        return Proof.of("sizes", edges) if outcome.is_proven else None
+    lower, upper, n_rows = quotas.lower[:, SIZE], quotas.upper[:, SIZE], quotas.mass.sum()
+    low, high = max(lower[0], n_rows - upper[1]), min(upper[0], n_rows - lower[1])
+    sizes = components.sizes()
+    options = sizes[np.searchsorted(sizes, low) : np.searchsorted(sizes, high, "right")]
+    if not len(options):
         return Proof.of("sizes", edges)
-    return None if verdict is None else components.labels(verdict)
+    return components.draw(int(rng.choice(options)), rng)
+
+
+def _contracted(components: Components, quotas: Quotas) -> Quotas:
+    """Return quotas whose units are the components, which hold what their larger side has more."""
+    owner, on_smaller, _, forced, _ = components
+    contents = quotas.table[quotas.types]
+    signs = csr_array((1 - 2 * on_smaller, (owner, np.arange(len(owner)))))
+    in_both = on_smaller.astype(np.int64) @ contents
+    fixed = None if quotas.fixed is None else forced
+    return Quotas.of(signs @ contents, quotas.lower - in_both, quotas.upper - in_both, fixed)

@@ -3,7 +3,6 @@
 Dense results are centred and float32, with one row for each row of X.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,11 @@ from sklearn.preprocessing import StandardScaler
 from .._distances import centred, largest_magnitude, used_columns
 from .._typing import Array
 
-_MAX_LEVELS = 256
-_MAX_DENSE_ENTRIES = 2**24
-_SKETCH_WIDTH = 256
+# Sparse features with more entries than this stay sparse, or are summed into a few columns.
+_MAX_DENSE_ENTRIES, _SKETCH_WIDTH = 2**24, 256
+# Up to this size, a dense product is done before SciPy has set up a sparse one.
+_MAX_DENSE_INDICATOR = 2**14
+_SLICE_ENTRIES = 2**22
 
 
 def moment_columns(X: Any) -> Any:
@@ -29,7 +30,7 @@ def moment_columns(X: Any) -> Any:
         if X.shape[0] * X.shape[1] > _MAX_DENSE_ENTRIES:
             return _sparse_moments(X)
         X = X.toarray()
-    parts, step = [], 2**22 // len(X) + 1
+    parts, step = [], _SLICE_ENTRIES // len(X) + 1
     for start in range(0, X.shape[1], step):
         columns = np.array(X[:, start : start + step].T, dtype=np.float64, order="C")
         low, high = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
@@ -99,35 +100,20 @@ def dense(columns: Any, rng: np.random.Generator) -> Array:
     return centred(columns.toarray()).astype(np.float32)
 
 
-def level_indicators(codes: Sequence[Array], min_rows: int = 2, limit: int = _MAX_LEVELS) -> Array:
-    """Return a boolean column for each of the commonest levels of several coded columns."""
-    levels = [
-        (-count, index, level)
-        for index, column in enumerate(codes)
-        for level, count in enumerate(np.bincount(column).tolist())
-        if min_rows <= count < len(column)
-    ]
-    n_rows = len(codes[0])
-    kept = sorted(levels)[: min(limit, max(4 * _MAX_DENSE_ENTRIES // n_rows, 16))]
-    return np.array([codes[index] == level for _, index, level in kept], bool).reshape(-1, n_rows).T
-
-
-def within_classes(members: Array, scores: Array) -> Array:
-    """Return each class's indicator times the class-centred scores."""
-    columns = np.zeros((len(scores), members.shape[1], scores.shape[1]), np.float32)
-    for index, member in enumerate(members.T):
-        columns[member, index] = centred(scores[member])
-    return columns.reshape(len(scores), -1)
+def weighted(columns: Array, weight: float) -> Array:
+    """Scale centred columns, in place, to a mean squared distance of `weight` between two rows."""
+    mean_square = 2 * np.einsum("ij,ij->", columns, columns, dtype=np.float64) / len(columns)
+    columns *= np.float32((weight / (mean_square or 1.0)) ** 0.5)
+    return columns
 
 
 def sums_by(codes: Array, columns: Any, n_codes: int) -> Any:
     """Add up the rows of each code, in float64."""
-    indicator = csr_array(
-        (np.ones(len(codes)), codes, np.arange(len(codes) + 1)), (len(codes), n_codes)
-    )
-    step = (
-        2**22 // columns.shape[1] + 1 if columns.shape[1] and not issparse(columns) else len(codes)
-    )
+    if not issparse(columns) and len(codes) * n_codes <= _MAX_DENSE_INDICATOR:
+        return (codes == np.arange(n_codes)[:, None]) @ columns.astype(np.float64)
+    at = (np.ones(len(codes)), codes, np.arange(len(codes) + 1))
+    indicator = csr_array(at, (len(codes), n_codes))
     # In slices, because the product makes a float64 copy of its dense side.
+    step = len(codes) if issparse(columns) else _SLICE_ENTRIES // max(columns.shape[1], 1) + 1
     parts = (slice(start, start + step) for start in range(0, len(codes), step))
     return sum(indicator[part].T @ columns[part] for part in parts)

@@ -6,12 +6,13 @@ import numpy as np
 from pycryptosat import Solver
 from scipy.sparse import csr_array, triu
 
-from ..._budget import Budget, work
-from ..._distances import chunks
+from ..._arrays import chunks
+from ..._budget import Budget, estimate, work
 from ..._graphs import neighbors
 from ..._interrupts import keeping_ctrl_c
 from ..._typing import Array
 
+# About 200 MB.
 _MAX_CLAUSES = 2_000_000
 # Slices of 300 to 3,000 conflicts do equally well.
 _SLICE_CONFLICTS = 1000
@@ -26,19 +27,19 @@ def color_exactly(
     The solver runs in slices that are counted in conflicts, so that results repeat. It
     stops when one attempt's share of the budget is spent.
     """
-    n_clauses, allowance = graph.nnz // 2 * k, budget.share(2e5)
-    spent = work("SAT setup", clauses=n_clauses)
-    per_slice = work("SAT slice", clauses=n_clauses, variables=graph.shape[0] * k)
-    if n_clauses > _MAX_CLAUSES or spent + per_slice > allowance:
+    n_clauses, allowance = graph.nnz // 2 * k, budget.for_attempt(2e5)
+    size = {"clauses": n_clauses, "variables": graph.shape[0] * k}
+    least = estimate("SAT setup", clauses=n_clauses) + estimate("SAT slice", **size)
+    if n_clauses > _MAX_CLAUSES or least > allowance:
         return None, False
     # The solver starts from the order of the variables, so the busiest vertices go first. Its
     # time varies tenfold with that order, and the jitter gives each new attempt a new chance.
     order = np.argsort(-np.diff(graph.indptr) * rng.uniform(1, 1.1, graph.shape[0]))
     solver = _solver_for(graph[order][:, order], k)
-    is_colorable, truth = None, ()
+    is_colorable, truth, spent = None, (), work("SAT setup", clauses=n_clauses)
     while is_colorable is None and spent < allowance:
         is_colorable, truth = keeping_ctrl_c(partial(solver.solve, confl_limit=_SLICE_CONFLICTS))
-        spent += per_slice
+        spent += work("SAT slice", **size)
     budget.spend(spent)
     if not is_colorable:
         return None, is_colorable is not None
@@ -58,7 +59,8 @@ def _solver_for(graph: csr_array, k: int) -> Solver:
     add(variables)
     for edges in chunks(np.column_stack(triu(graph).nonzero()), 2**16 // k + 1):
         add(-variables[edges].transpose(0, 2, 1).reshape(-1, 2))
-    # Colours can be renamed, so those of a clique may be fixed. That spares up to k! cases.
+    # Colours can be renamed, so those of a clique may be fixed. That spares up to k! cases,
+    # without which a third of the hard cases' proofs are lost.
     clique = _central_clique(graph)[:k]
     add(variables[clique, np.arange(len(clique)), None])
     return solver
