@@ -23,7 +23,7 @@ COSTS: dict[str, dict[str, float]] = {
     "scan": {"edges": 1.5},
     # Graphs and colourings.
     "peel": {"calls": 500, "edges": 0.08, "units": 0.005},
-    "clique search": {"calls": 300, "entries": 0.002, "candidates": 0.5},
+    "clique search": {"calls": 600, "entries": 0.002, "candidates": 0.6},
     "dsatur": {"neighbors": 0.45},
     "put back": {"units": 2, "entries": 0.1},
     "two sides": {"calls": 1000, "units": 0.25, "edges": 1},
@@ -48,10 +48,10 @@ COSTS: dict[str, dict[str, float]] = {
     # Many anticlusters.
     "reseat": {"calls": 500, "rows": 0.05},
     # The balance stage.
-    "conflicts": {"edges": 0.005, "rows": 0.03},
-    "round": {"calls": 600, "units": 0.05},
+    "conflicts": {"edges": 0.006, "rows": 0.25},
+    "round": {"calls": 500, "units": 0.1},
     "block lengths": {"entries": 0.004, "values": 0.02, "products": 5e-5},
-    "swaps": {"steps": 50, "slots": 0.03, "passes": 7e-4},
+    "swaps": {"steps": 60, "slots": 0.03, "passes": 5e-4},
 }
 
 

@@ -13,9 +13,9 @@ from ._options import Options
 from ._solver import Problem, Solution, color_two, enough
 from ._typing import Array
 
-# On a small table, every search would end at the same partition. So a share of the units stays
+# On a small table, every search would end at the same partition. So a fraction of the units stays
 # where chance has put them: the next larger one, if the result is still an old one.
-_FROZEN_SHARES = {"small": (1 / 8, 1 / 4, 1 / 2, 1, 1, 1), "large": (0, 1)}
+_FROZEN_FRACTIONS = {"small": (1 / 8, 1 / 4, 1 / 2, 1, 1, 1), "large": (0, 1)}
 
 
 class Draws:
@@ -52,9 +52,11 @@ class Draws:
 
     def _another(self, labels: Array, seen: set[int]) -> Array:
         balancer, rng = self._balancer, self._problem.rng
-        for share in _FROZEN_SHARES["small" if len(labels) <= SMALL_TABLE else "large"]:
+        for fraction in _FROZEN_FRACTIONS["small" if len(labels) <= SMALL_TABLE else "large"]:
             labels = balancer.shuffle(self._recolored(labels), self._frozen, rng)
-            labels = balancer.improve(labels, self._frozen | (rng.random(len(labels)) < share), rng)
+            labels = balancer.improve(
+                labels, self._frozen | (rng.random(len(labels)) < fraction), rng
+            )
             if _fingerprint(labels) not in seen:
                 break
         return labels

@@ -50,35 +50,35 @@ class ReportFrame(pd.DataFrame):
 
 
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:
-    cells = table.to_numpy(object, copy=True)
+    entries = table.to_numpy(object, copy=True)
     is_difference = np.array([label == DIFFERENCE for label in table.columns], bool)
     statistics, row = table.index.get_level_values("statistic").tolist(), 0
-    while row < len(cells):
+    while row < len(entries):
         # A mean and its standard deviation get the same digits.
         rows = slice(row, row + 1 + (statistics[row : row + 2] == ["mean", "sd"]))
-        cells[rows, ~is_difference] = _spelled(cells[rows, ~is_difference])
+        entries[rows, ~is_difference] = _spelled(entries[rows, ~is_difference])
         row = rows.stop
-    cells[:, is_difference] = _spelled(cells[:, is_difference], spread=1.0)
-    return pd.DataFrame(cells, table.index, table.columns)
+    entries[:, is_difference] = _spelled(entries[:, is_difference], spread=1.0)
+    return pd.DataFrame(entries, table.index, table.columns)
 
 
-def _spelled(cells: np.ndarray, spread: float | None = None) -> np.ndarray:
-    """Spell cells to three digits of their spread: by default, the largest in their last row."""
-    known = cells[~pd.isna(cells)].tolist()
-    sizes = [abs(size) for size in map(_size, cells[-1:].ravel()) if size == size]
+def _spelled(entries: np.ndarray, spread: float | None = None) -> np.ndarray:
+    """Spell entries to three digits of their spread: by default, the largest in their last row."""
+    known = entries[~pd.isna(entries)].tolist()
+    sizes = [abs(size) for size in map(_size, entries[-1:].ravel()) if size == size]
     spread = spread or max(sizes, default=0) or max(map(abs, map(_size, known)), default=0)
-    if any(isinstance(cell, pd.Timestamp | pd.Timedelta) for cell in known):
+    if any(isinstance(entry, pd.Timestamp | pd.Timedelta) for entry in known):
         spell = partial(_time, spread=spread)
     else:
-        spec = _number_format([cell for cell in known if isinstance(cell, float)], spread)
+        spec = _number_format([entry for entry in known if isinstance(entry, float)], spread)
         spell = partial(_number, spec=spec)
-    return np.frompyfunc(lambda cell: "" if pd.isna(cell) else spell(cell), 1, 1)(cells)
+    return np.frompyfunc(lambda entry: "" if pd.isna(entry) else spell(entry), 1, 1)(entries)
 
 
-def _size(cell: Any) -> float:
-    if isinstance(cell, pd.Timedelta):
-        return float(cell.asm8 / np.timedelta64(1, "s"))
-    return cell if isinstance(cell, float) else np.nan
+def _size(entry: Any) -> float:
+    if isinstance(entry, pd.Timedelta):
+        return float(entry.asm8 / np.timedelta64(1, "s"))
+    return entry if isinstance(entry, float) else np.nan
 
 
 def _number_format(numbers: list[float], spread: float) -> str:
@@ -91,17 +91,17 @@ def _number_format(numbers: list[float], spread: float) -> str:
     return f".{max(2 - int(np.floor(np.log10(spread))), 0)}f"
 
 
-def _number(cell: Any, spec: str) -> str:
-    text = format(cell, spec) if isinstance(cell, float) else str(cell)
+def _number(entry: Any, spec: str) -> str:
+    text = format(entry, spec) if isinstance(entry, float) else str(entry)
     return text.removeprefix("-") if not text.strip("-0.") else text
 
 
-def _time(cell: Any, spread: float) -> str:
-    is_date = isinstance(cell, pd.Timestamp)
+def _time(entry: Any, spread: float) -> str:
+    is_date = isinstance(entry, pd.Timestamp)
     fitting = (unit for unit in _TIME_UNITS if unit[1] * (10 if is_date else 1) <= spread)
     name, seconds, timespec = next(fitting, _TIME_UNITS[-1 if spread > 0 else 3])
     if is_date:
-        return cell.isoformat(" ", timespec) if timespec else cell.isoformat().partition("T")[0]
-    if not isinstance(cell, pd.Timedelta):
-        return str(cell)
-    return f"{_size(cell) / seconds:.{2 if spread < 10 * seconds else 1}f} {name}"
+        return entry.isoformat(" ", timespec) if timespec else entry.isoformat().partition("T")[0]
+    if not isinstance(entry, pd.Timedelta):
+        return str(entry)
+    return f"{_size(entry) / seconds:.{2 if spread < 10 * seconds else 1}f} {name}"

@@ -32,7 +32,7 @@ class _Row(NamedTuple):
     variable: Any
     statistic: str
     # One for each anticluster.
-    cells: Array
+    entries: Array
     difference: float = np.nan
 
 
@@ -57,7 +57,7 @@ def balance_table(X: Any, labels: ArrayLike) -> DataFrame:
         standard deviation in the whole table. It stands on each variable's first row, and
         for the share of gaps on its "missing" row.
 
-        The cells hold unrounded numbers, and NaN where a statistic does not apply. Printed, or
+        The entries hold unrounded numbers, and NaN where a statistic does not apply. Printed, or
         through `to_html`, `to_latex` and `to_markdown`, it shows whole counts, blanks, and three
         digits of each standard deviation unless you `round` it.
 
@@ -85,9 +85,9 @@ def balance_table(X: Any, labels: ArrayLike) -> DataFrame:
     rows += [row for column in shown_variables(X) for row in _rows(column, codes)]
     index = pd.MultiIndex.from_tuples([row[:2] for row in rows], names=INDEX_NAMES)
     if len(parts) > _MAX_COLUMNS:
-        parts, rows = ["min", "max"], [row._replace(cells=_range(row.cells)) for row in rows]
-    cells = np.array([row.cells for row in rows])
-    table = ReportFrame(cells, index, parts, dtype=cells.dtype)
+        parts, rows = ["min", "max"], [row._replace(entries=_range(row.entries)) for row in rows]
+    entries = np.array([row.entries for row in rows])
+    table = ReportFrame(entries, index, parts, dtype=entries.dtype)
     table[DIFFERENCE] = [row.difference for row in rows]
     return table.rename_axis(columns="anticluster")
 
@@ -125,7 +125,7 @@ def _rows(column: Column, codes: Array) -> Iterator[_Row]:
     if column.is_quantity and not column.missing.all():
         ruler = Ruler.of(column)
         means, deviations, difference = _moments(ruler.measure(column), codes)
-        means, deviations = means * ruler.unit, deviations * ruler.unit
+        means, deviations = means * ruler.scale, deviations * ruler.scale
         if column.kind == "number":
             means += ruler.origin
         else:
@@ -160,9 +160,9 @@ def _times(nanoseconds: Array, origin: int, kind: str, zone: Any = None) -> Arra
     return times
 
 
-def _range(cells: Array) -> Array:
-    known = cells[cells == cells]
-    return np.array([known.min(), known.max()] if len(known) else cells[:2], cells.dtype)
+def _range(entries: Array) -> Array:
+    known = entries[entries == entries]
+    return np.array([known.min(), known.max()] if len(known) else entries[:2], entries.dtype)
 
 
 def _moments(values: Array, codes: Array) -> tuple[Array, Array, float]:

@@ -110,13 +110,19 @@ def can_exceed(D, sizes, threshold, classes=None):
         row[members, label] = 1
         rows.append(row.ravel()), lower.append(low), upper.append(high)
 
+    def grown(clique):
+        for row in range(n):
+            if row not in clique and (D[row, clique] <= threshold).all():
+                clique.append(row)
+        return tuple(sorted(clique))
+
+    cliques = {grown(list(pair)) for pair in combinations(range(n), 2) if D[pair] <= threshold}
     for row in range(n):
         require(row, slice(None), 1, 1)
     for label, size in enumerate(sizes):
         require(slice(None), label, size, size)
-        for pair in combinations(range(n), 2):
-            if D[pair] <= threshold:
-                require(list(pair), label, 0, 1)
+        for clique in sorted(cliques):
+            require(list(clique), label, 0, 1)
         for value in [] if classes is None else np.unique(classes):
             share = np.sum(classes == value) * size / n
             require(classes == value, label, np.floor(share), np.ceil(share))

@@ -92,10 +92,10 @@ def _bisect(points: Array, units: Array, n_cells: int, period: int) -> list[Arra
     would cost a fifth more energy in two dimensions. Nodes of one size are cut together.
     """
     cells: dict[int, Array] = {}
-    level = {(len(units), n_cells): [(np.zeros(1, np.int64), units[None])]}
-    while level:
+    tier = {(len(units), n_cells): [(np.zeros(1, np.int64), units[None])]}
+    while tier:
         below = defaultdict(list)
-        for (size, count), parts in level.items():
+        for (size, count), parts in tier.items():
             numbers, nodes = (np.concatenate(part) for part in zip(*parts, strict=True))
             if count == 1:
                 cells.update(zip(numbers.tolist(), nodes, strict=True))
@@ -110,7 +110,7 @@ def _bisect(points: Array, units: Array, n_cells: int, period: int) -> list[Arra
             below[size - cut, count - half].append(
                 (numbers + half, nodes[~low].reshape(-1, size - cut))
             )
-        level = below
+        tier = below
     return [cells[number] for number in range(n_cells)]
 
 

@@ -50,9 +50,9 @@ def _spread(piles: Array, n_labels: int, rng: np.random.Generator) -> Array:
     starts = np.flatnonzero(np.diff(cards, prepend=-1))
     counts = np.diff(starts, append=len(cards))
     rank = np.arange(len(cards)) - np.repeat(starts - rng.random(len(starts)), counts)
-    share_of_pile = rank / np.repeat(counts, counts)
-    # The share is below 1, so the sum sorts by type first.
-    return cards[np.argsort(cards // n_labels + share_of_pile, kind="stable")]
+    depth_in_pile = rank / np.repeat(counts, counts)
+    # The depth is below 1, so the sum sorts by type first.
+    return cards[np.argsort(cards // n_labels + depth_in_pile, kind="stable")]
 
 
 def _claim(cards: Array, piles: Array, earliest: Array) -> Array:
@@ -85,15 +85,20 @@ def match_layers(
     waiting = np.concatenate([order[:0], *layers])
     sums = sums_by(labels, columns, k) - sums_by(labels[waiting], columns[waiting], k)
     for turn, index in enumerate(np.argsort(spread, kind="stable")[::-1]):
-        # An assignment costs the cube of its size, and only the last ones decide the result.
-        is_late = len(layers) - turn <= min(2**15 // k, 12)
-        team_size = 512 if is_late else 128 if len(order) < 200_000 else 40
+        team_size = _team_size(len(layers) - turn, k, len(order))
         layer = rng.permutation(layers[index])
         for team in np.array_split(layer, -(-len(layer) // team_size)):
             cards, rows = labels[team], columns[team]
             labels[team] = cards = cards[linear_sum_assignment(rows @ sums[cards].T)[1]]
             np.add.at(sums, cards, rows)
     return labels
+
+
+def _team_size(n_layers_left: int, k: int, n_units: int) -> int:
+    """An assignment costs the cube of its size, and only the last ones decide the result."""
+    if n_layers_left <= min(2**15 // k, 12):
+        return 512
+    return 128 if n_units < 200_000 else 40
 
 
 def turn_components(

@@ -14,6 +14,8 @@ from .global_columns import sums_by
 _N_PROBES = 128
 _MAX_AXES = 64
 _N_NEIGHBORS = 4
+# Of the lengths' variance, so little may be negative without misleading a search.
+_HARMLESS_NEGATIVE_FRACTION = 0.01
 # So few blocks are cut out sooner one by one than by one table of positions.
 _FEW_BLOCKS = 4
 
@@ -30,7 +32,10 @@ class Lengths:
         self.distances, self._scale = distances.for_energy(), 1.0
         probes = self._order[:_N_PROBES]
         sample = self._compute(probes, probes)
-        if not self.distances.has_negative_type and _negative_share(sample) > 0.01:
+        if (
+            not self.distances.has_negative_type
+            and _negative_fraction(sample) > _HARMLESS_NEGATIVE_FRACTION
+        ):
             self._scale = float(sample.mean())
             points = self._project(self._order[: 2 * _N_PROBES], power=2)
             self.distances, self._scale = Minkowski(points[:, :_MAX_AXES]), 1.0
@@ -143,6 +148,6 @@ def _gram(squares: Array) -> Array:
     return (means[:, None] + means - means.mean() - squares) / 2
 
 
-def _negative_share(lengths: Array) -> float:
+def _negative_fraction(lengths: Array) -> float:
     values = np.linalg.eigvalsh(_gram(lengths))
     return float(-values[values < 0].sum() / (np.abs(values).sum() or 1.0))

@@ -37,7 +37,7 @@ class Objective(NamedTuple):
     lengths: Lengths | None = None
     # Where the objective wants whole distributions alike: a place for each unit.
     points: Array | None = None
-    # The share of a small table's full tabu search that is worth its time.
+    # The fraction of a small table's full tabu search that is worth its time.
     stamina: float = 1.0
 
 
@@ -59,7 +59,7 @@ def _representative(sources: Sources) -> Terms:
         # central rows. Without its share of the isolated ones, a test set would be too easy.
         isolation = standardized(sources.lengths.isolation()[:, None])
         columns += [weighted(standardized(isolation**2), 0.1), weighted(isolation, 0.6)]
-        weight /= 5
+        weight /= 7
     if sources.table is not None:
         columns.append(weighted(moment_columns(sources.table), weight))
     return Terms(columns, has_energy=True, class_weight=weight / 7)
@@ -141,7 +141,7 @@ def _suits_cells(constraints: Constraints) -> bool:
 def _energy_stamina(sources: Sources) -> float:
     """The energy between single rows soon stops falling, and soonest for halves.
 
-    On real tables, these shares leave about 1% more of it than the full search does. Moments
+    On real tables, these fractions leave about 1% more of it than the full search does. Moments
     alone, counts and groups gain from every further try.
     """
     return 0.2 if sources.are_uneven else 0.06 if len(sources.sizes) == 2 else 0.15

@@ -1,4 +1,4 @@
-"""Keep swaps within the quotas.
+"""Keep swaps within the quotas, by raising the cost of those that would break one.
 
 *Room* is how much of a class may still go from a block's first anticluster to its second
 (`ahead`), or the other way (`back`).

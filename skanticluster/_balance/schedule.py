@@ -14,7 +14,7 @@ _MAX_SWEEPS = 5
 
 
 class Schedule:
-    """Plays rounds in which the anticlusters meet in turn."""
+    """Plays rounds of swaps, pairing the anticlusters as in a round-robin tournament."""
 
     def __init__(
         self, rounds: Rounds, cells: list[Array], k: int, rng: np.random.Generator

@@ -12,6 +12,8 @@ from .lengths import Lengths
 
 # The widest table whose means and spreads "representative" balances column by column.
 _MODERATE_WIDTH = 256
+# Up to 60/40, both parts get their share of the isolated rows unasked.
+_MAX_EVEN_RATIO = 1.5
 
 
 @dataclass
@@ -40,4 +42,4 @@ class Sources:
     @property
     def are_uneven(self) -> bool:
         """Whether some anticluster is small beside another, as a test set is."""
-        return bool(self.sizes.max() > 1.5 * self.sizes.min())
+        return bool(self.sizes.max() > _MAX_EVEN_RATIO * self.sizes.min())

@@ -66,7 +66,7 @@ class Distances(ABC):
         return False
 
     def sift_indexed(self, rows: Array, sieve: Sieve) -> Iterator[float]:
-        """Do `sift(rows, rows, sieve)` without looking at most pairs; yield the share done."""
+        """Do `sift(rows, rows, sieve)` without looking at most pairs; yield the fraction done."""
         raise NotImplementedError
 
     def coordinates(self, rng: np.random.Generator) -> Array:
@@ -126,7 +126,7 @@ def centred(X: Array) -> Array:
     return shifted
 
 
-def safe_unit(values: Array, squared: bool = False, headroom: int = 0) -> float:
+def safe_scale(values: Array, squared: bool = False, headroom: int = 0) -> float:
     """Return 1, or else a power of two that keeps squares in range and changes no digit.
 
     It brings the largest value to about 2**headroom. With `squared` the squares are the
@@ -146,12 +146,12 @@ def out_of_range(why: str) -> ValueError:
     )
 
 
-def undo_unit(values: Array, unit: float, squared: bool) -> Array:
-    """Scale back, in place, distances between rows that were divided by `safe_unit`."""
-    if unit != 1:
-        values *= unit
+def undo_scale(values: Array, scale: float, squared: bool) -> Array:
+    """Scale back, in place, distances between rows that were divided by `safe_scale`."""
+    if scale != 1:
+        values *= scale
         if squared:
-            values *= unit
+            values *= scale
     return values
 
 

@@ -7,12 +7,17 @@ import numpy as np
 
 from .._arrays import batches, tiles
 from .._typing import Array
-from .base import Distances, cdist, largest_magnitude, product, safe_unit, undo_unit
+from .base import Distances, cdist, largest_magnitude, product, safe_scale, undo_scale
 from .products import ProductFilter
 from .sieve import Sieve
 from .tree import few_pairs_within, nearby_boxes, pairs_within
 
 _PRODUCT_TILE = 1024
+
+# Up to these sizes, `cdist` is done before a matrix product has paid for its set-up.
+_MAX_DIRECT_PAIRS, _MAX_DIRECT_FEATURES = 4096, 12
+# A tile in which the filter passes more than this fraction moves on to the next, dearer precision.
+_MOST_CANDIDATES = {np.float32: 1 / 128, np.float64: 1 / 16}
 
 
 class Embedded(Distances):
@@ -22,10 +27,10 @@ class Embedded(Distances):
     """
 
     def __init__(self, points: Array, p: float = 2.0, point_error: float = 0.0) -> None:
-        self._unit = safe_unit(points)
-        self.points, self.p = points if self._unit == 1 else points / self._unit, p
+        self._scale = safe_scale(points)
+        self.points, self.p = points if self._scale == 1 else points / self._scale, p
         # Below the second term, the squares in a tree lose digits.
-        self._point_error = point_error / self._unit + 1e-150
+        self._point_error = point_error / self._scale + 1e-150
         self._largest = largest_magnitude(self.points)
         self.n_samples, self.n_features = points.shape
         self.nbytes = points.nbytes
@@ -51,7 +56,7 @@ class Embedded(Distances):
         return norm
 
     def _radius(self, bound: float) -> float:
-        return self._to_norm(bound) / self._unit * (1 + 1e-9) + self._point_error
+        return self._to_norm(bound) / self._scale * (1 + 1e-9) + self._point_error
 
     def block(self, rows: Array, cols: Array) -> Array:
         return np.array([self.paired(np.full(len(cols), row), cols) for row in rows])
@@ -61,7 +66,7 @@ class Embedded(Distances):
             return self.block(rows, cols)
         left = self.points.take(rows, axis=0)
         right = left if rows is cols else self.points.take(cols, axis=0)
-        return self._from_norm(undo_unit(_euclidean(left, right), self._unit, False), rows, cols)
+        return self._from_norm(undo_scale(_euclidean(left, right), self._scale, False), rows, cols)
 
     def coordinates(self, rng: np.random.Generator) -> Array:
         return self.points
@@ -88,14 +93,13 @@ class Embedded(Distances):
             yield done
 
     def sift(self, rows: Array, cols: Array, sieve: Sieve) -> None:
-        if self.p != 2 or len(rows) * len(cols) <= 4096:
+        if self.p != 2 or len(rows) * len(cols) <= _MAX_DIRECT_PAIRS:
             super().sift(rows, cols, sieve)
             return
         row_at = np.arange(len(rows))
         col_at = row_at if rows is cols else np.arange(len(cols))
         remaining = list(tiles(row_at, col_at, self.tile_size))
-        # A tile where the filter passes too much moves on to the next, dearer precision.
-        for dtype, share in ((np.float32, 1 / 128), (np.float64, 1 / 16)):
+        for dtype, most in _MOST_CANDIDATES.items():
             if not remaining:
                 return
             products = ProductFilter(self.points, self._largest, rows, cols, dtype)
@@ -105,7 +109,7 @@ class Embedded(Distances):
                     crowded += remaining[index:]
                     break
                 found = products.candidates(i, j, self._radius(sieve.bound))
-                if len(found) > share * len(i) * len(j) + len(i):
+                if len(found) > most * len(i) * len(j) + len(i):
                     crowded.append((i, j))
                 elif len(found):
                     pairs = np.column_stack([rows[i[found // len(j)]], cols[j[found % len(j)]]])
@@ -125,7 +129,7 @@ class Embedded(Distances):
 
 def _euclidean(left: Array, right: Array) -> Array:
     """Return Euclidean distances to about nine digits, from products where they pay."""
-    if left.shape[1] <= 12:
+    if left.shape[1] <= _MAX_DIRECT_FEATURES:
         return cdist(left, right)
     centre = left.mean(axis=0)
     a, b = left - centre, right - centre

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from .._typing import Array
-from .base import Distances, cdist, safe_unit, undefined_distance
+from .base import Distances, cdist, safe_scale, undefined_distance
 
 # A formula such as 1 - cos can fall this far below zero in float32.
 _NEGATIVE_NOISE = 1e-6
@@ -17,8 +17,8 @@ class Cdist(Distances):
     def __init__(self, X: Array, metric: str, params: dict[str, Any]) -> None:
         self._X = np.ascontiguousarray(X, dtype=bool if X.dtype == bool else np.float64)
         self.squared = metric in ("cosine", "correlation")
-        if self.squared and (unit := safe_unit(self._X)) != 1:
-            self._X = self._X / unit
+        if self.squared and (scale := safe_scale(self._X)) != 1:
+            self._X = self._X / scale
         self._metric, self._params = metric, params
         self.n_samples, self.nbytes = len(X), self._X.nbytes
         self.pair_cost = 4 + X.shape[1]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .base import centred, largest_magnitude, rows_of, safe_unit, undefined_distance
+from .base import centred, largest_magnitude, rows_of, safe_scale, undefined_distance
 from .embedded import Embedded
 from .norms import Norm
 
@@ -19,7 +19,7 @@ class Minkowski(Embedded):
         self._X, self.squared = np.ascontiguousarray(X, dtype=np.float64), squared
         self._norm = Norm(p, squared, w)
         if squared:
-            safe_unit(self._X, squared)
+            safe_scale(self._X, squared)
         points, error = self._X, 0.0
         if w is not None:
             points = self._X * self._norm.column_scales(X.shape[1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import tiles
 from .._typing import Array
-from .base import Distances, largest_magnitude, safe_unit, undo_unit
+from .base import Distances, largest_magnitude, safe_scale, undo_scale
 from .geometric import Minkowski
 
 
@@ -15,8 +15,8 @@ class NanEuclidean(Distances):
 
     def __init__(self, X: Array, observed: Array, squared: bool) -> None:
         self._X = np.where(observed, X, np.nan).astype(np.float64, copy=False)
-        self.squared, self._unit = squared, safe_unit(self._X[observed], squared, headroom=480)
-        self._X /= self._unit
+        self.squared, self._scale = squared, safe_scale(self._X[observed], squared, headroom=480)
+        self._X /= self._scale
         self.n_samples, self.nbytes = len(X), self._X.nbytes
         self.pair_cost = 6 + 2 * X.shape[1]
         _warn_of_disjoint_rows(observed)
@@ -32,7 +32,7 @@ class NanEuclidean(Distances):
         squares = squares / np.maximum(n_shared, 1) * left.shape[1]
         squares[n_shared == 0] = np.inf
         block = squares if self.squared else np.sqrt(squares, out=squares)
-        return undo_unit(block, self._unit, self.squared)
+        return undo_scale(block, self._scale, self.squared)
 
     @property
     def features(self) -> Array:

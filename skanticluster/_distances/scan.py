@@ -22,6 +22,8 @@ _SAMPLE_RATIO = 16
 _MAX_TILED_SAMPLE = 65_536
 # Short enough for Ctrl-C to feel immediate, long enough to hide joblib's overhead.
 _TASK_NANOSECONDS = 2e8
+# With more, a row meets its first neighbour long before a scan would end.
+_FEW_EDGES_PER_ROW = 8
 _SERIAL = Workers()
 
 
@@ -67,9 +69,9 @@ class Scanner:
         n_pairs, reported = len(rows) * (len(rows) - 1) // 2, 0
         with progress(verbose, "scan", "pairs", n_pairs) as advance:
             if sieve.bound > 0 and self.distances.has_index(len(rows)):
-                for share in self.distances.sift_indexed(rows, sieve):
-                    advance(int(share * n_pairs) - reported)
-                    reported = int(share * n_pairs)
+                for done in self.distances.sift_indexed(rows, sieve):
+                    advance(int(done * n_pairs) - reported)
+                    reported = int(done * n_pairs)
             elif sieve.bound > 0:
                 _Job(self.distances, self.groups, rows, reduce).run(sieve, workers, advance)
         return sieve.result()
@@ -92,7 +94,8 @@ class Scanner:
     def units_with_neighbor(self, bound: float, n_units: int) -> Array:
         """List the units that have an edge below `bound`."""
         n = self.n_samples
-        if self.estimate_pairs_below(bound) <= 8 * n or (self.is_indexed and n > _MAX_TILED_SAMPLE):
+        are_few = self.estimate_pairs_below(bound) <= _FEW_EDGES_PER_ROW * n
+        if are_few or (self.is_indexed and n > _MAX_TILED_SAMPLE):
             covering = self.scan(partial(_keep_one_per_unit, n_units), ClosePairs(bound=bound))
             return np.unique(covering.edges.ends)
         # Edges abound, so most rows meet a neighbour early and need not meet the rest.

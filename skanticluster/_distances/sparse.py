@@ -9,7 +9,7 @@ from sklearn.preprocessing import normalize
 
 from .._arrays import chunks
 from .._typing import Array
-from .base import Distances, safe_unit, undo_unit
+from .base import Distances, safe_scale, undo_scale
 
 
 def used_columns(X: Any) -> csr_array:
@@ -38,8 +38,8 @@ class SparseEuclidean(_SparseRows):
 
     def __init__(self, X: Any, squared: bool = False) -> None:
         super().__init__(X)
-        self.squared, self._unit = squared, safe_unit(self._X.data, squared, headroom=480)
-        self._X.data /= self._unit
+        self.squared, self._scale = squared, safe_scale(self._X.data, squared, headroom=480)
+        self._X.data /= self._scale
         self._norms = _squared_norms(self._X)
 
     def block(self, rows: Array, cols: Array) -> Array:
@@ -51,7 +51,7 @@ class SparseEuclidean(_SparseRows):
             i, j = np.divmod(part, len(cols))
             squares[i, j] = _squared_norms(self._X[rows[i]] - self._X[cols[j]])
         block = squares if self.squared else np.sqrt(squares, out=squares)
-        return undo_unit(block, self._unit, self.squared)
+        return undo_scale(block, self._scale, self.squared)
 
 
 class SparseCosine(SparseEuclidean):
@@ -60,7 +60,7 @@ class SparseCosine(SparseEuclidean):
     def __init__(self, X: Any) -> None:
         _SparseRows.__init__(self, X)
         self._X = normalize(normalize(self._X, "max", copy=False), copy=False)
-        self.squared, self._norms, self._unit = True, np.ones(self.n_samples), 1.0
+        self.squared, self._norms, self._scale = True, np.ones(self.n_samples), 1.0
 
     def block(self, rows: Array, cols: Array) -> Array:
         return super().block(rows, cols) / 2

@@ -22,7 +22,7 @@ def _build_tree(points: Array) -> cKDTree:
 def pairs_within(
     points: Array, radius: Callable[[], float], p: float
 ) -> Iterator[tuple[Array, float]]:
-    """Yield batches of the pairs within `radius()` in the p-norm, and the share done so far.
+    """Yield batches of the pairs within `radius()` in the p-norm, and the fraction done so far.
 
     No single query runs for long, so Ctrl-C gets through and the radius can shrink.
     """
@@ -47,7 +47,7 @@ def pairs_within(
 def nearby_boxes(
     points: Array, groups: Array | None, radius: Callable[[], float]
 ) -> Iterator[tuple[Array, Array, float]]:
-    """Yield pairs of small compact sets that may hold a close pair, and the share done so far."""
+    """Yield pairs of small compact sets that may hold a close pair, and the fraction done."""
     boxes = chunks(_build_tree(points).indices, _BOX_ROWS)
     sole_group = [
         groups[box[0]] if groups is not None and np.ptp(groups[box]) == 0 else None for box in boxes

@@ -20,6 +20,8 @@ from .thresholds import Ladder, enough
 
 # The search on a graph keeps tables of units by anticlusters, of 128 MB at most.
 MAX_GRAPH_ENTRIES = 2**24
+# Up to this size, the graph makes better use of the budget than swaps without it do.
+_SMALL_GRAPH_ENTRIES = 2**21
 # With more colours, only the first and quickest attempts on a graph succeed.
 _MAX_HOPEFUL_COLORS = 100
 
@@ -47,7 +49,7 @@ def by_graph(problem: Problem, start: Array | None, proof: Proof) -> Solution:
 
 
 def by_dealing(
-    problem: Problem, start: Array | None, proof: Proof, budget_share: float = 1 / 2
+    problem: Problem, start: Array | None, proof: Proof, budget_fraction: float = 1 / 2
 ) -> Solution:
     """Many anticlusters: deal the units, and then swap them, without a graph."""
     scanner, constraints, quotas, slack, budget, rng = problem
@@ -60,7 +62,7 @@ def by_dealing(
         if (goal := enough(proof.bound, slack)) > 0:
             labels = deal_densest_first(scanner, labels, quotas.types, held, rng)
     with (
-        budget.part(budget_share) as part,
+        budget.part(budget_fraction) as part,
         progress(scanner.verbose, "search", "thresholds") as advance,
     ):
         report = partial(_report, advance, bound=proof.bound)
@@ -71,7 +73,7 @@ def by_dealing(
 def by_dealing_then_graph(problem: Problem, start: Array | None, proof: Proof) -> Solution:
     """Deal, and go on from there on the graph, which gets most of the budget while it is small."""
     k = problem.quotas.n_clusters
-    is_small = problem.quotas.n_units * k <= MAX_GRAPH_ENTRIES / 8
+    is_small = problem.quotas.n_units * k <= _SMALL_GRAPH_ENTRIES
     dealt = by_dealing(problem, start, proof, 1 / 4 if is_small else 1 / 2)
     if dealt.will_do(problem.slack):
         return dealt

@@ -58,10 +58,10 @@ class Column(NamedTuple):
 
 
 class Ruler(NamedTuple):
-    """An origin and a unit in which a quantity keeps its digits, and its squares stay in range."""
+    """An origin and a scale at which a quantity keeps its digits, and its squares stay in range."""
 
     origin: int
-    unit: float
+    scale: float
 
     @staticmethod
     def of(column: Column) -> "Ruler":
@@ -72,7 +72,7 @@ class Ruler(NamedTuple):
         return Ruler(origin, float(np.ldexp(0.5, np.frexp(largest)[1])))
 
     def measure(self, column: Column) -> Array:
-        return column.floats(self.origin) / self.unit
+        return column.floats(self.origin) / self.scale
 
 
 def is_missing(value: Any) -> bool:

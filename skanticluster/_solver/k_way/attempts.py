@@ -115,8 +115,8 @@ def _peeled(edges: Edges, quotas: Quotas) -> tuple[csr_array, Array, Array]:
 def _lacks_companions(graph: csr_array, quotas: Quotas, budget: Budget) -> bool:
     """Prove, for many small anticlusters, that too few pairs are far apart to fill them.
 
-    Seat each anticluster round a table. Every unit then has c distinct non-neighbours on
-    its left, and is among the c on the left of c others. That is a flow.
+    Put each anticluster's units in a cycle. Every unit is then followed by c non-neighbours, and
+    follows c others: a maximum flow. Without this, wide tables in pairs end with gaps of 3 to 7%.
     """
     n_units = quotas.n_units
     companions = (quotas.lower[:, SIZE].min() - 1) // quotas.mass.max()

@@ -1,4 +1,4 @@
-"""Deal the units k at a time, each to an anticluster that has nothing near it."""
+"""A greedy start by linear assignments: k units at a time go to anticlusters far from them."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment

@@ -1,4 +1,4 @@
-"""Raise the dispersion by swaps, from the distances alone."""
+"""Raise the dispersion by a tabu search over swaps, from the distances alone."""
 
 from collections.abc import Callable
 
