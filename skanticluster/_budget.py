@@ -24,7 +24,7 @@ COSTS: dict[str, dict[str, float]] = {
     # Graphs and colourings.
     "peel": {"calls": 500, "edges": 0.08, "units": 0.005},
     "clique search": {"calls": 600, "entries": 0.002, "candidates": 0.6},
-    "dsatur": {"neighbors": 0.45},
+    "dsatur": {"neighbors": 0.3},
     "put back": {"units": 2, "entries": 0.1},
     "two sides": {"calls": 1000, "units": 0.25, "edges": 1},
     "companions": {"entries": 0.08},
@@ -51,7 +51,7 @@ COSTS: dict[str, dict[str, float]] = {
     "conflicts": {"edges": 0.006, "rows": 0.25},
     "round": {"calls": 500, "units": 0.1},
     "block lengths": {"entries": 0.004, "values": 0.02, "products": 5e-5},
-    "swaps": {"steps": 60, "slots": 0.03, "passes": 5e-4},
+    "swaps": {"steps": 55, "movers": 0.09, "passes": 8e-4},
 }
 
 

@@ -26,6 +26,8 @@ _AT_ONCE = {1.0: 100}
 _FEW_CELLS = 3
 # A few rounds, which find the best partition of ten rows four times in five.
 _LEAST_WORK = 1e4
+# Half a second for a small table's tabu search, and three for mending a large one's sums.
+_MOST_TABU_WORK, _MOST_WORK = 5.5e5, 3e6
 
 
 @dataclass(frozen=True)
@@ -101,21 +103,20 @@ class Balancer:
         if lengths is not None:
             schedule.sweep()
         is_gradual = lengths is not None and columns.size and len(cells) <= _FEW_CELLS
-        allowance, budget = self.effort * _allowance(self.objective, k), Budget(0)
+        allowance, budget = self.effort * self._allowance(), Budget(0)
         for weight, percent in (_GRADUALLY if is_gradual else _AT_ONCE).items():
             budget.left += allowance * percent / 100
             schedule.settle(weight, budget, patience=allowance / 2 if weight == 1 else 0)
             advance(percent)
         return rounds.labels
 
-
-def _allowance(objective: Objective, k: int) -> float:
-    """Return the work that the rounds after the sweeps may take, at an effort of 1."""
-    columns, points, n_units = objective.columns, objective.points, len(objective.columns)
-    # A small table gets a tabu search, of up to half a second.
-    tabu = min(1200 * n_units + 5000 * min(k - 2, 2), 5.5e5) * min(1, SMALL_TABLE / n_units) ** 3
-    tabu = max(tabu * objective.stamina, min(tabu, _LEAST_WORK))
-    # The sums that must agree number k times the columns, and each gets harder with the columns.
-    width = max(columns.shape[1], 0 if points is None else 2 * min(points.shape[1], 16))
-    mending = min(250 * k * max(k / 64, 1) * width**2, 15 * min(k, 200) * n_units, 3e6)
-    return max(tabu, mending)
+    def _allowance(self) -> float:
+        """Return the work that the rounds after the sweeps may take, at an effort of 1."""
+        (columns, _, points, stamina), k = self.objective, self.quotas.n_clusters
+        n_units = len(columns)
+        tabu = min(1200 * n_units + 5000 * min(k - 2, 2), _MOST_TABU_WORK)
+        tabu *= min(1, SMALL_TABLE / n_units) ** 3
+        # There are k sums for each column, and each gets harder with the number of columns.
+        width = max(columns.shape[1], 0 if points is None else 2 * min(points.shape[1], 16))
+        mending = min(250 * k * max(k / 64, 1) * width**2, 15 * min(k, 200) * n_units)
+        return max(tabu * stamina, min(tabu, _LEAST_WORK), min(mending, _MOST_WORK))

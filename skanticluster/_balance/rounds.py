@@ -34,6 +34,10 @@ class Rounds:
         # Whether the last round was a tabu search, which may succeed if it is merely repeated.
         self.was_random = False
 
+    def errors(self) -> Array:
+        """Return each anticluster's mean of the global columns, which should be 0."""
+        return self._sums / self._counts[:, SIZE, None]
+
     def play(
         self, cells: list[Array], pairs: Array, weight: float, rng: np.random.Generator
     ) -> tuple[int, float]:

@@ -38,7 +38,7 @@ class BatchSearch:
         per_mover = self.batch.n_swaps // blocks.n_first
         window = min(max(_STEP_SWAPS // per_mover, 2), blocks.n_first)
         first, n_steps = descend(blocks, referee, window)
-        return first, _work(referee, n_steps, window * per_mover, blocks.field.size)
+        return first, _work(blocks, referee, n_steps, window)
 
     def by_tabu(self, rng: np.random.Generator) -> tuple[Array, float]:
         """Often a unit can move only together with others, so this may cross invalid states."""
@@ -51,9 +51,7 @@ class BatchSearch:
         n_copies = min(max(_STEP_SWAPS // self.batch.n_swaps, 1), _MAX_COPIES)
         n_steps = min(max(blocks.n_first, 6), _MAX_TABU_STEPS)
         first = tabu_search(blocks, referee, n_copies, n_steps, rng)
-        return first, _work(
-            referee, n_steps, n_copies * self.batch.n_swaps, n_copies * blocks.field.size
-        )
+        return first, _work(blocks, referee, n_steps, n_copies * blocks.n_first)
 
     def _prohibitive(self) -> Array:
         """Return a cost for each block that no sum of real gains reaches."""
@@ -68,10 +66,12 @@ class BatchSearch:
         return Blocks(lengths, field, movable, batch.n_first, batch.conflicts, rounding)
 
 
-def _work(referee: Referee, n_steps: int, n_swaps: int, n_slots: int) -> float:
+def _work(blocks: Blocks, referee: Referee, n_steps: int, movers_per_block: int) -> float:
+    n_blocks, width = blocks.field.shape
+    n_movers = n_steps * n_blocks * movers_per_block
     return work(
         "swaps",
         steps=n_steps * (1 + referee.n_passes / 12),
-        slots=n_steps * n_slots,
-        passes=n_steps * n_swaps * (2 + referee.n_passes),
+        movers=n_movers,
+        passes=n_movers * (width - blocks.n_first) * (2 + referee.n_passes),
     )

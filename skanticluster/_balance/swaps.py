@@ -86,7 +86,9 @@ def tabu_search(
     tolerance = blocks.tolerance[source]
     for step in range(n_steps):
         slots, cost = state.best_swaps(0, blocks.n_first, step)
-        loss += state.swap(slots, cost < BARRED / 2, ready[step])
+        taken = cost < BARRED / 2
+        loss += state.changes(slots) * taken
+        state.swap(slots, taken, ready[step])
         better = loss < lowest - tolerance
         if better.any():
             better &= referee.accepts() & state.parts_conflicts()
@@ -139,23 +141,25 @@ class _State:
         slots = np.array([start + mover, n_first + partners[self._copy, mover]])
         return slots, cost[self._copy, mover]
 
-    def swap(self, slots: Array, taken: Array, ready: Array | int = 0) -> Array:
-        """Make the swaps that are `taken`; return each copy's change of the loss."""
+    def swap(self, slots: Array, taken: Array, ready: Array | int = 0) -> None:
+        """Make the swaps that are `taken`."""
         n_first, at = self._n_first, self._in_own + slots
-        # A swap that is not taken leaves each unit in its slot, which saves picking out copies.
+        # A swap that is not taken leaves each unit in its slot.
         come_from = np.where(taken, at[::-1], at)
         units = self._units.take(come_from)
         self._units.put(at, units)
         self._field.put(at, self._field.take(come_from))
         self.ready.put(at, np.where(taken, ready, self.ready.take(at)))
-        starts = (self._in_lengths + units) * self._units.shape[1]
-        arrived, left = self._lengths.take(starts[:, :, None] + self._units)
-        self._across[self._copy, slots[0]] = arrived[:, n_first:]
-        self._across[self._copy, :, slots[1] - n_first] = left[:, :n_first]
-        field = self._field.take(at)
-        cost = (field[0] - field[1] + left.take(at[0])) * taken
-        left -= arrived
-        left *= taken[:, None]
-        self._field += left
         self._referee.record(at, come_from)
-        return cost
+        # Tabu search takes a swap in every copy, and descent soon in hardly any.
+        some = slice(None) if taken.all() else np.flatnonzero(taken)
+        starts = (self._in_lengths + units)[:, some] * self._units.shape[1]
+        arrived, left = self._lengths.take(starts[:, :, None] + self._units[some])
+        self._across[self._copy[some], slots[0, some]] = arrived[:, n_first:]
+        self._across[self._copy[some], :, slots[1, some] - n_first] = left[:, :n_first]
+        self._field[some] += np.subtract(left, arrived, out=left)
+
+    def changes(self, slots: Array) -> Array:
+        """Return by how much each copy's swap would change the loss, without the referee."""
+        first, second = self._field.take(self._in_own + slots)
+        return second - first + self._across[self._copy, slots[0], slots[1] - self._n_first]

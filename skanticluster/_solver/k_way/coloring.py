@@ -19,20 +19,20 @@ def dsatur(graph: csr_array, k: int, start: Array, budget: Budget) -> Array | No
     """
     if not budget.pays_for(work("dsatur", neighbors=graph.nnz)):
         return None
-    starts, others, colors = graph.indptr.tolist(), graph.indices.tolist(), start.tolist()
-    degree = np.diff(graph.indptr).tolist()
+    n, starts, colors = len(start), graph.indptr.tolist(), start.tolist()
+    by_degree = np.argsort(-np.diff(graph.indptr), kind="stable")
+    # A vertex's priority is its rank by degree, less n for each colour that its neighbours have.
+    # Those that have a colour already go first, and only pass it on.
+    priority = (np.argsort(by_degree) - (k + 1) * n * (start >= 0)).tolist()
+    heap, vertex_of = sorted(priority), by_degree.tolist()
     # The colours that each vertex's neighbours have, as bits.
-    seen = [0] * len(colors)
-    # The vertices that have a colour go first, and only pass it on to their neighbours.
-    heap = [(-k - 1 if color >= 0 else 0, -degree[v], v) for v, color in enumerate(colors)]
-    heapq.heapify(heap)
-    done = [False] * len(colors)
+    seen = [0] * n
     while heap:
-        vertex = heapq.heappop(heap)[2]
-        if done[vertex]:
+        key = heapq.heappop(heap)
+        vertex = vertex_of[key % n]
+        if key != priority[vertex]:
             continue
-        done[vertex] = True
-        around = others[starts[vertex] : starts[vertex + 1]]
+        around = graph.indices[starts[vertex] : starts[vertex + 1]].tolist()
         if colors[vertex] < 0:
             # The lowest bit that is not set: adding 1 carries up to it.
             colors[vertex] = (~seen[vertex] & (seen[vertex] + 1)).bit_length() - 1
@@ -43,7 +43,8 @@ def dsatur(graph: csr_array, k: int, start: Array, budget: Budget) -> Array | No
         for other in around:
             if colors[other] < 0 and not seen[other] & bit:
                 seen[other] |= bit
-                heapq.heappush(heap, (-seen[other].bit_count(), -degree[other], other))
+                priority[other] -= n
+                heapq.heappush(heap, priority[other])
     return np.array(colors, np.int64)
 
 
