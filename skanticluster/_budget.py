@@ -95,9 +95,11 @@ class Budget:
         return min(work * self.patience, self.left / 2)
 
     @contextmanager
-    def part(self, fraction: float, patience: int = 1) -> Iterator["Budget"]:
+    def part(
+        self, fraction: float, patience: int = 1, at_most: float = np.inf
+    ) -> Iterator["Budget"]:
         """Set a fraction of the work aside for one stage, and take back what it leaves."""
-        given = max(self.left, 0) * fraction
+        given = min(max(self.left, 0) * fraction, at_most)
         part = Budget(given, patience, self.max_milp_entries)
         yield part
         self.max_milp_entries = part.max_milp_entries

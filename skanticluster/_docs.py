@@ -32,9 +32,10 @@ metric_params : dict, default=None
 objective : str, default="representative"{_OBJECTIVES}
 tie_break : str, default="representative"{_OBJECTIVES} "random": nothing, which is fastest.
     The choice is made among the partitions that keep the dispersion.
-slack : float, default=0.0
+slack : float or "auto", default=0.0
     The share of the dispersion, from 0 to 1, to give up for balance and speed. Any
-    partition with at least `1 - slack` times the upper bound will do.
+    partition with at least `1 - slack` times the upper bound will do. "auto" keeps the optimum
+    unless that makes the parts clearly less alike, and then gives up as little as mends it.
 n_jobs : int, default=None
     Number of joblib workers, threads by default. It never changes the result.
 random_state : int, RandomState instance or None, default=0
@@ -48,7 +49,9 @@ dispersion_ : float
 upper_bound_ : float
     What no partition under the same constraints can exceed.
 is_optimal_ : bool
-    Whether `dispersion_` equals `upper_bound_`.
+    Whether `dispersion_` equals `upper_bound_`. Distances within a relative 1e-10 are a tie.
+slack_ : float
+    The share given up: `1 - dispersion_ / upper_bound_`, or 0 if `is_optimal_`.
 closest_pair_ : tuple of two ints, or None
     Two rows of one anticluster at distance `dispersion_`; None if that is infinite.
 constrained_ : ndarray of bool, shape (n_samples,)

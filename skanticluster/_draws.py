@@ -1,6 +1,5 @@
-"""From the solver's labels to balanced ones, and to further ones that differ."""
+"""From the solver's labels to balanced ones that keep one threshold."""
 
-import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ from ._balance import Balancer, Conflicts, Objective
 from ._budget import SMALL_TABLE, Budget
 from ._constraints import by_row, by_unit, regrouped
 from ._options import Options
-from ._solver import Problem, Solution, color_two, enough
+from ._solver import Problem, Solution, color_two
 from ._typing import Array
 
 # On a small table, every search would end at the same partition. So a fraction of the units stays
@@ -19,17 +18,23 @@ _FROZEN_FRACTIONS = {"small": (1 / 8, 1 / 4, 1 / 2, 1, 1, 1), "large": (0, 1)}
 
 
 class Draws:
-    """An endless series of the rows' labels, which all keep the dispersion that will do.
+    """Draws the rows' labels, which all keep the dispersion that will do under `slack`.
 
     The solver has merged the fixed rows of each label into one unit. The balance stage labels the
     caller's own groups or rows, and leaves the fixed ones alone.
     """
 
     def __init__(
-        self, problem: Problem, solution: Solution, objective: Objective, options: Options
+        self,
+        problem: Problem,
+        solution: Solution,
+        objective: Objective,
+        options: Options,
+        seed: int,
+        slack: float,
     ) -> None:
         self._problem, self._solution, self._effort = problem, solution, options.effort
-        self._threshold = min(solution.reached, enough(solution.proof.bound, problem.slack))
+        self._seed, self._slack, self._threshold = seed, slack, solution.threshold(slack)
         constraints, quotas = problem.constraints, problem.quotas
         if constraints.fixed is not None:
             quotas = regrouped(quotas, constraints, constraints.groups)
@@ -42,28 +47,35 @@ class Draws:
         self._frozen = np.zeros(quotas.n_units, bool)
         self._frozen[quotas.fixed_units] = True
 
-    def __iter__(self) -> Iterator[Array]:
-        start, seen = self._by_group(self._solution.labels), set()
-        labels = self._balancer.improve(start, self._frozen, self._problem.rng)
-        while True:
-            yield by_row(labels, self._problem.constraints.groups)
-            seen.add(_fingerprint(labels))
-            labels = self._another(labels, seen)
+    def best(self) -> Array:
+        """Return labels that are as alike as the search can make them; always the same ones."""
+        labels, rng = self._by_group(self._solution.labels), np.random.default_rng(self._seed)
+        # The solver's labels keep more dispersion than they need to, and may be lopsided for it.
+        if self._slack and self._threshold < self._solution.reached:
+            labels = self._shuffled(labels, rng)
+        return self._improved(labels, self._frozen, rng)
 
-    def _another(self, labels: Array, seen: set[int]) -> Array:
-        balancer, rng = self._balancer, self._problem.rng
-        for fraction in _FROZEN_FRACTIONS["small" if len(labels) <= SMALL_TABLE else "large"]:
-            labels = balancer.shuffle(self._recolored(labels), self._frozen, rng)
-            labels = balancer.improve(
-                labels, self._frozen | (rng.random(len(labels)) < fraction), rng
-            )
-            if _fingerprint(labels) not in seen:
-                break
-        return labels
+    def others(self, start: Array) -> Iterator[Array]:
+        """Yield a few more labels, each leaving more to chance than the one before."""
+        groups, rng, n_units = (
+            self._problem.constraints.groups,
+            self._problem.rng,
+            len(self._frozen),
+        )
+        for fraction in _FROZEN_FRACTIONS["small" if n_units <= SMALL_TABLE else "large"]:
+            frozen = self._frozen | (rng.random(n_units) < fraction)
+            start = self._improved(self._shuffled(by_unit(start, groups), rng), frozen, rng)
+            yield start
 
-    def _recolored(self, labels: Array) -> Array:
+    def _improved(self, labels: Array, frozen: Array, rng: np.random.Generator) -> Array:
+        return by_row(self._balancer.improve(labels, frozen, rng), self._problem.constraints.groups)
+
+    def _shuffled(self, labels: Array, rng: np.random.Generator) -> Array:
+        return self._balancer.shuffle(self._recolored(labels, rng), self._frozen, rng)
+
+    def _recolored(self, labels: Array, rng: np.random.Generator) -> Array:
         """With two anticlusters, turn whole components at random, which swaps can hardly do."""
-        quotas, rng = self._problem.quotas, self._problem.rng
+        quotas = self._problem.quotas
         if quotas.n_clusters != 2:
             return labels
         edges = self._solution.pairs.edges.below(self._threshold)
@@ -73,8 +85,3 @@ class Draws:
     def _by_group(self, solver_labels: Array) -> Array:
         constraints = self._problem.constraints
         return by_unit(by_row(solver_labels, constraints.units), constraints.groups)
-
-
-def _fingerprint(labels: Array) -> int:
-    """Hash a partition, whatever its anticlusters are called."""
-    return zlib.crc32(np.unique(labels, return_index=True)[1][labels].tobytes())

@@ -1,6 +1,5 @@
 """The scikit-learn estimators."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -16,7 +15,8 @@ from ._options import Options, check_count, check_objective, check_options, chec
 from ._partition import Partitioning
 from ._solver import Report, enough
 from ._tables import check_columns, has_misleading_index
-from ._typing import Array, Metric, Seed
+from ._typing import Array, Metric, Seed, Slack
+from ._warn import warn
 
 _Self = TypeVar("_Self", bound="_BasePartitioner")
 
@@ -61,12 +61,10 @@ class _BasePartitioner(BaseEstimator):
         sizes = check_sizes(self.sizes, n_clusters, rows.distances.n_samples)
         constraints = check_constraints(sizes, stratify, groups, cannot_link, fixed)
         if cannot_link is not None and len(constraints.links) and has_misleading_index(X):
-            warnings.warn(
+            warn(
                 "cannot_link is read as row positions from 0, and X's index holds other integers. "
                 "If you meant index labels, convert them with X.index.get_indexer; to silence "
-                "this, pass X.reset_index(drop=True).",
-                UserWarning,
-                stacklevel=2,
+                "this, pass X.reset_index(drop=True)."
             )
         check_columns(self, X, reset=True)
         self.transformer_ = transformer
@@ -75,9 +73,9 @@ class _BasePartitioner(BaseEstimator):
 
         disperse = isinstance(self, _DispersionPartitioner)
         partitioning = Partitioning(rows, constraints, options, disperse=disperse)
-        self.labels_ = next(partitioning.draws())
+        self.labels_, slack, _ = next(partitioning.draws())
         if isinstance(self, _DispersionPartitioner):
-            self._set_report(partitioning.report(self.labels_))
+            self._set_report(partitioning.report(self.labels_), slack)
         return self
 
     @shared_entries
@@ -133,24 +131,28 @@ class _BasePartitioner(BaseEstimator):
 
 
 class _DispersionPartitioner(_BasePartitioner):
-    slack: float = 0.0
+    slack: Slack = 0.0
 
-    def _set_report(self, report: Report) -> None:
+    @property
+    def slack_(self) -> float:
+        # Not stored, so that models in old pickles have it too.
+        return 0.0 if self.is_optimal_ else 1 - self.dispersion_ / self.upper_bound_
+
+    def _set_report(self, report: Report, slack: float) -> None:
         self.dispersion_ = report.dispersion
         self.upper_bound_ = report.upper_bound
         self.is_optimal_ = report.dispersion == report.upper_bound
         self.closest_pair_ = report.closest_pair
         self.constrained_ = report.constrained
         self.certificate_ = report.certificate
-        if self.dispersion_ < enough(self.upper_bound_, float(self.slack)):
-            warnings.warn(
+        if self.dispersion_ < enough(self.upper_bound_, slack):
+            warn(
                 f"The search budget ran out: the dispersion is {self.dispersion_:.6g}, and no "
                 f"partition exceeds {self.upper_bound_:.6g}, a gap of "
-                f"{100 * (1 - self.dispersion_ / self.upper_bound_):.3g}%. The labels are valid. "
+                f"{100 * self.slack_:.3g}%. The labels are valid. "
                 "A higher `effort` on MaxDispersionPartitioner may close the gap, and `slack` "
                 "accepts one.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
 
 
@@ -167,7 +169,7 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
 
     Attributes
     ----------
-    $labels_ dispersion_ upper_bound_ is_optimal_ closest_pair_ constrained_ certificate_
+    $labels_ dispersion_ upper_bound_ is_optimal_ slack_ closest_pair_ constrained_ certificate_
     $transformer_ n_features_in_ feature_names_in_
 
     References
@@ -192,7 +194,7 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         tie_break: str = "representative",
-        slack: float = 0.0,
+        slack: Slack = 0.0,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
@@ -228,7 +230,7 @@ class MaxDispersionPartitioner(_DispersionPartitioner):
 
     Attributes
     ----------
-    $labels_ dispersion_ upper_bound_ is_optimal_ closest_pair_ constrained_ certificate_
+    $labels_ dispersion_ upper_bound_ is_optimal_ slack_ closest_pair_ constrained_ certificate_
     $transformer_ n_features_in_ feature_names_in_
 
     Examples
@@ -249,7 +251,7 @@ class MaxDispersionPartitioner(_DispersionPartitioner):
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         tie_break: str = "representative",
-        slack: float = 0.0,
+        slack: Slack = 0.0,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,

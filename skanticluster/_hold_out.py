@@ -13,7 +13,7 @@ from ._docs import shared_entries
 from ._options import Options, check_options, check_tie_break
 from ._split_labels import labels_of_splits
 from ._tables import aligned, shape_of, take
-from ._typing import Metric, Seed
+from ._typing import Metric, Seed, Slack
 
 
 class _Default(float):
@@ -36,7 +36,7 @@ def train_test_split(
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
     tie_break: str = "representative",
-    slack: float = 0.0,
+    slack: Slack = 0.0,
     n_jobs: int | None = None,
     random_state: Seed = 0,
     verbose: int = 0,
@@ -96,7 +96,7 @@ def train_val_test_split(
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
     tie_break: str = "representative",
-    slack: float = 0.0,
+    slack: Slack = 0.0,
     n_jobs: int | None = None,
     random_state: Seed = 0,
     verbose: int = 0,

@@ -13,7 +13,7 @@ from ._constraints import Constraints
 from ._distances import Rows, read_rows
 from ._parallel import Workers
 from ._tables import transformed
-from ._typing import Metric, Seed
+from ._typing import Metric, Seed, Slack
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,13 +24,17 @@ class Options:
     metric: Metric
     metric_params: Mapping[str, Any] | None
     objective: str
-    slack: float
+    slack: Slack
     effort: float
     # Whether the caller has no `effort` to end a search with, and is promised a proof instead.
     must_prove: bool = False
     workers: Workers
     random_state: Seed
     verbose: int
+
+    @property
+    def least_slack(self) -> float:
+        return 0.0 if self.slack == "auto" else self.slack
 
     def read(self, X: Any) -> tuple[Rows, Any]:
         """Return the rows to partition, and the fitted transformer or None."""
@@ -68,11 +72,6 @@ def check_options(
     """Check the shared parameters, all but the objective, which goes by two names."""
     if not (isinstance(effort, Real) and 0 <= float(effort) < np.inf):
         raise ValueError(f"effort must be a finite number of at least 0; got {effort!r}.")
-    if not (isinstance(slack, Real) and 0 <= float(slack) <= 1):
-        raise ValueError(
-            f"slack must be a number from 0 to 1, the share of the dispersion to give up; "
-            f"got {slack!r}."
-        )
     if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
         raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
     return Options(
@@ -80,7 +79,7 @@ def check_options(
         metric=metric,
         metric_params=metric_params,
         objective=objective,
-        slack=float(slack),
+        slack=_check_slack(slack),
         effort=float(effort),
         must_prove=must_prove,
         workers=Workers.of(None if n_jobs is None else int(n_jobs)),
@@ -101,6 +100,17 @@ def check_count(name: str, value: Any, minimum: int) -> int:
     if not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     return int(value)
+
+
+def _check_slack(value: Any) -> Slack:
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    if not (isinstance(value, Real) and 0 <= float(value) <= 1):
+        raise ValueError(
+            "slack must be a number from 0 to 1, the share of the dispersion to give up, "
+            f'or "auto"; got {value!r}.'
+        )
+    return float(value)
 
 
 def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:

@@ -1,16 +1,19 @@
 """The one way through the stages, shared by the estimators and the splitters."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ._balance import Sources, make_objective
+from ._balance import OBJECTIVES, Likeness, Sources, make_objective
 from ._constraints import Constraints, set_quotas, verify
 from ._distances import Rows, Scanner
 from ._draws import Draws
+from ._lopsided import warn_if_lopsided
 from ._options import Options
 from ._parallel import single_blas_thread
+from ._series import Drawn, Series
 from ._solver import Problem, Report, any_solution, describe, maximize_dispersion, part_links
 from ._typing import Array
 
@@ -22,29 +25,34 @@ class Partitioning:
         self, rows: Rows, constraints: Constraints, options: Options, *, disperse: bool
     ) -> None:
         rng = np.random.default_rng(check_random_state(options.random_state).randint(2**31, size=4))
-        budget, self._options = options.budget(constraints), options
+        budget, seed = options.budget(constraints), int(rng.integers(2**62))
 
         quotas, start = set_quotas(constraints, budget, part_links)
 
         scanner = Scanner(rows.distances, constraints.units, options.workers, options.verbose)
-        self._problem = Problem(scanner, constraints, quotas, options.slack, budget, rng)
+        self._problem = Problem(scanner, constraints, quotas, options.least_slack, budget, rng)
         self._solution = (maximize_dispersion if disperse else any_solution)(self._problem, start)
 
-        self._sources = Sources(rows, constraints.sizes.counts, rng)
+        sources = Sources(rows, constraints.sizes.counts, rng)
         with single_blas_thread():
-            self._objective = make_objective(options.objective, self._sources, constraints)
+            objective = make_objective(options.objective, sources, constraints)
 
-    def draws(self) -> Iterator[Array]:
-        """Yield the rows' labels, and for as long as they are asked for, different ones."""
-        for labels in Draws(self._problem, self._solution, self._objective, self._options):
-            verify(labels, self._problem.constraints, self._problem.quotas)
-            yield labels
+        limit = OBJECTIVES[options.objective].max_energy_ratio
+        self._series = Series(
+            partial(Draws, self._problem, self._solution, objective, options, seed),
+            self._solution,
+            options.slack,
+            Likeness(sources, objective, constraints.groups, limit),
+        )
+
+    def draws(self) -> Iterator[Drawn]:
+        """Yield labels, and for as long as they are asked for, different ones. Warn once."""
+        constraints, has_warned = self._problem.constraints, False
+        for drawn in self._series:
+            verify(drawn.labels, constraints, self._problem.quotas)
+            has_warned = has_warned or warn_if_lopsided(drawn.labels, self._series, constraints)
+            yield drawn
 
     def report(self, labels: Array) -> Report:
         """Return what is known of the dispersion of the rows' labels."""
         return describe(self._problem, self._solution, labels)
-
-    def unlikeness(self, labels: Array) -> float:
-        """Estimate the energy ratio of the rows' labels, in linear time."""
-        with single_blas_thread():
-            return self._sources.lengths.energy_ratio(labels)

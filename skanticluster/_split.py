@@ -13,7 +13,7 @@ from ._docs import shared_entries
 from ._hold_out import train_test_split
 from ._options import Options, check_count, check_options, check_tie_break
 from ._split_labels import labels_of_splits
-from ._typing import Array, Metric, Seed
+from ._typing import Array, Metric, Seed, Slack
 
 # Pickles of format version 1 look for `train_test_split` here.
 __all__ = ["DispersionSplit", "train_test_split"]
@@ -27,9 +27,9 @@ class DispersionSplit(BaseCrossValidator):
     `groups` for repeated measurements, and do not use this splitter for time series. It sees
     the raw X, before any scaler or encoder of the model's pipeline, so give it a `transformer`.
 
-    It warns if an ungrouped split is less alike than a random one, and if far more test rows
-    than by chance have an exact copy in training. It does not warn of a spent budget. To get
-    the proof, fit `MaxDispersionPartitioner(n_splits)` with the same parameters: unless
+    It warns if a split is less alike than a random one, if splits repeat, and if far more test
+    rows than by chance have an exact copy in training. It does not warn of a spent budget. To
+    get the proof, fit `MaxDispersionPartitioner(n_splits)` with the same parameters: unless
     `slack` is 1, its `labels_` are the first test folds.
 
     Parameters
@@ -57,7 +57,8 @@ class DispersionSplit(BaseCrossValidator):
     # Asks for `groups` when metadata routing is on; without routing it always arrives.
     __metadata_request__split = {"groups": True}  # noqa: RUF012
     # For pickles made before these parameters existed.
-    slack, n_repeats = 0.0, 1
+    slack: Slack = 0.0
+    n_repeats = 1
 
     def __init__(
         self,
@@ -71,7 +72,7 @@ class DispersionSplit(BaseCrossValidator):
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         tie_break: str = "representative",
-        slack: float = 0.0,
+        slack: Slack = 0.0,
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,

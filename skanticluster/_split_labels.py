@@ -3,21 +3,33 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ._cautions import Cautions
 from ._constraints import Sizes, check_constraints
+from ._copies import Copies
 from ._options import Options
 from ._partition import Partitioning
 from ._typing import Array
+from ._warn import warn
 
 
 def labels_of_splits(
     options: Options, X: Any, strata: Any, groups: Any, sizes_for: Callable[[int], Sizes]
 ) -> Iterator[Array]:
-    """Yield different partitions of X for ever, with a warning for those that would mislead."""
+    """Yield partitions of X for ever, with one warning of each way in which they would mislead."""
     rows, _ = options.read(X)
     constraints = check_constraints(sizes_for(rows.distances.n_samples), strata, groups)
-    partitioning = Partitioning(rows, constraints, options, disperse=options.slack < 1)
-    cautions = Cautions(rows, partitioning, options.objective, constraints.groups is not None)
-    for labels in partitioning.draws():
-        cautions.check(labels, constraints.sizes.n_held_out)
-        yield labels
+    partitioning = Partitioning(rows, constraints, options, disperse=options.slack != 1)
+    copies, has_leaked, has_repeated = Copies(rows), False, False
+    for n_before, drawn in enumerate(partitioning.draws()):
+        has_leaked = has_leaked or copies.warn_if_parted(drawn.labels, constraints.sizes.n_held_out)
+        if drawn.is_repeat and not has_repeated:
+            has_repeated = True
+            _warn_of_repeat(n_before, has_all_slack=options.slack in ("auto", 1))
+        yield drawn.labels
+
+
+def _warn_of_repeat(n_different: int, has_all_slack: bool) -> None:
+    remedy = "" if has_all_slack else 'Pass slack="auto" to free more rows. Or else: '
+    warn(
+        f"The splits repeat: after {n_different}, no new one was found, so the spread of their "
+        f"scores will be too small. {remedy}Ask for fewer splits, or loosen the constraints."
+    )

@@ -162,6 +162,11 @@ def worst_spread(labels, columns):
     )
 
 
+def is_tied(bound, distance):
+    """Say whether a distance reaches a bound, to the precision of the claims of optimality."""
+    return bound * (1 - 1e-10) <= distance <= bound
+
+
 def assert_consistent(model, D, sizes=None, groups=None, links=()):
     """Check every fitted attribute against the exact distances."""
     labels, k = model.labels_, getattr(model, "n_clusters", 2)
@@ -188,9 +193,9 @@ def assert_consistent(model, D, sizes=None, groups=None, links=()):
     assert len(set(rows)) == len(rows)
     if kind == "odd_cycle":
         assert (k, len(rows) % 2) == (2, 1)
-        assert D[rows, np.roll(rows, 1)].max() == model.upper_bound_
+        assert is_tied(D[rows, np.roll(rows, 1)].max(), model.upper_bound_)
     elif kind == "clique":
         assert len(rows) == k + 1
-        assert max(D[pair] for pair in combinations(rows, 2)) == model.upper_bound_
+        assert is_tied(max(D[pair] for pair in combinations(rows, 2)), model.upper_bound_)
     else:
         assert kind in ("sizes", "search")

@@ -183,6 +183,7 @@ def test_strata_hold_across_many_cells(k, n_classes):
 @pytest.mark.parametrize("k", [2, 3])
 @pytest.mark.parametrize("d", [2, 20])
 @pytest.mark.parametrize("n_groups", [4, 600])
+@pytest.mark.filterwarnings("ignore:The parts are less alike")
 def test_groups_that_are_tight_clumps(k, d, n_groups):
     rng = np.random.default_rng(0)
     groups = rng.integers(n_groups, size=3500)
@@ -338,6 +339,7 @@ def test_links_that_the_budget_cannot_settle_are_not_called_infeasible():
     assert (labels[links[:, 0]] != labels[links[:, 1]]).all()
 
 
+@pytest.mark.filterwarnings("ignore:The parts are less alike")
 def test_sizes_that_the_budget_cannot_settle_are_not_called_infeasible():
     masses = np.random.default_rng(0).integers(10, 60, size=(3, 4))
     groups, sizes = np.repeat(np.arange(12), masses.ravel()), masses.sum(axis=1).tolist()

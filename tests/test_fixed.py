@@ -16,6 +16,16 @@ def counted(D, fixed, groups=None):
     )
 
 
+def squared_misses(labellings, classes, sizes):
+    """How far the classes' counts lie beyond the floors and ceilings of their shares."""
+    total = 0
+    for value in set(classes):
+        counts = oracles.count(labellings, len(sizes), classes == value)
+        share = np.multiply(sizes, np.sum(classes == value)) / len(classes)
+        total += ((counts - np.clip(counts, np.floor(share), np.ceil(share))) ** 2).sum(axis=-1)
+    return total
+
+
 @pytest.mark.parametrize("k", [2, 3])
 @pytest.mark.parametrize(("kind", "linked"), list(product(["plain", "strata", "groups"], [0, 1])))
 def test_equals_enumeration(k, kind, linked):
@@ -30,16 +40,15 @@ def test_equals_enumeration(k, kind, linked):
         allowed = allowed[((allowed == fixed) | (fixed < 0)).all(axis=1)]
         links = [rng.choice(n, 2, replace=False) for _ in range(linked)]
         classes, groups = rng.integers(2, size=n) if kind == "strata" else None, None
+        if kind == "strata" and len(allowed):
+            if squared_misses(allowed, classes, sizes).min():
+                continue
+            allowed = allowed[squared_misses(allowed, classes, sizes) == 0]
         for a, b in links:
             allowed = allowed[allowed[:, a] != allowed[:, b]]
         if kind == "groups":
             groups = np.maximum(rng.permutation(n), 1)
             allowed = allowed[np.ptp(allowed[:, groups == 1], axis=1) == 0]
-        for value in (0, 1) if kind == "strata" else ():
-            share = np.multiply(sizes, np.mean(classes == value))
-            allowed = allowed[
-                (np.abs(oracles.count(allowed, k, classes == value) - share) < 0.999).all(axis=1)
-            ]
 
         model = MaxDispersionPartitioner(
             k, sizes=sizes, metric="precomputed", tie_break="random" if case % 4 else "diversity"
@@ -56,6 +65,48 @@ def test_equals_enumeration(k, kind, linked):
         assert model.dispersion_ == oracles.dispersion(D, model.labels_)
         assert model.constrained_[fixed >= 0].all()
     assert n_solved >= 10
+
+
+@pytest.mark.parametrize("k", [2, 3, 4])
+def test_classes_come_as_near_to_their_shares_as_the_fixed_rows_allow(k):
+    rng, n, n_forced = np.random.default_rng(k), 16 - 2 * k, 0
+    for _ in range(40):
+        D, sizes = oracles.small_matrix(rng, n), oracles.random_sizes(rng, n, k)
+        allowed = oracles.with_sizes(n, sizes)
+        hidden = rng.choice(allowed)
+        fixed = np.where(rng.random(n) < 0.6, hidden, -1)
+        classes = np.where(rng.random(n) < 0.7, hidden % 3, rng.integers(3, size=n))
+        allowed = allowed[((allowed == fixed) | (fixed < 0)).all(axis=1)]
+        model = MaxDispersionPartitioner(k, sizes=sizes, metric="precomputed", tie_break="random")
+        labels = model.fit_predict(D, stratify=classes, fixed=fixed)
+
+        least = squared_misses(allowed, classes, sizes).min()
+        assert squared_misses(labels, classes, sizes) == least
+        n_forced += least > 0
+        for rows in classes == np.arange(3)[:, None]:
+            same = oracles.count(allowed, k, rows) == oracles.count(labels, k, rows)
+            allowed = allowed[same.all(axis=1)]
+        assert model.dispersion_ == oracles.best_of(counted(D, fixed), allowed)
+    assert n_forced >= 10
+
+
+def test_later_arrivals_make_up_for_a_lopsided_class():
+    y = np.array([1] * 9 + [0, 1] + [0] * 9 + [0, 1] * 4)
+    X, fixed = np.random.default_rng(0).normal(size=(28, 2)), [0] * 10 + [1] * 10 + [-1] * 8
+    labels = Anticlustering().fit_predict(X, stratify=y, fixed=fixed)
+    assert np.bincount(2 * labels + y).tolist() == [5, 9, 9, 5]
+
+
+@pytest.mark.filterwarnings("ignore:The parts are less alike")
+def test_later_arrivals_make_up_for_a_lopsided_measurement():
+    rng = np.random.default_rng(0)
+    X, age = rng.normal(size=(120, 2)), rng.uniform(20, 80, 120)
+    age[:80].sort()
+    fixed = np.repeat([0, 1, -1], 40)
+    labels = Anticlustering().fit_predict(X, stratify=age, fixed=fixed)
+    by_age = labels[80:][np.argsort(age[80:])]
+    assert by_age[:12].all()
+    assert not by_age[-12:].any()
 
 
 def test_a_free_row_of_a_fixed_group_counts():
@@ -109,10 +160,6 @@ def test_later_arrivals_mend_lopsided_arms(n, k, grouped):
         (
             {"fixed": [0, 1, -1, -1, -1, -1], "cannot_link": [(0, 4), (1, 4)]},
             r"fixed.*rows \[0, 1, 4\]",
-        ),
-        (
-            {"fixed": [0, 0, 1, -1, -1, -1], "stratify": list("aabbcc")},
-            r"rows \[0, 1\] leave no way",
         ),
     ],
 )

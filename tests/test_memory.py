@@ -52,6 +52,7 @@ def test_heavy_ties(make, k, optimum):
     assert peak < 300
 
 
+@pytest.mark.filterwarnings("ignore:The parts are less alike")
 def test_close_pairs_that_form_a_complete_bipartite_graph():
     D, model = complete_bipartite(), MaxDispersionPartitioner(2, metric="precomputed")
     _, peak = peak_megabytes(lambda: model.fit(D))

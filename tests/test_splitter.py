@@ -206,7 +206,7 @@ def test_sizes_that_exceed_the_rows_are_refused():
 
 def test_a_split_less_alike_than_a_random_one_warns_once():
     iris, species = oracles.load("iris")
-    with pytest.warns(UserWarning, match=r"less alike than random.*`stratify`.*`slack`") as caught:
+    with pytest.warns(UserWarning, match=r"less alike than random.*slack=.auto") as caught:
         list(DispersionSplit(3, test_size=0.1).split(iris))
     assert len(caught) == 1
     with warnings.catch_warnings():

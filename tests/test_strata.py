@@ -67,6 +67,7 @@ def test_lists_of_labels_mean_multilabel(container):
 @pytest.mark.parametrize("split", [train_test_split, train_val_test_split])
 @pytest.mark.parametrize("groups", [None, np.r_[np.arange(180) // 2, 90:110]])
 @pytest.mark.parametrize("y", [np.r_[[0] * 90, [1] * 90, 2:22], np.r_[[0] * 97, [1] * 101, 2, 3]])
+@pytest.mark.filterwarnings("ignore:The parts are less alike")
 def test_a_hold_out_trains_on_every_class(split, groups, y):
     X = np.random.default_rng(0).normal(size=(200, 3))
     parts = split(X, y, test_size=0.2, stratify=y, groups=groups, effort=0.1)

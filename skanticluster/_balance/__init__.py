@@ -3,6 +3,7 @@
 from .balancer import Balancer
 from .conflicts import Conflicts
 from .global_columns import moment_columns, sums_by
+from .likeness import Likeness
 from .objectives import OBJECTIVES, Objective, make_objective
 from .sources import Sources
 
@@ -10,6 +11,7 @@ __all__ = [
     "OBJECTIVES",
     "Balancer",
     "Conflicts",
+    "Likeness",
     "Objective",
     "Sources",
     "make_objective",

@@ -46,8 +46,7 @@ class Balancer:
 
     def improve(self, labels: Array, frozen: Array, rng: np.random.Generator) -> Array:
         """Lower the objective, without moving the `frozen` units."""
-        columns, lengths = self.objective.columns, self.objective.lengths
-        if self.quotas.n_clusters in (1, len(labels)) or not (columns.size or lengths):
+        if self.quotas.n_clusters in (1, len(labels)) or self.objective.is_empty:
             return labels
         # One BLAS thread throughout, so that no rounding depends on the number of cores.
         with single_blas_thread(), progress(self.verbose, "balance", "%", 100) as advance:
@@ -74,7 +73,7 @@ class Balancer:
         self, labels: Array, frozen: Array, rng: np.random.Generator
     ) -> tuple[Array, list[Array]]:
         """Deal the free units, and return the labels with the cells for the swaps."""
-        columns, lengths, points, _ = self.objective
+        columns, lengths, points, *_ = self.objective
         k, types, sizes = self.quotas.n_clusters, self.quotas.types, np.bincount(labels)
         held = frozen | self.conflicts.involved(len(labels))
         if k == 2 and self.conflicts.ends.size:
@@ -112,7 +111,7 @@ class Balancer:
 
     def _allowance(self) -> float:
         """Return the work that the rounds after the sweeps may take, at an effort of 1."""
-        (columns, _, points, stamina), k = self.objective, self.quotas.n_clusters
+        (columns, _, points, stamina, *_), k = self.objective, self.quotas.n_clusters
         n_units = len(columns)
         tabu = min(1200 * n_units + 5000 * min(k - 2, 2), _MOST_TABU_WORK)
         tabu *= min(1, SMALL_TABLE / n_units) ** 3

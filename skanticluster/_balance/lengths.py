@@ -1,5 +1,6 @@
 """The lengths whose sums give the energy distance: the local term."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from math import prod
 
@@ -12,6 +13,8 @@ from .._typing import Array
 from .global_columns import sums_by
 
 _N_PROBES = 128
+# Enough to tell a lopsided partition from a good one.
+_FEW_LANDMARKS = 32
 _MAX_AXES = 64
 _N_NEIGHBORS = 4
 # Of the lengths' variance, so little may be negative without misleading a search.
@@ -62,21 +65,22 @@ class Lengths:
             into[:] = np.einsum("aiaj->aij", self._compute(joined, joined).reshape(2 * stack.shape))
         return lengths
 
-    def energy_ratio(self, labels: Array) -> float:
-        """Return the energy ratio; in large data, that of the lengths' smooth part."""
-        n, sizes = self.n_samples, np.bincount(labels)
+    def scatter(self, codes: Array) -> tuple[Array, float]:
+        """Return `scatter` of all rows; in large data, that of the lengths' smooth part."""
         if self.are_stored:
-            total = self._all.sum() / n
-            within = np.einsum("ij,ij->i", self._all, labels[:, None] == labels)
-            between = total - within @ (1 / sizes[labels])
-        else:
-            total = np.einsum("ij,ij->", self._smooth, self._smooth, dtype=np.float64)
-            between = np.square(sums_by(labels, self._smooth, len(sizes))).sum(axis=1) @ (1 / sizes)
-        return float(between / total * (n - 1) / (len(sizes) - 1)) if total else 0.0
+            return scatter(self._all, codes)
+        n, sizes = self.n_samples, np.bincount(codes)
+        sums, total = np.zeros((len(sizes), 1)), 0.0
+        for rows, points in self._placed(self._order[:_FEW_LANDMARKS], 1, max(2048, len(sizes))):
+            sums = sums + sums_by(codes[rows], points, len(sizes))
+            total += np.einsum("ij,ij->", points, points)
+        centre = sums.sum(axis=0) / n
+        return np.square(sums - sizes[:, None] * centre).sum(axis=1), total - n * centre @ centre
 
-    @cached_property
-    def _smooth(self) -> Array:
-        return self.features(32)
+    def sample(self, n_rows: int) -> tuple[Array, Array]:
+        """Return some rows, drawn at random, and the lengths among them."""
+        rows = self._order[:n_rows]
+        return rows, self._compute(rows, rows)
 
     def work(self, shape: tuple[int, ...]) -> float:
         """Return the cost of `among`, for a result of this shape."""
@@ -126,7 +130,14 @@ class Lengths:
         return block
 
     def _project(self, landmarks: Array, power: int) -> Array:
-        """Place the rows so that squared distances approach the lengths to the given power.
+        points = np.vstack([part.astype(np.float32) for _, part in self._placed(landmarks, power)])
+        points -= points.mean(axis=0, dtype=np.float64)
+        return points
+
+    def _placed(
+        self, landmarks: Array, power: int, n_together: int = 2048
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield rows and places for them, whose squared distances approach the lengths' power.
 
         This is classical scaling from landmarks (de Silva and Tenenbaum, 2004). Axes of
         negative variance are kept as ordinary ones: rows differ along those too.
@@ -135,11 +146,19 @@ class Lengths:
         order = np.argsort(-np.abs(values), kind="stable")
         order = order[np.abs(values[order]) > 1e-9 * np.abs(values).max()]
         mapping = -axes[:, order] / (2 * np.sqrt(np.abs(values[order])))
-        points = np.empty((self.n_samples, len(order)), np.float32)
-        for rows in chunks(np.arange(self.n_samples), 2048):
-            points[rows] = self._compute(rows, landmarks) ** power @ mapping
-        points -= points.mean(axis=0, dtype=np.float64)
-        return points
+        for rows in chunks(np.arange(self.n_samples), n_together):
+            yield rows, self._compute(rows, landmarks) ** power @ mapping
+
+
+def scatter(lengths: Array, codes: Array) -> tuple[Array, float]:
+    """Return the square of each code's sum of rows, and the sum of the rows' own squares.
+
+    The rows are centred, in the space in which a length is a squared distance.
+    """
+    means, sizes = lengths.mean(axis=1), np.bincount(codes)
+    within = np.einsum("ij,ij->i", lengths, codes[:, None] == codes)
+    products = sizes[codes] * (means - means.mean() / 2) - within / 2
+    return np.bincount(codes, products), float(means.sum() / 2)
 
 
 def _gram(squares: Array) -> Array:

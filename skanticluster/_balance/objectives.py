@@ -24,6 +24,7 @@ _SPARSE_SPACING = 0.22
 _STAND_IN_WIDTHS = (192, 640)
 # Their weight beside the lengths. They alone reach across cells, and at 1 leave 7% more energy.
 _STAND_IN_WEIGHT = 2.5
+_NO_SQUARES = np.empty(0)
 
 
 class Objective(NamedTuple):
@@ -39,6 +40,14 @@ class Objective(NamedTuple):
     points: Array | None = None
     # The fraction of a small table's full tabu search that is worth its time.
     stamina: float = 1.0
+    # How many of the last columns are counts of the strata.
+    n_counts: int = 0
+    # Each column's sum of squares over the single rows.
+    squares: Array = _NO_SQUARES
+
+    @property
+    def is_empty(self) -> bool:
+        return self.lengths is None and not self.columns.size
 
 
 class Terms(NamedTuple):
@@ -46,9 +55,11 @@ class Terms(NamedTuple):
 
     columns: list[Array]
     has_energy: bool = False
-    # The weight of each class's own moments, and what to take them of if not the standard scores.
+    # The weight of each class's own means, and what to take them of if not the standard scores.
     class_weight: float = 0.0
     class_scores: Array | None = None
+    # The emphasis on each class's own spreads, beside those means.
+    class_spreads: float = 0.7
 
 
 def _representative(sources: Sources) -> Terms:
@@ -67,12 +78,12 @@ def _representative(sources: Sources) -> Terms:
 
 def _kplus(sources: Sources) -> Terms:
     columns = dense(moment_columns(sources.rows.features), sources.rng)
-    return Terms([weighted(columns, 1.0)], class_weight=0.02)
+    return Terms([weighted(columns, 1.0)], class_weight=0.015, class_spreads=2.5)
 
 
 def _variance(sources: Sources) -> Terms:
     columns = weighted(dense(as_given(sources.rows.features), sources.rng), 1.0)
-    return Terms([columns], class_weight=0.02, class_scores=columns)
+    return Terms([columns], class_weight=0.02, class_scores=columns, class_spreads=0)
 
 
 def _diversity(sources: Sources) -> Terms:
@@ -86,14 +97,16 @@ def _random(sources: Sources) -> Terms:
 class Recipe(NamedTuple):
     build: Callable[[Sources], Terms]
     needs_features: bool = False
+    # The energy ratio above which parts are lopsided: the more is left to chance, the higher.
+    max_energy_ratio: float = 1.0
 
 
 OBJECTIVES = {
     "representative": Recipe(_representative),
-    "kplus": Recipe(_kplus, needs_features=True),
-    "variance": Recipe(_variance, needs_features=True),
+    "kplus": Recipe(_kplus, needs_features=True, max_energy_ratio=2),
+    "variance": Recipe(_variance, needs_features=True, max_energy_ratio=2),
     "diversity": Recipe(_diversity),
-    "random": Recipe(_random),
+    "random": Recipe(_random, max_energy_ratio=5),
 }
 
 
@@ -103,10 +116,9 @@ def make_objective(name: str, sources: Sources, constraints: Constraints) -> Obj
     parts, lengths = list(terms.columns), None
     points = sources.points if terms.has_energy else None
     if strata.levels and terms.class_weight:
-        within = class_columns(
-            strata, _class_scores(terms, sources), len(sources.sizes), sources.rng
-        )
-        parts.append(weighted(within, terms.class_weight))
+        scores, k = _class_scores(terms, sources), len(sources.sizes)
+        weights = terms.class_weight, terms.class_spreads
+        parts.append(class_columns(strata, scores, *weights, k, sources.rng))
     counts, stamina = count_columns(strata, sources.sizes), 1.0
     if terms.has_energy and _suits_cells(constraints):
         parts, lengths = _beside_lengths(parts, sources.lengths), sources.lengths
@@ -117,11 +129,13 @@ def make_objective(name: str, sources: Sources, constraints: Constraints) -> Obj
 
     no_columns = np.empty((sources.sizes.sum(), 0), np.float32)
     columns = np.ascontiguousarray(np.hstack([no_columns, *parts, *counts]))
+    squares = np.einsum("ij,ij->j", columns, columns, dtype=np.float64)
     if groups is not None:
         mass = np.bincount(groups)
         columns = sums_by(groups, columns, len(mass))
         points = None if points is None else sums_by(groups, points, len(mass)) / mass[:, None]
-    return Objective(columns, lengths, points, stamina)
+    n_counts = sum(part.shape[1] for part in counts)
+    return Objective(columns, lengths, points, stamina, n_counts, squares)
 
 
 def _class_scores(terms: Terms, sources: Sources) -> Array:

@@ -27,6 +27,17 @@ class Constraints(NamedTuple):
     fixed: Array | None = None
     was_placed: Array | None = None
 
+    def names(self) -> list[str]:
+        """List the caller's arguments that constrain anything."""
+        n_anchors = 0 if self.fixed is None else len(np.unique(self.fixed[self.fixed >= 0]))
+        in_force = {
+            "fixed": n_anchors > 0,
+            "groups": self.groups is not None,
+            "cannot_link": len(self.links) > n_anchors * (n_anchors - 1) // 2,
+            "stratify": self.strata.classes is not None,
+        }
+        return [name for name, is_given in in_force.items() if is_given]
+
 
 def check_constraints(
     sizes: Sizes,
@@ -36,7 +47,6 @@ def check_constraints(
     fixed: Any = None,
 ) -> Constraints:
     n_samples, n_clusters = int(sizes.counts.sum()), len(sizes.counts)
-    strata = Strata() if stratify is None else check_strata(stratify, n_samples)
     codes = None if groups is None else encode(groups, n_samples, "groups")
     if codes is not None and codes.max() + 1 < n_clusters:
         raise ValueError(
@@ -46,6 +56,7 @@ def check_constraints(
     links = NO_EDGES if cannot_link is None else check_links(cannot_link, n_samples, codes)
     # A group per row constrains nothing.
     codes = None if codes is None or codes.max() + 1 == n_samples else codes
+    strata = Strata() if stratify is None else check_strata(stratify, n_samples, codes is not None)
     placed = None if fixed is None else check_fixed(fixed, n_samples, n_clusters)
     if placed is None:
         return Constraints(sizes, strata, codes, links, codes)

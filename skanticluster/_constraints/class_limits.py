@@ -1,7 +1,7 @@
 """How many rows of each class each anticluster may hold."""
 
 import numpy as np
-from scipy.sparse import hstack
+from scipy.sparse import csr_array, hstack
 
 from .._budget import Budget
 from .._graphs import Edges
@@ -15,10 +15,12 @@ from .repair import repair
 _TOLERANCE = 0.02
 # How much more a row of a rare class may weigh than one of the commonest, and a class's presence.
 _MAX_RARITY, _VITAL = 100, 1e9
+# How far from its share a held-out class may be, so that the rare classes are trained on.
+_SPARE_ROWS, _SPARE_FRACTION = 2, 0.05
 
 
 def training_on_every_class(quotas: Quotas, budget: Budget) -> Quotas:
-    """Bound single rows so that anticluster 0 has every class, if it has that many rows."""
+    """Bound single rows so that anticluster 0 has every class, unless that starves the others."""
     sizes, totals = quotas.lower[:, SIZE], np.bincount(quotas.types)
     if quotas.lower[0].all() or sizes[0] < len(totals):
         return quotas
@@ -27,14 +29,9 @@ def training_on_every_class(quotas: Quotas, budget: Budget) -> Quotas:
     tight = quotas.bounded(lower, quotas.upper)
     if tight.are_met(fill(quotas.unplaced(), tight, budget, np.random.default_rng(0))):
         return tight
-    # Floors and ceilings cannot do it. So the rarest classes get one training row each, and
-    # the others share what is left.
-    is_rare, trained = np.zeros(len(totals), bool), totals * sizes[0] / sizes.sum()
-    while (trained < 1 - 1e-9).any():
-        is_rare |= trained < 1
-        trained = np.where(
-            is_rare, 1, totals * (sizes[0] - is_rare.sum()) / max(totals[~is_rare].sum(), 1)
-        )
+    if not _can_spare_every_class(sizes, totals):
+        return quotas
+    trained = _trained(sizes, totals)
     share = np.column_stack(
         [sizes, np.vstack([trained, np.outer(sizes[1:] / sizes[1:].sum(), totals - trained)])]
     )
@@ -43,11 +40,36 @@ def training_on_every_class(quotas: Quotas, budget: Budget) -> Quotas:
     )
 
 
+def _can_spare_every_class(sizes: Array, totals: Array) -> bool:
+    """Say whether the held-out parts keep their make-up if anticluster 0 has every class.
+
+    Neither a common class nor all the rest together may end up far from their share.
+    """
+    if sizes[0] < len(totals):
+        return False
+    largest = sizes[1:].max()
+    share = totals * largest / sizes.sum()
+    held_out = (totals - _trained(sizes, totals)) * largest / sizes[1:].sum()
+    allowed = np.maximum(_SPARE_ROWS, _SPARE_FRACTION * np.minimum(share, largest - share))
+    return bool((held_out - share <= allowed + 1e-9).all())
+
+
+def _trained(sizes: Array, totals: Array) -> Array:
+    """Give the rarest classes one training row each, and let the others share what is left."""
+    is_rare, trained = np.zeros(len(totals), bool), totals * sizes[0] / sizes.sum()
+    while (trained < 1 - 1e-9).any():
+        is_rare |= trained < 1
+        trained = np.where(
+            is_rare, 1, totals * (sizes[0] - is_rare.sum()) / max(totals[~is_rare].sum(), 1)
+        )
+    return trained
+
+
 def with_classes_of_groups(
     quotas: Quotas,
     labels: Array,
     groups: Array,
-    classes: Array,
+    members: csr_array,
     links: Edges,
     sizes: Array,
     trains: bool,
@@ -61,10 +83,10 @@ def with_classes_of_groups(
     # Folds get equal shares. Other shares follow the sizes if these are exact, or else the wish.
     is_exact, is_even = (quotas.lower == quotas.upper).all(), np.ptp(sizes) <= 1
     parts = np.ones(len(sizes)) if is_even else quotas.lower[:, SIZE] if is_exact else sizes
-    share = np.outer(parts, np.bincount(classes)) / parts.sum()
-    contents = class_counts(groups, classes)
+    share = np.outer(parts, members.sum(axis=0)) / parts.sum()
+    contents = class_counts(groups, members)
     needed = ((contents[:, CLASSES] > 0).sum(axis=0) >= len(sizes)) & (is_even | (share >= 1))
-    needed[0] |= trains
+    needed[0] |= trains and _can_spare_every_class(sizes, members.sum(axis=0))
 
     def bounded(short: Array, over: Array, present: Array) -> Quotas:
         lower = np.minimum(np.floor(share + 1e-9), np.ceil(share - short - 1e-6))

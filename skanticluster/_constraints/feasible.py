@@ -11,6 +11,7 @@ from .checks import Constraints, by_row, by_unit
 from .class_limits import training_on_every_class, with_classes_of_groups
 from .fill import fill
 from .fixed import name_rows
+from .fixed_shares import nearest_counts
 from .group_sizes import LinkParter, sizes_for_groups
 from .quotas import Quotas, class_counts, quotas_for_rows
 
@@ -32,40 +33,36 @@ def set_quotas(
         _check_room(fixed, sizes.counts)
     unit_labels = None if fixed is None else by_unit(fixed, units)
     quotas, labels = sizes_for_groups(units, unit_labels, links, sizes, budget, part_links)
-    if strata.classes is None:
+    if strata.members is None:
         return quotas, labels
     return with_classes_of_groups(
-        quotas, labels, units, strata.classes, links, sizes.counts, trains, budget
+        quotas, labels, units, strata.members, links, sizes.counts, trains, budget
     )
 
 
 def regrouped(quotas: Quotas, constraints: Constraints, units: Array | None) -> Quotas:
     """Return the same bounds for other units."""
-    classes, fixed = constraints.strata.classes, constraints.fixed
+    strata, fixed = constraints.strata, constraints.fixed
     fixed = None if fixed is None else by_unit(fixed, units)
     if units is not None:
-        return Quotas.of(class_counts(units, classes), quotas.lower, quotas.upper, fixed)
-    rows = quotas_for_rows(constraints.sizes.counts, classes)
+        return Quotas.of(class_counts(units, strata.members), quotas.lower, quotas.upper, fixed)
+    rows = quotas_for_rows(constraints.sizes.counts, strata.classes)
     return replace(rows, lower=quotas.lower, upper=quotas.upper, fixed=fixed)
 
 
 def _with_fixed_rows(
     quotas: Quotas, constraints: Constraints, budget: Budget
 ) -> tuple[Quotas, Array | None]:
-    sizes, strata, _, links, units, fixed, _ = constraints
+    """Where the fixed rows rule out the classes' shares, widen the bounds as little as will do."""
+    sizes, _, _, links, units, fixed, _ = constraints
     assert fixed is not None
     _check_room(fixed, sizes.counts)
-    merged = regrouped(quotas, constraints, units)
-    labels = fill(merged.unplaced(), merged, budget, np.random.default_rng(0))
+    merged, rng = regrouped(quotas, constraints, units), np.random.default_rng(0)
+    labels = fill(merged.unplaced(), merged, budget, rng)
     if not merged.are_met(labels):
-        assert strata.classes is not None, "without strata, the free rows fill any room"
-        is_over = (quotas.counts(fixed) > quotas.upper)[fixed, 1 + strata.classes] & (fixed >= 0)
-        rows = np.flatnonzero(is_over if is_over.any() else fixed >= 0)
-        raise ValueError(
-            f"The constraints are infeasible: the fixed {name_rows(rows)} leave no way to give "
-            "each anticluster its share of each class. Free some of them, "
-            "or make the classes a column of X instead of `stratify`."
-        )
+        counts = nearest_counts(fixed, quotas)
+        merged = merged.bounded(np.minimum(quotas.lower, counts), np.maximum(quotas.upper, counts))
+        labels = fill(merged.unplaced(), merged.bounded(counts, counts), budget, rng)
     return merged, None if len(links.inside(labels)) else labels
 
 
@@ -99,11 +96,11 @@ def feasible_labels(
 def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
     """Check the rows' labels against the caller's constraints, by none of the search's tallies."""
     _, strata, groups, links, _, fixed, _ = constraints
-    k, n_classes = quotas.n_clusters, quotas.n_columns - 1
-    counts = np.bincount(labels, minlength=k)[:, None]
-    if strata.classes is not None:
-        by_class = np.bincount(labels * n_classes + strata.classes, minlength=k * n_classes)
-        counts = np.hstack([counts, by_class.reshape(k, -1)])
+    counts = np.bincount(labels, minlength=quotas.n_clusters)[:, None]
+    if strata.members is not None:
+        at, shape = strata.members.tocoo(), (quotas.n_clusters, quotas.n_columns - 1)
+        by_class = np.bincount(labels[at.row] * shape[1] + at.col, minlength=shape[0] * shape[1])
+        counts = np.hstack([counts, by_class.reshape(shape)])
     broken = {
         "the sizes or strata": quotas.excess(counts).any(),
         "a cannot_link pair": (labels[links.rows[0]] == labels[links.rows[1]]).any(),

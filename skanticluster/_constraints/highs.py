@@ -1,6 +1,5 @@
 """Run HiGHS so that Ctrl-C gets through, and no clock decides its answer."""
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -9,6 +8,7 @@ from scipy.optimize import OptimizeResult, milp
 from sklearn.exceptions import ConvergenceWarning
 
 from .._interrupts import interruptibly
+from .._warn import warn
 
 # After Ctrl-C, a run goes on in the background until its time limit.
 _FIRST_LIMIT_SECONDS = 60.0
@@ -31,12 +31,11 @@ def run_highs(
         if result.status != OUT_OF_TIME:
             return result
         if seconds >= backstop:
-            warnings.warn(
+            warn(
                 f"The integer solver was stopped after {seconds:.0f} seconds, far beyond its "
                 "budget. The result is valid, but a faster or less busy machine may find another. "
                 "A higher `effort` waits longer.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
             return OptimizeResult(status=OUT_OF_TIME, x=None)
         seconds = min(4 * seconds, backstop)

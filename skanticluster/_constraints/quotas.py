@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from .._typing import Array
 
@@ -140,14 +140,16 @@ def quotas_for_rows(sizes: Array, classes: Array | None) -> Quotas:
     """Ask for exact sizes, and of each class the floor or ceiling of its share."""
     if classes is None:
         return Quotas(np.zeros(sizes.sum(), np.int64), _ONE_ROW, sizes[:, None], sizes[:, None])
-    table = class_counts(np.arange(classes.max() + 1), np.arange(classes.max() + 1))
+    n_classes = classes.max() + 1
+    table = class_counts(np.arange(n_classes), eye_array(n_classes, format="csr"))
     share = np.outer(sizes, np.append(len(classes), np.bincount(classes)))
     return Quotas(classes, table, share // len(classes), -(-share // len(classes)))
 
 
-def class_counts(units: Array, classes: Array | None) -> csr_array:
-    """Count each unit's rows: all of them, and then class by class."""
+def class_counts(units: Array, members: csr_array | None) -> csr_array:
+    """Count each unit's rows: all of them, and then those in each column of `members`."""
     columns = np.zeros_like(units)
-    if classes is not None:
-        units, columns = np.tile(units, 2), np.append(columns, classes + 1)
+    if members is not None:
+        units = np.append(units, np.repeat(units, np.diff(members.indptr)))
+        columns = np.append(columns, members.indices + 1)
     return csr_array((np.ones_like(units), (units, columns)))

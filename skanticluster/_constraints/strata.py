@@ -4,13 +4,21 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, hstack
 
-from .._tables import Column, column_of
+from .._tables import Column, Ruler, column_of
 from .._typing import Array
 from .codes import codes_of, combine, hashable, read_columns
 
-_FEW_VALUES = 20
+# Up to this many values are classes; or the second figure, beside one that fills most rows.
+_FEW_VALUES, _FEW_AMOUNTS = 20, 5
 _MAX_BINS = 10
+# A value with more than this fraction of the rows is no chance repeat of a measurement.
+_COMMON_FRACTION = 0.1
+# Counts thin out towards the top: the highest has at most this fraction of the commonest's rows.
+_TAIL_FRACTION = 0.2
+# A level with more than this fraction of the rows follows from the sizes and the other levels.
+_IMPLIED_FRACTION = 2 / 3
 
 
 class Strata(NamedTuple):
@@ -18,42 +26,90 @@ class Strata(NamedTuple):
 
     # The combinations of all columns.
     classes: Array | None = None
+    # Rows by what the quotas count: those classes or, with groups, each column's own.
+    members: csr_array | None = None
     # The codes of each column of classes.
     levels: Sequence[Array] = ()
     # For each column with many ordered values, the share of the rows below each; NaN for a gap.
     ranks: Sequence[Array] = ()
+    # The measurements and counts, whose totals should be shared out; NaN for a gap.
+    amounts: Sequence[Array] = ()
     n_columns: int = 0
     # Whether the classes are those of a classifier's target, all of which it must be trained on.
     is_target: bool = False
 
 
-def check_strata(labels: Any, n_samples: int) -> Strata:
-    columns = [
-        part for column in read_columns(labels, n_samples, "stratify") for part in _expand(column)
-    ]
-    exact, levels, ranks = [], [], []
-    for column in columns:
-        codes = codes_of(column)
-        n_values = codes.max() + 1
-        is_ordered = column.is_quantity and n_values > _FEW_VALUES
-        is_float = column.is_float
-        is_dense = is_ordered and n_values > n_samples / 5
-        if is_ordered and (is_float or n_values > n_samples / 50):
-            ranks.append(_ranks(column))
-        # Integers may be classes however many they are, so their own counts stay exact.
-        if is_dense and (is_float or n_values == n_samples):
-            n_bins = np.clip(n_samples // 20, 2, _MAX_BINS)
-            codes = codes_of(column_of(column.name, np.floor(ranks[-1] * n_bins)))
-        exact.append(codes)
-        is_measurement = is_ordered and (
-            is_float or (is_dense and np.bincount(codes).max() <= n_samples / 10)
-        )
-        if not (is_measurement or n_values == n_samples):
-            levels.append(codes)
-    classes = combine(exact) if exact else np.zeros(n_samples, np.int64)
-    if not classes.any():
+class _Reading(NamedTuple):
+    """One column's part in `Strata`."""
+
+    codes: Array
+    levels: Array | None
+    ranks: Array | None = None
+    amounts: Array | None = None
+    is_measurement: bool = False
+
+
+def check_strata(labels: Any, n_samples: int, has_groups: bool) -> Strata:
+    columns = read_columns(labels, n_samples, "stratify")
+    read = [_read(part) for column in columns for part in _expand(column)]
+    codes = [each.codes for each in read]
+    if not any(column.any() for column in codes):
         return Strata()
-    return Strata(classes, levels, ranks, len(columns), is_target=len(columns) == len(levels) == 1)
+    classes = combine(codes)
+    levels = [each.levels for each in read if each.levels is not None]
+    return Strata(
+        classes,
+        # With whole groups, limits on the combinations can rule out balancing each column.
+        _members(codes if has_groups else [classes]),
+        levels,
+        ranks=[each.ranks for each in read if each.ranks is not None],
+        amounts=[each.amounts for each in read if each.amounts is not None],
+        n_columns=len(read),
+        is_target=len(read) == len(levels) == 1 and not read[0].is_measurement,
+    )
+
+
+def _read(column: Column) -> _Reading:
+    """Tell classes from counts and measurements, by the type and by how often values repeat."""
+    codes = codes_of(column)
+    counts, n_rows = np.bincount(codes), len(codes)
+    if not column.is_quantity or len(counts) <= _FEW_AMOUNTS:
+        return _Reading(codes, levels=codes if len(counts) < n_rows else None)
+
+    # One common value, such as 0, is a class beside the others, which are judged without it.
+    is_common = (codes == counts.argmax()) & (counts.max() > _COMMON_FRACTION * n_rows)
+    others = np.unique(codes[~is_common], return_counts=True)[1]
+    is_many = len(counts) > _FEW_VALUES and (column.is_float or len(counts) > n_rows / 50)
+    is_dense = len(others) > max(_FEW_VALUES, others.sum() / 5)
+    ranks = _ranks(column._replace(missing=column.missing | is_common)) if is_many else None
+    # Integers may be classes however many they are, so their own counts stay exact.
+    if ranks is not None and is_dense and (column.is_float or others.max() == 1):
+        bins = np.floor(ranks * np.clip(others.sum() // 20, 2, _MAX_BINS))
+        codes = codes_of(column_of(column.name, np.where(is_common, -1, bins)))
+
+    amounts = Ruler.of(column).measure(column)
+    # Classes that are numbered leave no number out.
+    has_gaps = np.ptp(column.floats()[~column.missing]) >= len(counts)
+    if (
+        (is_many and column.is_float)
+        or (is_dense and others.max() <= _COMMON_FRACTION * others.sum())
+        or (has_gaps and counts.max() > n_rows / 2)
+    ):
+        levels = is_common.astype(np.int64) if is_common.any() else None
+        return _Reading(codes, levels, ranks, amounts, is_measurement=True)
+    has_tail = counts[codes[np.nanargmax(amounts)]] <= _TAIL_FRACTION * counts.max()
+    return _Reading(codes, codes, ranks, amounts if has_tail else None)
+
+
+def _members(columns: list[Array]) -> csr_array:
+    """Return an indicator for each code of each column, less those that the others imply."""
+    parts = []
+    for codes in columns:
+        part = csr_array((np.ones_like(codes), codes, np.arange(len(codes) + 1)))
+        if len(columns) > 1:
+            part = part[:, np.flatnonzero(np.bincount(codes) <= _IMPLIED_FRACTION * len(codes))]
+        parts.append(part)
+    return csr_array(hstack(parts, format="csr"))
 
 
 def _expand(column: Column) -> Iterator[Column]:

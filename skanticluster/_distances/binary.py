@@ -1,12 +1,12 @@
 """Metrics on boolean rows, from one matrix product."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import DataConversionWarning
 
 from .._typing import Array
+from .._warn import warn
 from .base import Distances
 
 BOOLEAN_METRICS = ("dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
@@ -20,7 +20,7 @@ def as_boolean(X: Array, metric: str) -> Array:
     """Read non-zero as true, with scikit-learn's warning where that loses something."""
     if not is_binary(X):
         message = f"Data was converted to boolean for metric {metric}: non-zero counts as true."
-        warnings.warn(message, DataConversionWarning, stacklevel=2)
+        warn(message, DataConversionWarning)
     return X.astype(bool, copy=False)
 
 

@@ -1,11 +1,10 @@
 """The nan_euclidean metric, for rows with missing values."""
 
-import warnings
-
 import numpy as np
 
 from .._arrays import tiles
 from .._typing import Array
+from .._warn import warn
 from .base import Distances, largest_magnitude, safe_scale, undo_scale
 from .geometric import Minkowski
 
@@ -64,11 +63,9 @@ def _warn_of_disjoint_rows(observed: Array) -> None:
         shared = observed[rows].astype(np.float32) @ observed[cols].astype(np.float32).T
         i, j = np.nonzero((shared == 0) & (rows[:, None] < cols))
         if len(i):
-            warnings.warn(
+            warn(
                 f"Rows {rows[i[0]]} and {cols[j[0]]} have no observed feature in common, so "
                 "their nan_euclidean distance is unknown. Such pairs constrain nothing; "
-                "impute the missing values to have them count.",
-                UserWarning,
-                stacklevel=2,
+                "impute the missing values to have them count."
             )
             return

@@ -9,6 +9,7 @@ from .._graphs import Edges
 from .._typing import Array
 from .problem import Problem, Solution
 from .proof import Certificate
+from .thresholds import enough
 
 
 class Report(NamedTuple):
@@ -43,4 +44,5 @@ def describe(problem: Problem, solution: Solution, row_labels: Array) -> Report:
     else:
         constrained[scanner.units_with_neighbor(dispersion, len(labels))] = True
     constrained = by_row(constrained, scanner.groups)
-    return Report(dispersion, proof.bound, closest_pair, constrained, proof.certificate())
+    bound = dispersion if dispersion >= enough(proof.bound, 0) else proof.bound
+    return Report(dispersion, bound, closest_pair, constrained, proof.certificate())

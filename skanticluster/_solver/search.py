@@ -14,6 +14,9 @@ from .proof import NO_BOUND, Proof
 from .thresholds import Best, Ladder
 from .two_way import color_two, keep_forest, odd_cycle
 
+# What a search with slack may spend on the optimum first: at most about half a second.
+_PROOF_FRACTION, _MOST_PROOF_WORK = 1 / 4, 5e5
+
 
 def best_labels(
     ladder: Ladder, start: Array | None, quotas: Quotas, budget: Budget, rng: np.random.Generator
@@ -23,15 +26,14 @@ def best_labels(
     `start` is known to satisfy the links and quotas. Raise a ValueError without labels.
     """
     best = Best() if start is None else Best(ladder.measure(start), start)
-    if quotas.n_clusters == 2:
-        attempt = partial(color_two, quotas=quotas, budget=budget, rng=rng)
-        # Try just under the odd cycle, and go lower only where the quotas fail there.
-        for number in budget.rounds():
-            ladder.climb(attempt, best, ladder.top, hopeful=not number)
-            if best.rung >= ladder.goal:
-                break
-    else:
-        KWaySearch(best, quotas, budget, rng).run(ladder)
+    if 0 < (slack := ladder.slack) < 1:
+        # Slack counts from the optimum where that is cheap to prove. From a loose bound, more
+        # slack could ask for a higher threshold than less does.
+        ladder.slack = 0.0
+        with budget.part(_PROOF_FRACTION, at_most=_MOST_PROOF_WORK) as cheap:
+            _climb(ladder, best, quotas, cheap, rng)
+        ladder.slack = slack
+    _climb(ladder, best, quotas, budget, rng)
     if best.labels is not None:
         return best.labels
     if ladder.top >= 0 and not len(ladder.edges.below(0)):
@@ -42,6 +44,20 @@ def best_labels(
         "The search budget ran out before any partition met the cannot_link pairs together "
         "with the other constraints. One may still exist: raise `effort`, or drop some pairs."
     )
+
+
+def _climb(
+    ladder: Ladder, best: Best, quotas: Quotas, budget: Budget, rng: np.random.Generator
+) -> None:
+    if quotas.n_clusters != 2:
+        KWaySearch(best, quotas, budget, rng).run(ladder)
+        return
+    attempt = partial(color_two, quotas=quotas, budget=budget, rng=rng)
+    # Try just under the odd cycle, and go lower only where the quotas fail there.
+    for number in budget.rounds():
+        ladder.climb(attempt, best, ladder.top, hopeful=not number)
+        if best.rung >= ladder.goal:
+            break
 
 
 def part_links(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Generator) -> Array:

@@ -10,6 +10,9 @@ from .._graphs import Edges
 from .._typing import Array
 from .proof import Proof, Verdict
 
+# Distances within this relative difference are a tie. Decimal data has many that differ only by
+# rounding, which would pin rows for nothing, and in one unit of measurement but not in another.
+_TIE = 1e-10
 # An attempt that may well fail is made for no less than one such part of the gap.
 _MAX_NOTCHES = 24
 
@@ -24,7 +27,7 @@ class Best:
 
 def enough(bound: float, slack: float) -> float:
     """Return the least dispersion that will do, where no partition exceeds `bound`."""
-    return (1 - slack) * bound if slack < 1 else 0.0
+    return (1 - slack) * (1 - _TIE) * bound if slack < 1 else 0.0
 
 
 class Ladder:
@@ -41,7 +44,7 @@ class Ladder:
         slack: float = 0.0,
         report: Callable[[float, float], None] | None = None,
     ) -> None:
-        self._slack = slack
+        self.slack = slack
         self.edges, self.proof, self._report = pairs.edges.below(pairs.bound), proof, report
         distances = self.edges.distance[np.searchsorted(self.edges.distance, 0.0) :]
         self.values = np.append(distances[np.diff(distances, prepend=-1.0) > 0], pairs.bound)
@@ -49,8 +52,8 @@ class Ladder:
 
     @property
     def goal(self) -> int:
-        """The lowest rung that will do; without slack, `top`."""
-        least = enough(self.proof.bound, self._slack)
+        """The lowest rung that will do; without slack, the lowest that ties with `top`."""
+        least = enough(self.proof.bound, self.slack)
         return min(int(np.searchsorted(self.values, least)), self.top)
 
     def rung_of(self, value: float) -> int:

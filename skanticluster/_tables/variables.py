@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from .._warn import warn
 from .columns import Column, column_of
 from .frames import columns_of, shape_of
 
@@ -113,11 +113,9 @@ def warn_of_spellings(levels_by_column: list[tuple[Any, Counter[str]]]) -> None:
             found += [f"{' and '.join(map(show, same))} in column {name!r}"] * (len(same) > 1)
     if found:
         more = f"; and {len(found) - 10} more" if len(found) > 10 else ""
-        warnings.warn(
+        warn(
             "These levels differ only in case, surrounding spaces or Unicode form, and count as "
-            f"different: {'; '.join(found[:10])}{more}. If they mean the same, spell them alike.",
-            UserWarning,
-            stacklevel=3,
+            f"different: {'; '.join(found[:10])}{more}. If they mean the same, spell them alike."
         )
 
 

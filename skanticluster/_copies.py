@@ -1,0 +1,65 @@
+"""Warn of test rows that have an exact copy in the training set."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from ._arrays import chunks
+from ._distances import NeighborGraph, Rows
+from ._typing import Array
+from ._warn import warn
+
+
+@dataclass
+class Copies:
+    rows: Rows
+
+    def warn_if_parted(self, labels: Array, n_held_out: int) -> bool:
+        """Check folds, or a training set and the parts held out; return whether it warned."""
+        if isinstance(self.rows.distances, NeighborGraph):
+            return False
+        ids, sizes = self._row_ids, np.bincount(labels)
+        n_others = np.bincount(ids)[ids] - 1
+        if n_held_out:
+            is_test, trained = (labels > 0) & (labels <= n_held_out), sizes[0] / len(labels)
+            leaks = np.bincount(ids, labels == 0)[ids] > 0
+        else:
+            is_test, trained = np.ones(len(labels), bool), 1 - 1 / len(sizes)
+            leaks = np.bincount(np.unique(ids * len(sizes) + labels) // len(sizes))[ids] > 1
+        n_test, n_leaks = is_test.sum(), (leaks & is_test).sum()
+        by_chance = n_test * np.mean(1 - (1 - trained) ** n_others)
+        if n_leaks <= max(n_test / 10, 2 * by_chance):
+            return False
+        warn(
+            f"{n_leaks} of {n_test} test rows have an exact copy in the training set, where a "
+            f"random split would have about {by_chance:.0f}: maximum dispersion parts copies. "
+            "If they are duplicates, pass groups=X to keep them together."
+        )
+        return True
+
+    @cached_property
+    def _row_ids(self) -> Array:
+        """Number the distinct rows, by a hash."""
+        X: Any = self.rows.features
+        rng = np.random.default_rng(0)
+        # Without features, equal rows show in their equal distances to a few others.
+        if X is None:
+            X = self.rows.distances.coordinates(rng)
+        if issparse(X):
+            columns, at = np.unique(X.indices, return_inverse=True)
+            terms = _mixed(X.data, rng.integers(2**63, size=len(columns), dtype=np.uint64)[at])
+            hashes = np.diff(np.append(np.uint64(0), terms.cumsum())[X.indptr])
+        else:
+            salt = rng.integers(2**63, size=X.shape[1], dtype=np.uint64)
+            hashes = np.concatenate([_mixed(part, salt).sum(axis=1) for part in chunks(X, 4096)])
+        return np.unique(hashes, return_inverse=True)[1]
+
+
+def _mixed(values: Array, salt: Any) -> Array:
+    """Scatter floats over the 64-bit integers, differently for each salt; 0 stays 0."""
+    bits = (values.astype(np.float64) + 0.0).view(np.uint64)  # adding 0 turns -0 into 0
+    bits = (bits ^ bits >> np.uint64(32)) * (salt | np.uint64(1))
+    return bits ^ bits >> np.uint64(29)
