@@ -2,7 +2,7 @@
 
 from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
 from ._hold_out import train_test_split, train_val_test_split
-from ._scores import dispersion_score, energy_ratio, moment_ratio
+from ._scores import dispersion_score, diversity_score, energy_ratio, moment_ratio
 from ._split import DispersionSplit
 from ._summaries import balance_table
 from ._tables import TableEncoder
@@ -18,6 +18,7 @@ __all__ = [
     "TableEncoder",
     "balance_table",
     "dispersion_score",
+    "diversity_score",
     "energy_ratio",
     "moment_ratio",
     "train_test_split",

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 
 _OBJECTIVES = """
-    What to make alike. "representative": the whole distributions and, in a dense table of up
-    to 256 columns, each column's mean and spread. "kplus": the standardised columns' means
-    and variances. "variance": the means of the columns as given. "diversity": the energy
-    distance under `metric` alone."""
+    What to make alike. "representative": the whole distributions and, in a dense table, each
+    column's mean and spread. "kplus": the standardised columns' means and variances.
+    "variance": the means of the columns as given. "diversity": the distances under `metric`
+    alone, whose sum within the anticlusters it raises."""
 
 _TEXT = f"""\
 sizes : array-like of shape (n_clusters,), default=None

@@ -33,16 +33,16 @@ class Partitioning:
         self._problem = Problem(scanner, constraints, quotas, options.least_slack, budget, rng)
         self._solution = (maximize_dispersion if disperse else any_solution)(self._problem, start)
 
-        sources = Sources(rows, constraints.sizes.counts, rng)
+        recipe = OBJECTIVES[options.objective]
+        sources = Sources(rows, constraints.sizes.counts, rng, recipe.takes_any_lengths)
         with single_blas_thread():
-            objective = make_objective(options.objective, sources, constraints)
+            objective = make_objective(recipe, sources, constraints)
 
-        limit = OBJECTIVES[options.objective].max_energy_ratio
         self._series = Series(
             partial(Draws, self._problem, self._solution, objective, options, seed),
             self._solution,
             options.slack,
-            Likeness(sources, objective, constraints.groups, limit),
+            Likeness(sources, objective, constraints.groups, recipe.max_energy_ratio),
         )
 
     def draws(self) -> Iterator[Drawn]:

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import tiles
+from ._arrays import chunks, tiles
 from ._balance import moment_columns, sums_by
 from ._constraints import encode
-from ._distances import NeighborGraph, Scanner, read_rows
+from ._distances import Distances, NeighborGraph, Scanner, read_rows
 from ._tables import read_features
 from ._typing import Array, Metric
+
+# Small, since a tile on the diagonal may hold few pairs of one anticluster.
+_DIVERSITY_TILE = 128
 
 
 def dispersion_score(
@@ -56,6 +59,55 @@ def dispersion_score(
     return Scanner(distances, group_codes).closest_pair(codes).bound
 
 
+def diversity_score(
+    X: Any,
+    labels: ArrayLike,
+    *,
+    metric: Metric = "euclidean",
+    metric_params: Mapping[str, Any] | None = None,
+) -> float:
+    """Compute the sum of the distances of all pairs of rows with the same label.
+
+    Each pair counts once. For equal sizes, this is what the "diversity" objective raises;
+    under "sqeuclidean", "cosine" and "correlation", it raises the sum of their square roots.
+    Time grows with the number of those pairs, and memory with the number of rows.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+        The rows, or all their distances with `metric="precomputed"`.
+    labels : array-like of shape (n_samples,)
+        The anticluster of each row.
+    metric : str or callable, default="euclidean"
+        Any metric of `sklearn.metrics.pairwise_distances`, or "precomputed".
+    metric_params : dict, default=None
+        Keyword arguments of the metric.
+
+    Returns
+    -------
+    diversity : float
+        Higher is better.
+
+    Examples
+    --------
+    >>> from skanticluster import diversity_score
+    >>> diversity_score([[0], [1], [3], [7]], [0, 1, 0, 1])
+    9.0
+    """
+    distances = _every_distance(X, metric, metric_params, "diversity_score")
+    codes, total = encode(labels, distances.n_samples, "labels"), 0.0
+    blocks = list(chunks(np.argsort(codes, kind="stable"), _DIVERSITY_TILE))
+    for at, rows in enumerate(blocks):
+        for cols in blocks[at:]:
+            if codes[cols[0]] > codes[rows[-1]]:
+                break
+            same = codes[rows, None] == codes[cols]
+            total += distances.block(rows, cols).sum(
+                where=np.triu(same, 1) if rows is cols else same
+            )
+    return float(total)
+
+
 def energy_ratio(
     X: Any,
     labels: ArrayLike,
@@ -95,13 +147,8 @@ def energy_ratio(
     >>> round(energy_ratio(X, [0, 1, 0, 1]), 2), round(energy_ratio(X, [0, 0, 1, 1]), 2)
     (0.6, 1.8)
     """
-    distances = read_rows(X, metric, metric_params).distances
-    if isinstance(distances, NeighborGraph):
-        raise ValueError(
-            "energy_ratio needs every distance, and a sparse graph holds only some. "
-            "Pass the features, or a dense matrix."
-        )
-    distances, n = distances.for_energy(), distances.n_samples
+    distances = _every_distance(X, metric, metric_params, "energy_ratio").for_energy()
+    n = distances.n_samples
     codes, sizes = _anticlusters(labels, n, "energy_ratio")
 
     total, within, every_row = 0.0, 0.0, np.arange(n)
@@ -158,6 +205,18 @@ def moment_ratio(X: Any, labels: ArrayLike) -> float:
     if total <= 0:
         return 0.0
     return float(max(squares_of_sums(codes) - offset, 0) / total * (n - 1) / (len(sizes) - 1))
+
+
+def _every_distance(
+    X: Any, metric: Metric, metric_params: Mapping[str, Any] | None, score: str
+) -> Distances:
+    distances = read_rows(X, metric, metric_params).distances
+    if isinstance(distances, NeighborGraph):
+        raise ValueError(
+            f"{score} needs every distance, and a sparse graph holds only some. "
+            "Pass the features, or a dense matrix."
+        )
+    return distances
 
 
 def _anticlusters(labels: ArrayLike, n_samples: int, score: str) -> tuple[Array, Array]:

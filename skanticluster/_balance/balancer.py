@@ -15,13 +15,15 @@ from .cells import MIN_CLUSTERS_TO_MATCH, compact_cells, random_cells
 from .conflicts import Conflicts
 from .deal import deal, match_layers, turn_components
 from .objectives import Objective
-from .rounds import Rounds
+from .rounds import Rounds, Stage
 from .schedule import Schedule, round_robin
 
-# The global term's weight, and the percent of the allowance spent at it. At its full weight it
+# The stages, and the percent of the allowance spent at each. At its full weight the global term
 # forbids most swaps, so beside a local term it is brought in gradually.
-_GRADUALLY = {1 / 16: 25, 1 / 4: 25, 1.0: 50}
-_AT_ONCE = {1.0: 100}
+_GRADUALLY = {Stage(weight=1 / 16): 25, Stage(weight=1 / 4): 25, Stage(): 50}
+_AT_ONCE = {Stage(): 100}
+# On lengths without a geometry, searches of pairs stop 1% short unless noise shakes them first.
+_COOLING = {Stage(noise=noise): 20 for noise in (0.25, 0.2, 0.15, 0.1, 0.0)}
 # With more cells, the allowance is too small to take each through the stages.
 _FEW_CELLS = 3
 # A few rounds, which find the best partition of ten rows four times in five.
@@ -66,7 +68,7 @@ class Balancer:
         with single_blas_thread():
             rounds = Rounds(labels, noise, self.quotas, self.conflicts, frozen, self.workers)
             for pairs in islice(round_robin(k, rng), min(2 * k - 3, 8) if held.any() else 0):
-                rounds.play([cells[rng.integers(len(cells))]], pairs, 1.0, rng)
+                rounds.play([cells[rng.integers(len(cells))]], pairs, Stage(), rng)
         return rounds.labels
 
     def _start(
@@ -96,18 +98,23 @@ class Balancer:
         rng: np.random.Generator,
     ) -> Array:
         """Sweep the cells for the local term, then play one at a time for both terms."""
-        columns, lengths = self.objective.columns, self.objective.lengths
-        k = self.quotas.n_clusters
-        schedule = Schedule(rounds, cells, k, rng)
-        if lengths is not None:
+        schedule = Schedule(rounds, cells, self.quotas.n_clusters, rng)
+        if self.objective.lengths is not None:
             schedule.sweep()
-        is_gradual = lengths is not None and columns.size and len(cells) <= _FEW_CELLS
         allowance, budget = self.effort * self._allowance(), Budget(0)
-        for weight, percent in (_GRADUALLY if is_gradual else _AT_ONCE).items():
+        for stage, percent in self._stages(len(cells)).items():
             budget.left += allowance * percent / 100
-            schedule.settle(weight, budget, patience=allowance / 2 if weight == 1 else 0)
+            schedule.settle(stage, budget, patience=allowance / 2 if stage.weight == 1 else 0)
             advance(percent)
         return rounds.labels
+
+    def _stages(self, n_cells: int) -> dict[Stage, int]:
+        columns, lengths = self.objective.columns, self.objective.lengths
+        if lengths is None or n_cells > _FEW_CELLS:
+            return _AT_ONCE
+        if not lengths.has_negative_type:
+            return _COOLING
+        return _GRADUALLY if columns.size else _AT_ONCE
 
     def _allowance(self) -> float:
         """Return the work that the rounds after the sweeps may take, at an effort of 1."""

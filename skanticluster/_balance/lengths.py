@@ -27,18 +27,19 @@ class Lengths:
     """Lengths of negative type between rows, scaled to a mean of about 1.
 
     Only then is the energy distance never negative, and 0 for equal distributions. On other
-    lengths a search finds partitions that are "better than alike", and far from alike.
+    lengths a search finds partitions that are "better than alike", and far from alike. So
+    those are replaced by the distances of an embedding, unless they are wanted `as_given`.
     """
 
-    def __init__(self, distances: Distances, rng: np.random.Generator) -> None:
+    def __init__(self, distances: Distances, as_given: bool, rng: np.random.Generator) -> None:
         self.n_samples, self._order = distances.n_samples, rng.permutation(distances.n_samples)
         self.distances, self._scale = distances.for_energy(), 1.0
         probes = self._order[:_N_PROBES]
         sample = self._compute(probes, probes)
-        if (
-            not self.distances.has_negative_type
-            and _negative_fraction(sample) > _HARMLESS_NEGATIVE_FRACTION
-        ):
+        is_sound = self.distances.has_negative_type
+        is_sound = is_sound or _negative_fraction(sample) <= _HARMLESS_NEGATIVE_FRACTION
+        self.has_negative_type = is_sound or not as_given
+        if not (is_sound or as_given):
             self._scale = float(sample.mean())
             points = self._project(self._order[: 2 * _N_PROBES], power=2)
             self.distances, self._scale = Minkowski(points[:, :_MAX_AXES]), 1.0
@@ -140,14 +141,22 @@ class Lengths:
         """Yield rows and places for them, whose squared distances approach the lengths' power.
 
         This is classical scaling from landmarks (de Silva and Tenenbaum, 2004). Axes of
-        negative variance are kept as ordinary ones: rows differ along those too.
+        negative variance are kept as ordinary ones: rows differ along those too. Lengths as given
+        are raised until there are none, which only adds a constant to the objective.
         """
-        values, axes = np.linalg.eigh(_gram(self._compute(landmarks, landmarks) ** power))
+        among, shift = self._compute(landmarks, landmarks) ** power, 0.0
+        if not self.has_negative_type:
+            # Twice what would do for all rows, if their lowest variance grew with their number.
+            shift = -4 * np.linalg.eigvalsh(_gram(among))[0] * self.n_samples / len(landmarks)
+        values, axes = np.linalg.eigh(_gram(among + shift * (1 - np.eye(len(among)))))
         order = np.argsort(-np.abs(values), kind="stable")
         order = order[np.abs(values[order]) > 1e-9 * np.abs(values).max()]
         mapping = -axes[:, order] / (2 * np.sqrt(np.abs(values[order])))
         for rows in chunks(np.arange(self.n_samples), n_together):
-            yield rows, self._compute(rows, landmarks) ** power @ mapping
+            squares = self._compute(rows, landmarks) ** power
+            if shift:
+                squares += shift * (rows[:, None] != landmarks)
+            yield rows, squares @ mapping
 
 
 def scatter(lengths: Array, codes: Array) -> tuple[Array, float]:

@@ -38,7 +38,7 @@ class Objective(NamedTuple):
     lengths: Lengths | None = None
     # Where the objective wants whole distributions alike: a place for each unit.
     points: Array | None = None
-    # The fraction of a small table's full tabu search that is worth its time.
+    # How much of a small table's usual tabu search is worth its time.
     stamina: float = 1.0
     # How many of the last columns are counts of the strata.
     n_counts: int = 0
@@ -71,8 +71,8 @@ def _representative(sources: Sources) -> Terms:
         isolation = standardized(sources.lengths.isolation()[:, None])
         columns += [weighted(standardized(isolation**2), 0.1), weighted(isolation, 0.6)]
         weight /= 7
-    if sources.table is not None:
-        columns.append(weighted(moment_columns(sources.table), weight))
+    if (table := sources.table) is not None:
+        columns.append(weighted(moment_columns(table), weight))
     return Terms(columns, has_energy=True, class_weight=weight / 7)
 
 
@@ -97,6 +97,7 @@ def _random(sources: Sources) -> Terms:
 class Recipe(NamedTuple):
     build: Callable[[Sources], Terms]
     needs_features: bool = False
+    takes_any_lengths: bool = False
     # The energy ratio above which parts are lopsided: the more is left to chance, the higher.
     max_energy_ratio: float = 1.0
 
@@ -105,14 +106,14 @@ OBJECTIVES = {
     "representative": Recipe(_representative),
     "kplus": Recipe(_kplus, needs_features=True, max_energy_ratio=2),
     "variance": Recipe(_variance, needs_features=True, max_energy_ratio=2),
-    "diversity": Recipe(_diversity),
+    "diversity": Recipe(_diversity, takes_any_lengths=True),
     "random": Recipe(_random, max_energy_ratio=5),
 }
 
 
-def make_objective(name: str, sources: Sources, constraints: Constraints) -> Objective:
+def make_objective(recipe: Recipe, sources: Sources, constraints: Constraints) -> Objective:
     """Build an objective's terms, add those of the strata, and sum them up by group."""
-    terms, strata, groups = OBJECTIVES[name].build(sources), constraints.strata, constraints.groups
+    terms, strata, groups = recipe.build(sources), constraints.strata, constraints.groups
     parts, lengths = list(terms.columns), None
     points = sources.points if terms.has_energy else None
     if strata.levels and terms.class_weight:
@@ -122,7 +123,7 @@ def make_objective(name: str, sources: Sources, constraints: Constraints) -> Obj
     counts, stamina = count_columns(strata, sources.sizes), 1.0
     if terms.has_energy and _suits_cells(constraints):
         parts, lengths = _beside_lengths(parts, sources.lengths), sources.lengths
-        stamina = 1.0 if counts else _energy_stamina(sources)
+        stamina = max(_energy_stamina(sources), 1.0 if counts else 0.0)
     elif terms.has_energy:
         stand_ins, lengths = _stand_ins(sources.lengths, constraints)
         parts.append(stand_ins)
@@ -141,8 +142,8 @@ def make_objective(name: str, sources: Sources, constraints: Constraints) -> Obj
 def _class_scores(terms: Terms, sources: Sources) -> Array:
     if terms.class_scores is not None:
         return terms.class_scores
-    if sources.table is not None:
-        return standardized(sources.table)
+    if (table := sources.table) is not None:
+        return standardized(table)
     return sources.points if terms.has_energy else terms.columns[0]
 
 
@@ -156,8 +157,10 @@ def _energy_stamina(sources: Sources) -> float:
     """The energy between single rows soon stops falling, and soonest for halves.
 
     On real tables, these fractions leave about 1% more of it than the full search does. Moments
-    alone, counts and groups gain from every further try.
+    alone, counts and groups gain from every further try, and lengths without a geometry even more.
     """
+    if not sources.lengths.has_negative_type:
+        return 4.0
     return 0.2 if sources.are_uneven else 0.06 if len(sources.sizes) == 2 else 0.15
 
 

@@ -1,5 +1,7 @@
 """One round of swaps: search each pair of anticlusters, in some cells."""
 
+from typing import NamedTuple
+
 import numpy as np
 from joblib import delayed
 
@@ -13,6 +15,16 @@ from .layout import Batch, lay_out
 from .objectives import Objective
 from .searches import MAX_TABU_SWAPS, BatchSearch
 from .terms import Term, global_term, local_term
+
+
+class Stage(NamedTuple):
+    """What a round lowers."""
+
+    # Of the global term. Blocks in several cells would race to mend one global error, and for
+    # the room in one quota. They need a weight of 0, which leaves both alone.
+    weight: float = 1.0
+    # Added to the field, in its standard deviations, so that a search can leave a local optimum.
+    noise: float = 0.0
 
 
 class Rounds:
@@ -39,13 +51,9 @@ class Rounds:
         return self._sums / self._counts[:, SIZE, None]
 
     def play(
-        self, cells: list[Array], pairs: Array, weight: float, rng: np.random.Generator
+        self, cells: list[Array], pairs: Array, stage: Stage, rng: np.random.Generator
     ) -> tuple[int, float]:
-        """Search one block for each pair and cell; return the units moved and the work done.
-
-        `weight` scales the global term. Blocks in several cells would race to mend one global
-        error, and for the room in one quota. They need a weight of 0, which leaves both alone.
-        """
+        """Search one block for each pair and cell; return the units moved and the work done."""
         ends, spent = self._conflicts.between(self.labels, pairs, self._quotas.n_clusters)
         spent += work("round", units=sum(map(len, cells)) + len(self.labels) / 16)
         n_spare, movable = int(self._quotas.has_groups), ~self._frozen
@@ -53,24 +61,28 @@ class Rounds:
         movable[held] = False
         if not batches:
             return 0, spent
-        self.was_random = weight > 0 and len(batches) == 1 and batches[0].n_swaps <= MAX_TABU_SWAPS
+        self.was_random = (
+            stage.weight > 0 and len(batches) == 1 and batches[0].n_swaps <= MAX_TABU_SWAPS
+        )
         if self.was_random:
-            results = [self._search(batches[0], movable, weight, rng)]
+            results = [self._search(batches[0], movable, stage, rng)]
         else:
             results = []
             workers = self._workers if len(batches) > 1 else Workers()
-            tasks = (delayed(self._search)(batch, movable, weight) for batch in batches)
+            tasks = (delayed(self._search)(batch, movable, stage) for batch in batches)
             workers.run(tasks, lambda *result: results.append(result))
         units, labels = (np.concatenate([result[at] for result in results]) for at in (0, 1))
         self._move(units, labels)
         return len(units), spent + sum(cost for *_, cost in results)
 
     def _search(
-        self, batch: Batch, movable: Array, weight: float, rng: np.random.Generator | None = None
+        self, batch: Batch, movable: Array, stage: Stage, rng: np.random.Generator | None = None
     ) -> tuple[Array, Array, float]:
         """Return the units that move, their new labels, and the work done. `rng` means tabu."""
-        term = self._term(batch, weight)
-        search = BatchSearch(batch, term, movable, self._quotas, self._counts if weight else None)
+        term, counts = self._term(batch, stage.weight), self._counts if stage.weight else None
+        if stage.noise and rng is not None:
+            term.field += stage.noise * term.field.std() * rng.standard_normal(term.field.shape)
+        search = BatchSearch(batch, term, movable, self._quotas, counts)
         first, spent = search.by_descent() if rng is None else search.by_tabu(rng)
         return *batch.moves(first), term.work + spent
 

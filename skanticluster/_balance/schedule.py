@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from .._budget import Budget
 from .._typing import Array
 from .cells import MIN_CLUSTERS_TO_MATCH
-from .rounds import Rounds
+from .rounds import Rounds, Stage
 
 # Rounds over all cells. Up to six anticlusters, each then meets each other.
 _MAX_SWEEPS = 5
@@ -33,9 +33,9 @@ class Schedule:
     def sweep(self) -> None:
         """Lower the local term in all cells at once."""
         for pairs in islice(self._pairings, min(self._rounds_per_cycle, _MAX_SWEEPS)):
-            self._rounds.play(self._cells, pairs, 0.0, self._rng)
+            self._rounds.play(self._cells, pairs, Stage(weight=0), self._rng)
 
-    def settle(self, weight: float, budget: Budget, patience: float) -> None:
+    def settle(self, stage: Stage, budget: Budget, patience: float) -> None:
         """Play one cell at a time: at least once, and until the budget is spent or gains dry up.
 
         They have dried up when all pairs and cells have met without a move. A tabu search then
@@ -46,7 +46,7 @@ class Schedule:
             opposes = self._moved[True] > self._moved[False]
             pairs = _opposed(self._rounds.errors(), self._rng) if opposes else next(self._pairings)
             cell = self._cells[next(self._next_cell)]
-            n_moved, spent = self._rounds.play([cell], pairs, weight, self._rng)
+            n_moved, spent = self._rounds.play([cell], pairs, stage, self._rng)
             budget.spend(spent)
             self._moved[opposes] = n_moved
             n_idle, at_last_move = (0, budget.left) if n_moved else (n_idle + 1, at_last_move)

@@ -10,8 +10,8 @@ from .._distances import Rows
 from .._typing import Array
 from .lengths import Lengths
 
-# The widest table whose means and spreads "representative" balances column by column.
-_MODERATE_WIDTH = 256
+# The most entries whose moments "representative" holds. At the peak they take 1 GB.
+_MAX_TABLE_ENTRIES = 2**26
 # Up to 60/40, both parts get their share of the isolated rows unasked.
 _MAX_EVEN_RATIO = 1.5
 
@@ -22,11 +22,13 @@ class Sources:
     # The number of rows in each anticluster.
     sizes: Array
     rng: np.random.Generator
+    # Whether the lengths are the caller's distances even where those cannot measure likeness.
+    takes_any_lengths: bool
 
     @cached_property
     def lengths(self) -> Lengths:
         # With a seed of its own, so that measuring a split does not change the next one.
-        return Lengths(self.rows.distances, np.random.default_rng(0))
+        return Lengths(self.rows.distances, self.takes_any_lengths, np.random.default_rng(0))
 
     @cached_property
     def points(self) -> Array:
@@ -35,9 +37,13 @@ class Sources:
 
     @property
     def table(self) -> Array | None:
-        """The features, if they are dense and few enough to be judged one by one."""
+        """The features if they are dense; of a huge table, evenly spaced columns."""
         X = self.rows.features
-        return X if X is not None and not issparse(X) and X.shape[1] <= _MODERATE_WIDTH else None
+        if X is None or issparse(X):
+            return None
+        if X.size <= _MAX_TABLE_ENTRIES:
+            return X
+        return X[:, np.linspace(0, X.shape[1] - 1, _MAX_TABLE_ENTRIES // len(X) + 1).astype(int)]
 
     @property
     def are_uneven(self) -> bool:
