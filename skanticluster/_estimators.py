@@ -12,7 +12,7 @@ from ._constraints import check_constraints, check_sizes
 from ._distances import SPARSE_METRICS
 from ._docs import shared_entries
 from ._options import Options, check_count, check_objective, check_options, check_tie_break
-from ._partition import Partitioning
+from ._partition import partition
 from ._solver import Report, enough
 from ._tables import check_columns, has_misleading_index
 from ._typing import Array, Metric, Seed, Slack
@@ -72,7 +72,7 @@ class _BasePartitioner(BaseEstimator):
             self.n_features_in_ = rows.distances.n_samples
 
         disperse = isinstance(self, _DispersionPartitioner)
-        partitioning = Partitioning(rows, constraints, options, disperse=disperse)
+        partitioning = partition(rows, constraints, options, disperse=disperse)
         self.labels_, slack, _ = next(partitioning.draws())
         if isinstance(self, _DispersionPartitioner):
             self._set_report(partitioning.report(self.labels_), slack)

@@ -1,6 +1,7 @@
 """The one way through the stages, shared by the estimators and the splitters."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,21 +14,46 @@ from ._draws import Draws
 from ._lopsided import warn_if_lopsided
 from ._options import Options
 from ._parallel import single_blas_thread
-from ._series import Drawn, Series
+from ._series import Drawn, Series, is_near
 from ._solver import Problem, Report, any_solution, describe, maximize_dispersion, part_links
 from ._typing import Array
+
+# With groups, a class count this near to its share is as good as exact; and "auto" may go this far.
+_TOLERANCE, _WIDER_TOLERANCE = 0.02, 0.1
+
+
+def partition(
+    rows: Rows, constraints: Constraints, options: Options, *, disperse: bool
+) -> "Partitioning":
+    """Under "auto", loosen the class counts of groups too, if that is what keeps the parts unlike.
+
+    Groups can meet narrow limits in so few ways that all of them are lopsided.
+    """
+    narrow = Partitioning(rows, constraints, options, disperse, _TOLERANCE)
+    can_widen = constraints.groups is not None and constraints.strata.members is not None
+    if options.slack == "auto" and can_widen and (loss := narrow.loss_ratio()) > 1:
+        freest = Partitioning(rows, constraints, replace(options, slack=1), False, _WIDER_TOLERANCE)
+        if not is_near(loss, freest.loss_ratio()):
+            wider = Partitioning(rows, constraints, options, disperse, _WIDER_TOLERANCE)
+            return min(narrow, wider, key=Partitioning.loss_ratio)
+    return narrow
 
 
 class Partitioning:
     """Searches for the best threshold once, and then draws balanced partitions that keep it."""
 
     def __init__(
-        self, rows: Rows, constraints: Constraints, options: Options, *, disperse: bool
+        self,
+        rows: Rows,
+        constraints: Constraints,
+        options: Options,
+        disperse: bool,
+        tolerance: float,
     ) -> None:
         rng = np.random.default_rng(check_random_state(options.random_state).randint(2**31, size=4))
         budget, seed = options.budget(constraints), int(rng.integers(2**62))
 
-        quotas, start = set_quotas(constraints, budget, part_links)
+        quotas, start = set_quotas(constraints, tolerance, budget, part_links)
 
         scanner = Scanner(rows.distances, constraints.units, options.workers, options.verbose)
         self._problem = Problem(scanner, constraints, quotas, options.least_slack, budget, rng)
@@ -52,6 +78,10 @@ class Partitioning:
             verify(drawn.labels, constraints, self._problem.quotas)
             has_warned = has_warned or warn_if_lopsided(drawn.labels, self._series, constraints)
             yield drawn
+
+    def loss_ratio(self) -> float:
+        """Return the objective's own loss ratio for the first labels."""
+        return float(self._series.likeness.loss_ratios(next(iter(self._series)).labels)[0])
 
     def report(self, labels: Array) -> Report:
         """Return what is known of the dispersion of the rows' labels."""

@@ -60,8 +60,7 @@ class Series:
             return False
         if (losses := likeness.loss_ratios(labels)).max() <= _MARGIN:
             return True
-        least = likeness.loss_ratios(self._freest())
-        return bool((losses <= np.maximum(_FACTOR * least, least + _MARGIN)).all())
+        return is_near(losses, likeness.loss_ratios(self._freest()))
 
     def _freest(self) -> Array:
         return self._best_at(1.0 if self.can_free_rows else self._slacks[-1])
@@ -92,6 +91,11 @@ class Series:
             if slack == self._slacks[-1] or (is_new and self.likeness.lopsidedness(labels) <= 1):
                 break
         return Drawn(labels, slack, is_repeat=not is_new)
+
+
+def is_near(losses: Array | float, least: Array | float) -> bool:
+    """Say whether no loss ratio is clearly above its least."""
+    return bool(np.all(losses <= np.maximum(_FACTOR * least, least + _MARGIN)))
 
 
 def _fingerprint(labels: Array) -> int:

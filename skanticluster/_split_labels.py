@@ -6,7 +6,7 @@ from typing import Any
 from ._constraints import Sizes, check_constraints
 from ._copies import Copies
 from ._options import Options
-from ._partition import Partitioning
+from ._partition import partition
 from ._typing import Array
 from ._warn import warn
 
@@ -17,7 +17,7 @@ def labels_of_splits(
     """Yield partitions of X for ever, with one warning of each way in which they would mislead."""
     rows, _ = options.read(X)
     constraints = check_constraints(sizes_for(rows.distances.n_samples), strata, groups)
-    partitioning = Partitioning(rows, constraints, options, disperse=options.slack != 1)
+    partitioning = partition(rows, constraints, options, disperse=options.slack != 1)
     copies, has_leaked, has_repeated = Copies(rows), False, False
     for n_before, drawn in enumerate(partitioning.draws()):
         has_leaked = has_leaked or copies.warn_if_parted(drawn.labels, constraints.sizes.n_held_out)
@@ -28,8 +28,8 @@ def labels_of_splits(
 
 
 def _warn_of_repeat(n_different: int, has_all_slack: bool) -> None:
-    remedy = "" if has_all_slack else 'Pass slack="auto" to free more rows. Or else: '
+    remedy = "Ask" if has_all_slack else 'Pass slack="auto" to free more rows, ask'
     warn(
         f"The splits repeat: after {n_different}, no new one was found, so the spread of their "
-        f"scores will be too small. {remedy}Ask for fewer splits, or loosen the constraints."
+        f"scores will be too small. {remedy} for fewer splits, or loosen the constraints."
     )

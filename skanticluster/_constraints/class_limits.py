@@ -11,8 +11,6 @@ from .meet import meet_quotas
 from .quotas import CLASSES, SIZE, Quotas, class_counts
 from .repair import repair
 
-# With groups, a class count this near to its share is as good as exact.
-_TOLERANCE = 0.02
 # How much more a row of a rare class may weigh than one of the commonest, and a class's presence.
 _MAX_RARITY, _VITAL = 100, 1e9
 # How far from its share a held-out class may be, so that the rare classes are trained on.
@@ -73,12 +71,13 @@ def with_classes_of_groups(
     links: Edges,
     sizes: Array,
     trains: bool,
+    tolerance: float,
     budget: Budget,
 ) -> tuple[Quotas, Array]:
     """Add bounds on the classes to `quotas` on the sizes, which `labels` meet.
 
     Find a reference partition, in which no anticluster lacks a class that it could have, and
-    the counts come near a narrow band round their shares. Widen the band as far as it needs.
+    the counts come near a band of `tolerance` round their shares. Widen that as far as it needs.
     """
     # Folds get equal shares. Other shares follow the sizes if these are exact, or else the wish.
     is_exact, is_even = (quotas.lower == quotas.upper).all(), np.ptp(sizes) <= 1
@@ -99,7 +98,7 @@ def with_classes_of_groups(
             quotas.fixed,
         )
 
-    margin = _TOLERANCE * share
+    margin = tolerance * share
     band = bounded(margin, margin, needed)
     with budget.part(1 / 2, patience=4) as half:
         labels = _reference(links, labels, band, needed, share, half)

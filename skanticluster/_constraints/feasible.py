@@ -17,11 +17,12 @@ from .quotas import Quotas, class_counts, quotas_for_rows
 
 
 def set_quotas(
-    constraints: Constraints, budget: Budget, part_links: LinkParter
+    constraints: Constraints, tolerance: float, budget: Budget, part_links: LinkParter
 ) -> tuple[Quotas, Array | None]:
     """Return the units' quotas, and labels that meet them and the links if some are at hand.
 
-    The result depends on neither the distances nor the caller's seed.
+    With groups, a class may miss its share by the fraction `tolerance`. The result depends on
+    neither the distances nor the caller's seed.
     """
     sizes, strata, groups, links, units, fixed, _ = constraints
     trains = sizes.n_held_out > 0 and strata.is_target
@@ -36,7 +37,7 @@ def set_quotas(
     if strata.members is None:
         return quotas, labels
     return with_classes_of_groups(
-        quotas, labels, units, strata.members, links, sizes.counts, trains, budget
+        quotas, labels, units, strata.members, links, sizes.counts, trains, tolerance, budget
     )
 
 
