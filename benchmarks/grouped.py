@@ -66,27 +66,25 @@ def run(name, group, target):
     raw = data.r_table(name)
     y, groups = (pd.factorize(raw[column], use_na_sentinel=False)[0] for column in (target, group))
     X = TableEncoder().fit_transform(raw.drop(columns=[group, target]))
+    default, auto = (DispersionSplit(K, stratify=True, slack=slack) for slack in (0, "auto"))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*exact copy")
-        time, labels = cpu_timed(lambda: folds(DispersionSplit(K, stratify=True), X, y, groups))
-    return time, scores(X, y, labels), scores(X, y, folds(StratifiedGroupKFold(K), X, y, groups))
+        warnings.filterwarnings("ignore", ".*(exact copy|less alike)")
+        time, labels = cpu_timed(lambda: folds(default, X, y, groups))
+        others = [folds(splitter, X, y, groups) for splitter in (auto, StratifiedGroupKFold(K))]
+    return time, np.array([scores(X, y, each) for each in (labels, *others)])
 
 
 def grouped():
-    rows, n_nearer, n_lower = [], 0, 0
-    for (name, *_), (time, ours, theirs) in zip(
+    rows, n_met = [], 0
+    for (name, *_), (time, figures) in zip(
         TABLES, Parallel(-1)(delayed(run)(*case) for case in TABLES), strict=True
     ):
-        is_near, is_lower = ours[1] <= max(theirs[1], 0.02) + 1e-9, ours[3] < theirs[3]
-        n_nearer, n_lower = n_nearer + is_near, n_lower + is_lower
+        _, misses, _, energies = figures.T
+        n_met += np.array([misses[:2] <= max(misses[2], 0.02) + 1e-9, energies[:2] < energies[2]])
         cells = [
-            f"{a:{form}} / {b:{form}}"
-            for a, b, form in zip(ours, theirs, ["d", ".1%", "d", ".2f"], strict=True)
+            " / ".join(format(figure, form) for figure in column)
+            for column, form in zip(figures.T, [".0f", ".1%", ".0f", ".2f"], strict=True)
         ]
-        cells[1], cells[3] = (
-            cell if met else f"**{cell}**"
-            for cell, met in [(cells[1], is_near), (cells[3], is_lower)]
-        )
         rows.append([f"`{name}`", *cells, seconds(time)])
     header = [
         "Table",
@@ -94,9 +92,11 @@ def grouped():
         "Worst class miss",
         "Range of sizes",
         "Energy ratio",
-        "Our time",
+        "The default's time",
     ]
+    (near, near_auto), (lower, lower_auto) = n_met
     return (
-        f"Our worst class miss is within theirs or 2% on {n_nearer} of {len(rows)} tables, and our "
-        f"energy ratio is lower on {n_lower}. The others are in bold.\n\n{table(header, rows)}"
+        f"Of {len(rows)} tables, the worst class miss is within theirs or 2% on {near} by default "
+        f'and on {near_auto} with `"auto"`. The energy ratio is lower on {lower} and on '
+        f"{lower_auto}.\n\n{table(header, rows)}"
     )

@@ -15,7 +15,7 @@ from .report import table
 
 N_TABLES = 150
 SPLITS = {"halves": [0.5] * 2, "80/20": [0.8, 0.2], "five folds": [0.2] * 5}
-CLEARLY = 1.1
+CLEARLY = 1.05
 
 
 class Result(NamedTuple):

@@ -74,7 +74,12 @@ def k_folds(X, y, groups, classify, seed):
         )
 
     shuffled = (StratifiedKFold if classify else KFold)(N_FOLDS, shuffle=True, random_state=seed)
-    splits = {"random": shuffled.split(X, y), "dispersion": ours(), "`slack=1`": ours(slack=1)}
+    splits = {
+        "random": shuffled.split(X, y),
+        "dispersion": ours(),
+        '`slack="auto"`': ours(slack="auto"),
+        "`slack=1`": ours(slack=1),
+    }
     if groups is not None:
         by_group = GroupKFold(N_FOLDS, shuffle=True, random_state=seed)
         splits["random, `groups`"] = by_group.split(X, y, groups)
@@ -94,6 +99,7 @@ def hold_outs(X, y, groups, classify, seed):
     return {
         "random": of_mask(np.random.default_rng(seed).permutation(len(X)) % 5 == 0),
         "dispersion": ours(X),
+        '`slack="auto"`': ours(X, slack="auto"),
         "`slack=1`": ours(X, slack=1),
         "`stratify=y`": ours(X, stratify=True),
         "y as a column": ours(with_y),

@@ -19,7 +19,7 @@ parser.add_argument("--batches", type=int, default=4)
 parser.add_argument("--numeric", nargs="+", default=["age", "bmi", "quality"], help="to balance")
 parser.add_argument("--stratify", nargs="*", default=["diagnosis"], help="shares to keep")
 parser.add_argument("--together", nargs="*", default=["subject"], help="ids to keep together")
-parser.add_argument("--slack", type=float, default=0.0, help="dispersion to trade for balance")
+parser.add_argument("--slack", type=float, help="dispersion to give up; by default as needed")
 parser.add_argument("--encoding", default="utf-8-sig")
 parser.add_argument("--decimal", default=".")
 args = parser.parse_args()
@@ -45,7 +45,8 @@ text = text.replace(re.escape(args.decimal), ".", regex=True)
 numbers = text.apply(pd.to_numeric, errors="coerce")
 for (_, name), cell in text.where(numbers.isna()).stack().dropna().items():
     sys.exit(f"Column {name!r} holds {cell!r}, not a number. Correct it, or pass --decimal.")
-model = MaxDispersionPartitioner(args.batches, transformer="auto", slack=args.slack)
+slack = "auto" if args.slack is None else args.slack
+model = MaxDispersionPartitioner(args.batches, transformer="auto", slack=slack)
 try:
     given = {"stratify": strata, "groups": ids}
     labels = model.fit_predict(numbers, **{key: by for key, by in given.items() if by.shape[1]})

@@ -72,7 +72,8 @@ y : ignored
 stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
     Classes, a continuous target, or lists of labels; missing is a class too. Each part gets
     the floor or ceiling of its share of each class, or of each quantile. With several columns
-    that holds for their combinations, and each column is balanced on its own too.
+    that holds for their combinations, and each column is balanced on its own too. So are the
+    totals of measurements and counts.
 groups : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
     Rows with one id stay together, and their distances to each other do not count.
     Sizes and class shares then come as near as whole groups allow.

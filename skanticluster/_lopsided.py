@@ -1,5 +1,7 @@
 """Warn of parts that are less alike than random ones, and name the remedy."""
 
+from collections.abc import Callable
+
 from ._constraints import Constraints
 from ._series import Series
 from ._typing import Array
@@ -9,14 +11,21 @@ from ._warn import warn
 _CLEARLY = 1.05
 
 
-def warn_if_lopsided(labels: Array, series: Series, constraints: Constraints) -> bool:
-    """Return whether it warned. Only then does it cost a second run of the balance stage."""
+def warn_if_lopsided(
+    labels: Array, series: Series, constraints: Constraints, would_auto_widen: Callable[[], bool]
+) -> bool:
+    """Return whether it warned. Only then does it cost further runs of the balance stage."""
     if series.likeness.lopsidedness(labels) <= _CLEARLY:
         return False
     if series.can_free_rows and not series.is_good_enough(labels):
         remedy = (
             "The dispersion leaves too few rows free to move. "
             'Pass slack="auto" to give up as little of it as makes them alike.'
+        )
+    elif would_auto_widen():
+        remedy = (
+            "Whole `groups` meet the shares of `stratify` in too few ways. With "
+            'slack="auto", a splitter or a MaxDispersionPartitioner loosens those a little.'
         )
     elif at_fault := " or ".join(f"`{name}`" for name in constraints.names()):
         remedy = (

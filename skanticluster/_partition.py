@@ -25,18 +25,12 @@ _TOLERANCE, _WIDER_TOLERANCE = 0.02, 0.1
 def partition(
     rows: Rows, constraints: Constraints, options: Options, *, disperse: bool
 ) -> "Partitioning":
-    """Under "auto", loosen the class counts of groups too, if that is what keeps the parts unlike.
-
-    Groups can meet narrow limits in so few ways that all of them are lopsided.
-    """
+    """Search, and under "auto" search again within wider class limits if those clearly help."""
     narrow = Partitioning(rows, constraints, options, disperse, _TOLERANCE)
-    can_widen = constraints.groups is not None and constraints.strata.members is not None
-    if options.slack == "auto" and can_widen and (loss := narrow.loss_ratio()) > 1:
-        freest = Partitioning(rows, constraints, replace(options, slack=1), False, _WIDER_TOLERANCE)
-        if not is_near(loss, freest.loss_ratio()):
-            wider = Partitioning(rows, constraints, options, disperse, _WIDER_TOLERANCE)
-            return min(narrow, wider, key=Partitioning.loss_ratio)
-    return narrow
+    if options.slack != "auto" or not narrow.needs_wider_limits():
+        return narrow
+    wider = Partitioning(rows, constraints, options, disperse, _WIDER_TOLERANCE)
+    return min(narrow, wider, key=Partitioning.loss_ratio)
 
 
 class Partitioning:
@@ -50,6 +44,7 @@ class Partitioning:
         disperse: bool,
         tolerance: float,
     ) -> None:
+        self._rows, self._options = rows, options
         rng = np.random.default_rng(check_random_state(options.random_state).randint(2**31, size=4))
         budget, seed = options.budget(constraints), int(rng.integers(2**62))
 
@@ -76,12 +71,27 @@ class Partitioning:
         constraints, has_warned = self._problem.constraints, False
         for drawn in self._series:
             verify(drawn.labels, constraints, self._problem.quotas)
-            has_warned = has_warned or warn_if_lopsided(drawn.labels, self._series, constraints)
+            has_warned = has_warned or warn_if_lopsided(
+                drawn.labels, self._series, constraints, self._would_auto_widen
+            )
             yield drawn
 
     def loss_ratio(self) -> float:
         """Return the objective's own loss ratio for the first labels."""
         return float(self._series.likeness.loss_ratios(next(iter(self._series)).labels)[0])
+
+    def needs_wider_limits(self) -> bool:
+        """Groups can meet narrow limits on the classes in so few ways that all are lopsided."""
+        constraints, options = self._problem.constraints, replace(self._options, slack=1)
+        if constraints.groups is None or constraints.strata.members is None:
+            return False
+        if (loss := self.loss_ratio()) <= 1:
+            return False
+        freest = Partitioning(self._rows, constraints, options, False, _WIDER_TOLERANCE)
+        return not is_near(loss, freest.loss_ratio())
+
+    def _would_auto_widen(self) -> bool:
+        return self._options.slack != "auto" and self.needs_wider_limits()
 
     def report(self, labels: Array) -> Report:
         """Return what is known of the dispersion of the rows' labels."""

@@ -4,6 +4,7 @@ import numpy as np
 import oracles
 import pytest
 from scipy import sparse
+from scipy.spatial.distance import squareform
 from sklearn.metrics import pairwise_distances
 from sklearn.preprocessing import scale
 
@@ -13,6 +14,7 @@ from skanticluster import (
     MaxDispersionBipartitioner,
     MaxDispersionPartitioner,
     dispersion_score,
+    diversity_score,
     energy_ratio,
     moment_ratio,
 )
@@ -128,6 +130,44 @@ def test_each_class_is_alike_across_the_anticlusters():
     for value in (0, 1):
         means = [X[(sex == value) & (labels == label)].mean(axis=0) for label in range(3)]
         assert np.ptp(means, axis=0).max() < 0.06
+
+
+def test_each_class_has_alike_spreads():
+    rng = np.random.default_rng(0)
+    sex = rng.integers(2, size=333)
+    X = scale(rng.normal(size=(333, 4)) + sex[:, None] + rng.integers(3, size=(333, 1)))
+    labels = Anticlustering(3, objective="kplus").fit_predict(X, stratify=sex)
+    for value in (0, 1):
+        spreads = [X[(sex == value) & (labels == label)].std(axis=0) for label in range(3)]
+        assert np.ptp(spreads, axis=0).max() < 0.02
+
+
+def test_diversity_is_raised_on_the_callers_own_matrix():
+    # By chance the sum is 32,964. The best method of R's anticlust 0.8.14 reaches 47,029.
+    D = squareform(np.random.default_rng(130).integers(0, 101, 7140).astype(float))
+    labels = Anticlustering(10, objective="diversity", metric="precomputed").fit_predict(D)
+    assert D[labels[:, None] == labels].sum() / 2 > 0.99 * 47_029
+
+
+@pytest.mark.parametrize("k", [1, 3, 150, 300])
+@pytest.mark.parametrize("metric", ["euclidean", "chebyshev", "cosine", "precomputed"])
+def test_diversity_score_adds_up_the_pairs_within_the_parts(metric, k):
+    rng = np.random.default_rng(0)
+    X, labels = rng.normal(size=(300, 3)), rng.permutation(300) % k
+    D = oracles.matrix(X, "cityblock" if metric == "precomputed" else metric)
+    score = diversity_score(D if metric == "precomputed" else X, labels.astype(str), metric=metric)
+    assert score == pytest.approx(D[labels[:, None] == labels].sum() / 2)
+
+
+def test_no_cliff_in_the_width_of_a_table(monkeypatch):
+    X = np.random.default_rng(0).normal(size=(600, 300))
+
+    def ratio(width):
+        return moment_ratio(X[:, :width], Anticlustering(3).fit_predict(X[:, :width]))
+
+    assert max(ratio(256), ratio(257), ratio(300)) < 0.3
+    monkeypatch.setattr("skanticluster._balance.sources._MAX_TABLE_ENTRIES", 600 * 290)
+    assert ratio(300) < 0.3
 
 
 @pytest.mark.parametrize("precomputed", [False, True])

@@ -139,7 +139,7 @@ def test_pickled_estimators_open_whole_and_refit(
 ):
     model = load(name, version)
     assert set(vars(model)) >= FITTED
-    assert (model.dispersion_, model.closest_pair_) == (dispersion, pair)
+    assert (model.dispersion_, model.closest_pair_, model.slack_) == (dispersion, pair, 0)
     assert (model.certificate_.kind, model.certificate_.rows.tolist()) == certificate
     assert repr(model) == repr(clone(model)) == repr(pickle.loads(pickle.dumps(model)))
     for estimator in (clone(model), model):

@@ -110,3 +110,40 @@ def test_no_fold_lacks_a_class_where_the_sizes_allow_it():
         n_possible += (possible := is_complete(same_sizes).any())
         assert is_complete(labels) == possible
     assert n_possible >= 10
+
+
+@pytest.mark.parametrize("kind", ["integers", "floats", "few amounts", "capped"])
+def test_a_target_that_is_mostly_one_value(kind):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(500, 3))
+    y = np.where(rng.random(500) < 0.7, 0, rng.integers(100, 10_000, 500))
+    y = {"integers": y, "floats": y / 7, "few amounts": y // 700 * 50, "capped": 10_000 - y}[kind]
+    *_, train, test = train_test_split(X, y, stratify=y, test_size=0.2)
+    usual = np.median(y)
+    assert abs(np.sum(test != usual) - np.sum(y != usual) / 5) <= 2
+    assert test.mean() == pytest.approx(train.mean(), rel=0.05)
+
+
+def test_rare_text_classes_do_not_starve_the_test_set():
+    X = np.random.default_rng(0).normal(size=(500, 3))
+    y = np.array(["none"] * 350 + [f"code {at}" for at in range(150)])
+    assert abs(np.sum(train_test_split(X, y, stratify=y, test_size=0.2)[3] != "none") - 30) <= 2
+
+
+def test_counts_per_row_have_their_totals_shared_out():
+    rng = np.random.default_rng(1)
+    counts = (rng.random((650, 10)) < np.geomspace(0.03, 0.3, 10)) * rng.geometric(0.2, (650, 10))
+    X, totals = rng.normal(size=(650, 4)), counts.sum(axis=0)
+    test = train_test_split(X, counts, stratify=counts, test_size=0.1)[3]
+    assert test.sum(axis=0) / totals == pytest.approx(0.1, abs=0.02)
+    # Without the dispersion, which pins some of the heaviest rows here.
+    test = counts[Anticlustering(sizes=[0.9, 0.1]).fit_predict(X, stratify=counts) == 1]
+    assert (np.abs(test.sum(axis=0) - totals / 10) <= np.maximum(totals / 100, 1)).all()
+
+
+def test_with_groups_each_labels_own_counts_come_first():
+    rng = np.random.default_rng(2)
+    Y = (rng.random((400, 10)) < np.geomspace(0.4, 0.03, 10)) * 1
+    X, groups = rng.normal(size=(400, 4)), np.arange(400) // 4
+    labels = Anticlustering(5, effort=0.2).fit_predict(X, stratify=Y, groups=groups)
+    assert oracles.worst_spread(labels, Y) <= 2

@@ -21,6 +21,13 @@ from .schedule import Schedule, round_robin
 # The stages, and the percent of the allowance spent at each. At its full weight the global term
 # forbids most swaps, so beside a local term it is brought in gradually.
 _GRADUALLY = {Stage(weight=1 / 16): 25, Stage(weight=1 / 4): 25, Stage(): 50}
+# The strata's amounts weigh far more. Without a stage of their own, a total can stay a third off.
+_SLOWLY = {
+    Stage(weight=1 / 256): 20,
+    Stage(weight=1 / 16): 20,
+    Stage(weight=1 / 4): 20,
+    Stage(): 40,
+}
 _AT_ONCE = {Stage(): 100}
 # On lengths without a geometry, searches of pairs stop 1% short unless noise shakes them first.
 _COOLING = {Stage(noise=noise): 20 for noise in (0.25, 0.2, 0.15, 0.1, 0.0)}
@@ -110,6 +117,8 @@ class Balancer:
 
     def _stages(self, n_cells: int) -> dict[Stage, int]:
         columns, lengths = self.objective.columns, self.objective.lengths
+        if lengths is not None and self.objective.has_amounts:
+            return _SLOWLY
         if lengths is None or n_cells > _FEW_CELLS:
             return _AT_ONCE
         if not lengths.has_negative_type:

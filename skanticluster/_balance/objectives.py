@@ -44,6 +44,7 @@ class Objective(NamedTuple):
     n_counts: int = 0
     # Each column's sum of squares over the single rows.
     squares: Array = _NO_SQUARES
+    has_amounts: bool = False
 
     @property
     def is_empty(self) -> bool:
@@ -136,7 +137,7 @@ def make_objective(recipe: Recipe, sources: Sources, constraints: Constraints) -
         columns = sums_by(groups, columns, len(mass))
         points = None if points is None else sums_by(groups, points, len(mass)) / mass[:, None]
     n_counts = sum(part.shape[1] for part in counts)
-    return Objective(columns, lengths, points, stamina, n_counts, squares)
+    return Objective(columns, lengths, points, stamina, n_counts, squares, bool(strata.amounts))
 
 
 def _class_scores(terms: Terms, sources: Sources) -> Array:
