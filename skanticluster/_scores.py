@@ -10,6 +10,7 @@ from ._arrays import chunks, tiles
 from ._balance import moment_columns, sums_by
 from ._constraints import encode
 from ._distances import Distances, NeighborGraph, Scanner, read_rows
+from ._docs import shared_entries
 from ._tables import read_features
 from ._typing import Array, Metric
 
@@ -17,6 +18,7 @@ from ._typing import Array, Metric
 _DIVERSITY_TILE = 128
 
 
+@shared_entries
 def dispersion_score(
     X: Any,
     labels: ArrayLike,
@@ -35,10 +37,7 @@ def dispersion_score(
         The rows, or their distances with `metric="precomputed"`.
     labels : array-like of shape (n_samples,)
         The anticluster of each row.
-    metric : str or callable, default="euclidean"
-        Any metric of `sklearn.metrics.pairwise_distances`, or "precomputed".
-    metric_params : dict, default=None
-        Keyword arguments of the metric.
+    $metric metric_params
     groups : array-like of shape (n_samples,), default=None
         Pairs of rows with one id do not count.
 
@@ -59,6 +58,7 @@ def dispersion_score(
     return Scanner(distances, group_codes).closest_pair(codes).bound
 
 
+@shared_entries
 def diversity_score(
     X: Any,
     labels: ArrayLike,
@@ -78,10 +78,7 @@ def diversity_score(
         The rows, or all their distances with `metric="precomputed"`.
     labels : array-like of shape (n_samples,)
         The anticluster of each row.
-    metric : str or callable, default="euclidean"
-        Any metric of `sklearn.metrics.pairwise_distances`, or "precomputed".
-    metric_params : dict, default=None
-        Keyword arguments of the metric.
+    $metric metric_params
 
     Returns
     -------
@@ -108,6 +105,7 @@ def diversity_score(
     return float(total)
 
 
+@shared_entries
 def energy_ratio(
     X: Any,
     labels: ArrayLike,
@@ -130,10 +128,7 @@ def energy_ratio(
         The rows, or all their distances with `metric="precomputed"`.
     labels : array-like of shape (n_samples,)
         The anticluster of each row; at least two must occur.
-    metric : str or callable, default="euclidean"
-        Any metric of `sklearn.metrics.pairwise_distances`, or "precomputed".
-    metric_params : dict, default=None
-        Keyword arguments of the metric.
+    $metric metric_params
 
     Returns
     -------
