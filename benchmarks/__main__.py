@@ -3,6 +3,7 @@
 import argparse
 
 from . import (
+    arms,
     balance,
     cluster,
     grouped,
@@ -25,6 +26,7 @@ SECTIONS = {
     "aba": balance.aba,
     "grouped": grouped.grouped,
     "likeness": likeness.likeness,
+    "arms": arms.arms,
     "raw": raw_tables.raw_tables,
     "small": small_tables.small_tables,
     "targets": targets.speed,

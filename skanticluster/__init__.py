@@ -1,5 +1,6 @@
 """Maximum-dispersion anticlustering and data splitting for scikit-learn."""
 
+from ._arms import draw_arms
 from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
 from ._hold_out import train_test_split, train_val_test_split
 from ._scores import dispersion_score, diversity_score, energy_ratio, moment_ratio
@@ -19,6 +20,7 @@ __all__ = [
     "balance_table",
     "dispersion_score",
     "diversity_score",
+    "draw_arms",
     "energy_ratio",
     "moment_ratio",
     "train_test_split",

@@ -1,5 +1,6 @@
 """Cut arrays into pieces."""
 
+import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -35,3 +36,8 @@ def tiles(rows: Array, cols: Array, size: int) -> Iterator[tuple[Array, Array]]:
 def rows_by_label(labels: Array) -> list[Array]:
     """Return the ascending positions of each label from 0 on."""
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
+def fingerprint(labels: Array) -> int:
+    """Hash a partition, whatever its anticlusters are called."""
+    return zlib.crc32(np.unique(labels, return_index=True)[1][labels].tobytes())

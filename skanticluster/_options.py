@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 from ._balance import OBJECTIVES
 from ._budget import Budget
@@ -86,6 +87,10 @@ def check_options(
         random_state=random_state,
         verbose=check_count("verbose", verbose, minimum=0),
     )
+
+
+def generator(random_state: Seed) -> np.random.Generator:
+    return np.random.default_rng(check_random_state(random_state).randint(2**31, size=4))
 
 
 def check_objective(value: Any) -> str:

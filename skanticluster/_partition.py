@@ -4,15 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-from sklearn.utils import check_random_state
-
 from ._balance import OBJECTIVES, Likeness, Sources, make_objective
 from ._constraints import Constraints, set_quotas, verify
 from ._distances import Rows, Scanner
 from ._draws import Draws
 from ._lopsided import warn_if_lopsided
-from ._options import Options
+from ._options import Options, generator
 from ._parallel import single_blas_thread
 from ._series import Drawn, Series, is_near
 from ._solver import Problem, Report, any_solution, describe, maximize_dispersion, part_links
@@ -45,7 +42,7 @@ class Partitioning:
         tolerance: float,
     ) -> None:
         self._rows, self._options = rows, options
-        rng = np.random.default_rng(check_random_state(options.random_state).randint(2**31, size=4))
+        rng = generator(options.random_state)
         budget, seed = options.budget(constraints), int(rng.integers(2**62))
 
         quotas, start = set_quotas(constraints, tolerance, budget, part_links)

@@ -1,12 +1,12 @@
 """A series of different partitions, and how much of the dispersion each gives up."""
 
-import zlib
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ._arrays import fingerprint
 from ._balance import Likeness
 from ._draws import Draws
 from ._solver import Solution
@@ -45,7 +45,7 @@ class Series:
         drawn, seen = self._first(), set()
         while True:
             yield drawn
-            seen.add(_fingerprint(drawn.labels))
+            seen.add(fingerprint(drawn.labels))
             drawn = self._another(drawn, seen)
 
     @property
@@ -86,7 +86,7 @@ class Series:
         """Take more slack, if there is any, only where the labels are old or lopsided."""
         for slack in self._slacks[self._slacks.index(previous.slack) :]:
             for labels in self._draws_at(slack).others(previous.labels):
-                if is_new := _fingerprint(labels) not in seen:
+                if is_new := fingerprint(labels) not in seen:
                     break
             if slack == self._slacks[-1] or (is_new and self.likeness.lopsidedness(labels) <= 1):
                 break
@@ -96,8 +96,3 @@ class Series:
 def is_near(losses: Array | float, least: Array | float) -> bool:
     """Say whether no loss ratio is clearly above its least."""
     return bool(np.all(losses <= np.maximum(_FACTOR * least, least + _MARGIN)))
-
-
-def _fingerprint(labels: Array) -> int:
-    """Hash a partition, whatever its anticlusters are called."""
-    return zlib.crc32(np.unique(labels, return_index=True)[1][labels].tobytes())

@@ -2,7 +2,7 @@
 
 from .balancer import Balancer
 from .conflicts import Conflicts
-from .global_columns import moment_columns, sums_by
+from .global_columns import moment_columns, standardized, sums_by
 from .likeness import Likeness
 from .objectives import OBJECTIVES, Objective, make_objective
 from .sources import Sources
@@ -16,5 +16,6 @@ __all__ = [
     "Sources",
     "make_objective",
     "moment_columns",
+    "standardized",
     "sums_by",
 ]

@@ -8,7 +8,7 @@ from .fixed import name_rows
 from .meet import meet_quotas
 from .quotas import CLASSES, SIZE, Quotas, quotas_for_rows
 from .sizes import Sizes, check_hold_out, check_sizes
-from .strata import Strata
+from .strata import Strata, check_strata
 
 __all__ = [
     "CLASSES",
@@ -22,6 +22,7 @@ __all__ = [
     "check_constraints",
     "check_hold_out",
     "check_sizes",
+    "check_strata",
     "encode",
     "feasible_labels",
     "fill",

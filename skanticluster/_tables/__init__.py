@@ -2,7 +2,7 @@
 
 from .arrays import as_numbers, check_finite, read_features, text_columns
 from .columns import Column, Ruler, column_of, is_missing
-from .encoder import TableEncoder, transformed
+from .encoder import NothingVaries, TableEncoder, transformed
 from .frames import (
     aligned,
     as_array,
@@ -17,6 +17,7 @@ from .variables import count_levels, is_identifier, refuse_numbers_as_text, vari
 
 __all__ = [
     "Column",
+    "NothingVaries",
     "Ruler",
     "TableEncoder",
     "aligned",

@@ -25,6 +25,10 @@ from .variables import (
 )
 
 
+class NothingVaries(ValueError):
+    """Every column of a table was dropped."""
+
+
 class TableEncoder(TransformerMixin, BaseEstimator):
     """Turn a raw table into numbers in which each variable has a variance of 1.
 
@@ -91,7 +95,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             reasons = "; ".join(
                 f"column {name!r}: {why}" for name, why in list(self.dropped_.items())[:20]
             )
-            raise ValueError(
+            raise NothingVaries(
                 f"No column is left to tell the n_samples={shape_of(X)[0]} rows apart ({reasons}). "
                 "Pass columns that vary, and are more than names or ids."
             )

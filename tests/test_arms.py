@@ -1,0 +1,152 @@
+"""`draw_arms`: exact chances, balance, variety, and an end on any table."""
+
+import re
+from functools import partial
+
+import numpy as np
+import oracles
+import pandas as pd
+import pytest
+
+from skanticluster import draw_arms
+
+draw = partial(draw_arms, random_state=0)
+loosens = pytest.mark.filterwarnings("ignore:tolerance=")
+
+
+def normal(n, d):
+    return np.random.default_rng(0).normal(size=(n, d))
+
+
+def imbalance(X, draws):
+    """Each draw's Mahalanobis distances between the arms, over their mean by chance."""
+    X, k = X - X.mean(axis=0), draws.max() + 1
+    inverse, total = np.linalg.pinv(np.atleast_2d(np.cov(X.T)), hermitian=True, rcond=1e-10), 0
+    for member in (draws == arm for arm in range(k)):
+        total += ((member @ X @ inverse) * (member @ X)).sum(axis=1) / member.sum(axis=1)
+    return total / (np.linalg.matrix_rank(X) * (k - 1))
+
+
+def tolerance_used(caught):
+    return float(re.search(r"so (\S+) is used", str(caught[-1].message))[1])
+
+
+@loosens
+@pytest.mark.parametrize("ratio", [(1, 1), (2, 1), (1, 1, 1), (2, 5), (3, 2, 1), (4.0, 2.0)])
+@pytest.mark.parametrize("strata", [None, np.repeat([0, 1, 2, 3], [1, 4, 7, 11])])
+def test_each_row_has_exactly_its_chance_even_an_outlier(ratio, strata):
+    X = np.exp(2 * normal(23, 2))
+    draws, shares = draw(X, ratio, n_draws=4000, stratify=strata), np.divide(ratio, sum(ratio))
+    chances = oracles.count(draws.T, len(ratio)) / 4000
+    assert (np.abs(chances - shares) < 4.2 * np.sqrt(shares * (1 - shares) / 4000)).all()
+    for rows in [np.arange(23), *([] if strata is None else np.split(np.arange(23), [1, 5, 12]))]:
+        misses = oracles.count(draws, len(ratio), rows) - len(rows) * shares
+        assert np.abs(misses).max() < (2 if ratio == (3, 2, 1) else 1)
+
+
+@pytest.mark.parametrize("ratio", [(1, 1), (2, 1), (1, 1, 1), (3, 2)])
+@pytest.mark.parametrize(("n", "d"), [(40, 10), (41, 1), (300, 10)])
+def test_draws_are_balanced_and_distinct(n, d, ratio):
+    draws = draw(X := normal(n, d), ratio, n_draws=2000)
+    assert imbalance(X, draws).mean() <= 0.1
+    assert len(np.unique(draws, axis=0)) >= 1980
+
+
+def test_draws_cover_the_enumerated_allocations_within_the_tolerance():
+    X, every = normal(14, 2), oracles.with_sizes(14, [7, 7])
+    within = every[imbalance(X, every) <= 0.1]
+    assert np.array_equal(np.unique(draw(X, n_draws=10_000), axis=0), within)
+
+
+def test_an_infinite_tolerance_is_simple_randomisation():
+    draws = draw(X := normal(10, 2), n_draws=10_000, tolerance=np.inf)
+    _, counts = np.unique(draws, axis=0, return_counts=True)
+    assert len(counts) == 252
+    assert counts.var() < 1.3 * counts.mean()
+    assert imbalance(X, draws).mean() == pytest.approx(1, abs=0.05)
+
+
+def test_too_few_allocations_loosen_the_tolerance():
+    X = normal(12, 4)
+    with pytest.warns(UserWarning, match="tolerance=0.1 leaves too few") as caught:
+        draws = draw(X, n_draws=2000)
+    assert caught[0].filename == __file__
+    assert 0.1 < imbalance(X, draws).max() <= tolerance_used(caught) < 1
+    assert np.unique(draws ^ draws[:, :1], axis=0, return_counts=True)[1].max() < 0.05 * 2000
+    assert np.array_equal(draws, draw(X, n_draws=2000, tolerance=tolerance_used(caught)))
+
+
+def test_a_level_with_one_row_puts_the_tolerance_out_of_reach():
+    X = np.c_[normal(60, 2), np.arange(60) == 0]
+    with pytest.warns(UserWarning, match="tolerance=0.1 is out of reach") as caught:
+        draws = draw(X, n_draws=200)
+    assert imbalance(X, draws).max() <= tolerance_used(caught) < 0.4
+
+
+def test_a_table_too_small_for_any_test_is_drawn_all_the_same():
+    with pytest.warns(UserWarning, match="4 rows have too few allocations"):
+        assert len(np.unique(draw(normal(4, 1), n_draws=100), axis=0)) == 6
+
+
+def test_strata_of_single_rows_leave_nothing_to_swap():
+    with pytest.warns(UserWarning, match="out of reach"):
+        draws = draw(normal(20, 2), n_draws=100, stratify=list("abcdefghijklmnopqrst"))
+    assert len(np.unique(draws, axis=0)) > 95
+
+
+def test_matched_pairs_are_parted_and_balanced():
+    draws = draw(X := normal(100, 4), n_draws=200, stratify=np.arange(100) // 2)
+    assert (draws[:, ::2] != draws[:, 1::2]).all()
+    assert imbalance(X, draws).max() <= 0.1
+
+
+@pytest.mark.parametrize("transformer", ["auto", None])
+def test_constant_and_dependent_columns_add_nothing(transformer):
+    X = normal(50, 3)
+    wider = np.c_[X * [1, 1e6, 1e-6], X[:, 0] - X[:, 1], np.ones(50)]
+    assert imbalance(X, draw(wider, n_draws=200, transformer=transformer)).max() <= 0.1 + 1e-6
+    assert len(np.unique(draw(wider[:, 4:], n_draws=200, transformer=transformer), axis=0)) == 200
+
+
+@loosens
+def test_of_too_many_columns_the_main_axes_are_balanced():
+    X = normal(40, 2).repeat(50, axis=1) + 0.1 * normal(40, 100)
+    with pytest.warns(UserWarning, match="39 independent columns.*20 main axes"):
+        assert imbalance(X[:, [0, -1]], draw(X, n_draws=100)).mean() < 0.2
+
+
+def test_a_raw_table_is_balanced_and_left_alone():
+    table = pd.DataFrame({"id": [f"p{at}" for at in range(80)], "age": normal(80, 1)[:, 0]})
+    table = table.assign(site=list("abcd") * 20)
+    table.loc[::8, "age"] = np.nan
+    before, arms = table.copy(), draw(table)
+    assert arms.shape == (80,)
+    assert oracles.worst_spread(arms, table[["site"]].to_numpy()) <= 2
+    assert np.array_equal(arms, draw(table))
+    assert not np.array_equal(draw_arms(table), draw_arms(table))
+    pd.testing.assert_frame_equal(table, before)
+
+
+def test_a_long_table():
+    X = normal(100_000, 3)
+    assert imbalance(X, draw(X, n_draws=2)).max() <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        *(
+            ({"ratio": ratio}, "ratio must hold a positive whole number")
+            for ratio in (2, "2:1", (1,), (1, 0), (0.7, 0.3), (1, np.nan), None)
+        ),
+        ({"ratio": (1000, 999)}, "at most 1000"),
+        ({"ratio": (20, 1)}, "can leave an arm empty"),
+        ({"tolerance": 0}, "tolerance must be"),
+        ({"tolerance": np.nan}, "tolerance must be"),
+        ({"n_draws": 0}, "n_draws must be"),
+        ({"stratify": [0, 1]}, "stratify has shape"),
+    ],
+)
+def test_bad_arguments(params, message):
+    with pytest.raises(ValueError, match=message):
+        draw(normal(12, 2), **params)
