@@ -1,6 +1,7 @@
 """Maximum-dispersion anticlustering and data splitting for scikit-learn."""
 
 from ._arms import draw_arms
+from ._connected import connected_groups
 from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
 from ._hold_out import train_test_split, train_val_test_split
 from ._scores import dispersion_score, diversity_score, energy_ratio, moment_ratio
@@ -18,6 +19,7 @@ __all__ = [
     "MaxDispersionPartitioner",
     "TableEncoder",
     "balance_table",
+    "connected_groups",
     "dispersion_score",
     "diversity_score",
     "draw_arms",

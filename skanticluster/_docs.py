@@ -10,13 +10,17 @@ _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 _OBJECTIVES = """
     What to make alike. "representative": the whole distributions and, in a dense table, each
     column's mean and spread. "kplus": the standardised columns' means and variances.
-    "variance": the means of the columns as given. "diversity": the distances under `metric`
-    alone, whose sum within the anticlusters it raises."""
+    "moments": those, their skewness and their correlations. "variance": the means of the columns
+    as given. "diversity": the distances under `metric` alone, whose sum within the anticlusters
+    it raises."""
 
 _TEXT = f"""\
 sizes : array-like of shape (n_clusters,), default=None
     Counts that sum to n_samples, or fractions that sum to 1. Label g gets `sizes[g]` rows.
     None means as equal as possible, the first ones larger.
+max_size : int or array-like of shape (n_clusters,), default=None
+    The most rows that an anticluster may hold. Within that, the sizes are as even, or as near to
+    the fractions in `sizes`, as groups, links and fixed rows allow.
 effort : float, default=1.0
     Scales the work of the searches for dispersion and for balance. It counts work rather than
     seconds, so that results repeat. A hard case spends all of 1.0 in about ten seconds.
@@ -76,9 +80,11 @@ stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=N
     totals of measurements and counts.
 groups : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
     Rows with one id stay together, and their distances to each other do not count.
-    Sizes and class shares then come as near as whole groups allow.
-cannot_link : array-like of shape (n_pairs, 2), default=None
-    Positions of rows that must be in different anticlusters.
+    Sizes and class shares then come as near as whole groups allow. Several columns mean their
+    combinations; to keep the ids of each column whole, pass `connected_groups(*columns)`.
+cannot_link : array-like of shape (n_samples,) or (n_pairs, 2), default=None
+    Rows that must be in different anticlusters: those with one id, where a missing id
+    constrains nothing, or pairs of row positions.
 fixed : array-like of shape (n_samples,), default=None
     The label of each row that is placed already, and -1 or a missing value for the rest.
     Sizes count all rows. Pairs of two fixed rows do not count towards the dispersion.

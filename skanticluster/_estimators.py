@@ -8,7 +8,14 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
-from ._constraints import check_constraints, check_sizes
+from ._constraints import (
+    Sizes,
+    check_constraints,
+    check_sizes,
+    is_id_column,
+    pairs_of_ids,
+    read_pairs,
+)
 from ._distances import SPARSE_METRICS
 from ._docs import shared_entries
 from ._options import Options, check_count, check_objective, check_options, check_tie_break
@@ -32,6 +39,7 @@ class _BasePartitioner(BaseEstimator):
     verbose: int
     # A default on the class serves pickles made before the parameter existed.
     transformer: Any = None
+    max_size: ArrayLike | None = None
 
     @shared_entries
     def fit(
@@ -59,13 +67,8 @@ class _BasePartitioner(BaseEstimator):
         n_clusters = check_count("n_clusters", getattr(self, "n_clusters", 2), minimum=1)
         rows, transformer = options.read(X)
         sizes = check_sizes(self.sizes, n_clusters, rows.distances.n_samples)
-        constraints = check_constraints(sizes, stratify, groups, cannot_link, fixed)
-        if cannot_link is not None and len(constraints.links) and has_misleading_index(X):
-            warn(
-                "cannot_link is read as row positions from 0, and X's index holds other integers. "
-                "If you meant index labels, convert them with X.index.get_indexer; to silence "
-                "this, pass X.reset_index(drop=True)."
-            )
+        pairs = _pairs(cannot_link, X, sizes)
+        constraints = check_constraints(sizes, stratify, groups, pairs, fixed, self.max_size)
         check_columns(self, X, reset=True)
         self.transformer_ = transformer
         if self.metric == "precomputed" and transformer is None:
@@ -130,6 +133,19 @@ class _BasePartitioner(BaseEstimator):
         return tags
 
 
+def _pairs(cannot_link: Any, X: Any, sizes: Sizes) -> Array:
+    if is_id_column(cannot_link):
+        return pairs_of_ids(cannot_link, int(sizes.counts.sum()), len(sizes.counts))
+    pairs = read_pairs(cannot_link)
+    if len(pairs) and has_misleading_index(X):
+        warn(
+            "cannot_link is read as row positions from 0, and X's index holds other integers. "
+            "If you meant index labels, convert them with X.index.get_indexer; to silence "
+            "this, pass X.reset_index(drop=True)."
+        )
+    return pairs
+
+
 class _DispersionPartitioner(_BasePartitioner):
     slack: Slack = 0.0
 
@@ -165,7 +181,8 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
 
     Parameters
     ----------
-    $sizes transformer metric metric_params tie_break slack n_jobs random_state verbose
+    $sizes max_size transformer metric metric_params tie_break slack
+    $n_jobs random_state verbose
 
     Attributes
     ----------
@@ -190,6 +207,7 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
         self,
         sizes: ArrayLike | None = None,
         *,
+        max_size: ArrayLike | None = None,
         transformer: Any = None,
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
@@ -200,6 +218,7 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
         verbose: int = 0,
     ) -> None:
         self.sizes = sizes
+        self.max_size = max_size
         self.transformer = transformer
         self.metric = metric
         self.metric_params = metric_params
@@ -226,7 +245,8 @@ class MaxDispersionPartitioner(_DispersionPartitioner):
     ----------
     n_clusters : int, default=3
         Number of anticlusters, from 1 to n_samples. Two use the polynomial solver.
-    $sizes effort transformer metric metric_params tie_break slack n_jobs random_state verbose
+    $sizes max_size effort transformer metric metric_params tie_break slack
+    $n_jobs random_state verbose
 
     Attributes
     ----------
@@ -246,6 +266,7 @@ class MaxDispersionPartitioner(_DispersionPartitioner):
         n_clusters: int = 3,
         *,
         sizes: ArrayLike | None = None,
+        max_size: ArrayLike | None = None,
         effort: float = 1.0,
         transformer: Any = None,
         metric: Metric = "euclidean",
@@ -258,6 +279,7 @@ class MaxDispersionPartitioner(_DispersionPartitioner):
     ) -> None:
         self.n_clusters = n_clusters
         self.sizes = sizes
+        self.max_size = max_size
         self.effort = effort
         self.transformer = transformer
         self.metric = metric
@@ -284,7 +306,7 @@ class Anticlustering(_BasePartitioner):
     ----------
     n_clusters : int, default=2
         Number of anticlusters, from 1 to n_samples.
-    $sizes objective effort transformer metric metric_params n_jobs random_state verbose
+    $sizes max_size objective effort transformer metric metric_params n_jobs random_state verbose
 
     Attributes
     ----------
@@ -305,6 +327,7 @@ class Anticlustering(_BasePartitioner):
         n_clusters: int = 2,
         *,
         sizes: ArrayLike | None = None,
+        max_size: ArrayLike | None = None,
         objective: str = "representative",
         effort: float = 1.0,
         transformer: Any = None,
@@ -316,6 +339,7 @@ class Anticlustering(_BasePartitioner):
     ) -> None:
         self.n_clusters = n_clusters
         self.sizes = sizes
+        self.max_size = max_size
         self.objective = objective
         self.effort = effort
         self.transformer = transformer

@@ -155,6 +155,12 @@ def _split(
         raise ValueError("A split needs at least one array: pass X first.")
     if not isinstance(shuffle, bool | np.bool_):
         raise ValueError(f"shuffle must be True or False; got {shuffle!r}.")
+    for array in arrays:
+        if isinstance(array, Mapping) and isinstance(key := next(iter(array), None), str):
+            raise ValueError(
+                f"A {type(array).__name__} has no rows to split. Pass one of its entries, such as "
+                f"[{key!r}], or make a table of them."
+            )
     first, *others = arrays
     pairwise = options.metric == "precomputed" and options.transformer is None
     if pairwise:
@@ -166,7 +172,7 @@ def _split(
         raise ValueError(f"The arrays have inconsistent lengths {lengths}. Pass one entry per row.")
 
     sizes = check_hold_out(lengths[0], train_size, held_out)
-    labels = next(labels_of_splits(options, first, stratify, groups, lambda _: sizes))
+    labels = next(labels_of_splits(options, options.read(first)[0], sizes, stratify, groups))
     parts = [np.flatnonzero(labels == label) for label in range(1 + len(held_out))]
     if shuffle:
         parts = list(map(check_random_state(options.random_state).permutation, parts))

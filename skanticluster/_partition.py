@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ._balance import OBJECTIVES, Likeness, Sources, make_objective
-from ._constraints import Constraints, set_quotas, verify
+from ._constraints import Constraints, giant_group_note, set_quotas, verify, with_sizes_for_links
 from ._distances import Rows, Scanner
 from ._draws import Draws
 from ._lopsided import warn_if_lopsided
@@ -14,6 +16,7 @@ from ._parallel import single_blas_thread
 from ._series import Drawn, Series, is_near
 from ._solver import Problem, Report, any_solution, describe, maximize_dispersion, part_links
 from ._typing import Array
+from ._warn import warn
 
 # With groups, a class count this near to its share is as good as exact; and "auto" may go this far.
 _TOLERANCE, _WIDER_TOLERANCE = 0.02, 0.1
@@ -23,7 +26,11 @@ def partition(
     rows: Rows, constraints: Constraints, options: Options, *, disperse: bool
 ) -> "Partitioning":
     """Search, and under "auto" search again within wider class limits if those clearly help."""
+    constraints = with_sizes_for_links(constraints, options.budget(constraints), part_links)
     narrow = Partitioning(rows, constraints, options, disperse, _TOLERANCE)
+    groups, sizes = constraints.groups, constraints.sizes.counts
+    if groups is not None and (note := giant_group_note(np.bincount(groups), sizes)):
+        warn(f"The parts are far from the sizes that were asked for.{note}")
     if options.slack != "auto" or not narrow.needs_wider_limits():
         return narrow
     wider = Partitioning(rows, constraints, options, disperse, _WIDER_TOLERANCE)

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
 from ._constraints import Sizes, check_hold_out, check_sizes
+from ._distances import Rows
 from ._docs import shared_entries
 from ._hold_out import train_test_split
 from ._options import Options, check_count, check_options, check_tie_break
 from ._split_labels import labels_of_splits
+from ._tables import shape_of
 from ._typing import Array, Metric, Seed, Slack
 
 # Pickles of format version 1 look for `train_test_split` here.
@@ -107,7 +109,8 @@ class DispersionSplit(BaseCrossValidator):
         y : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
             The target, used only with `stratify=True`.
         groups : array-like of shape (n_samples,), default=None
-            Rows with one id are never on both sides of a split.
+            Rows with one id are never on both sides of a split. For several kinds of id, see
+            `connected_groups`.
 
         Yields
         ------
@@ -116,8 +119,10 @@ class DispersionSplit(BaseCrossValidator):
         test : ndarray
             Positions of the test rows, ascending.
         """
-        is_k_fold = self.test_size is None
-        draws = labels_of_splits(self._options(), X, self._strata(y), groups, self._sizes)
+        is_k_fold, options, strata = self.test_size is None, self._options(), self._strata(y)
+        rows = _read(options, X)
+        sizes = self._sizes(rows.distances.n_samples)
+        draws = labels_of_splits(options, rows, sizes, strata, groups)
         for labels in islice(draws, self.n_repeats if is_k_fold else self.get_n_splits()):
             for tested in range(self.n_splits) if is_k_fold else [1]:
                 yield np.flatnonzero(labels != tested), np.flatnonzero(labels == tested)
@@ -146,3 +151,16 @@ class DispersionSplit(BaseCrossValidator):
         if self.test_size is None:
             return check_sizes(None, self.n_splits, n_samples)
         return check_hold_out(n_samples, None, {"test_size": self.test_size})
+
+
+def _read(options: Options, X: Any) -> Rows:
+    try:
+        return options.read(X)[0]
+    except ValueError as error:
+        if len(shape := shape_of(X)) != 1:
+            raise
+        raise ValueError(
+            f"The splitter needs the features, and cannot use this X of shape {shape}. Tools such "
+            "as lightgbm.cv and xgboost.cv pass only a placeholder: give them "
+            "folds=list(cv.split(X, y)). Reshape a single feature with X.reshape(-1, 1)."
+        ) from error

@@ -1,10 +1,11 @@
 """The labels behind the splitter and the one-call splits."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from ._constraints import Sizes, check_constraints
 from ._copies import Copies
+from ._distances import Rows
 from ._options import Options
 from ._partition import partition
 from ._typing import Array
@@ -12,15 +13,14 @@ from ._warn import warn
 
 
 def labels_of_splits(
-    options: Options, X: Any, strata: Any, groups: Any, sizes_for: Callable[[int], Sizes]
+    options: Options, rows: Rows, sizes: Sizes, strata: Any, groups: Any
 ) -> Iterator[Array]:
-    """Yield partitions of X for ever, with one warning of each way in which they would mislead."""
-    rows, _ = options.read(X)
-    constraints = check_constraints(sizes_for(rows.distances.n_samples), strata, groups)
+    """Yield partitions for ever, with one warning of each way in which they would mislead."""
+    constraints = check_constraints(sizes, strata, groups)
     partitioning = partition(rows, constraints, options, disperse=options.slack != 1)
     copies, has_leaked, has_repeated = Copies(rows), False, False
     for n_before, drawn in enumerate(partitioning.draws()):
-        has_leaked = has_leaked or copies.warn_if_parted(drawn.labels, constraints.sizes.n_held_out)
+        has_leaked = has_leaked or copies.warn_if_parted(drawn.labels, sizes.n_held_out)
         if drawn.is_repeat and not has_repeated:
             has_repeated = True
             _warn_of_repeat(n_before, has_all_slack=options.slack in ("auto", 1))

@@ -231,7 +231,7 @@ def test_labels_may_be_strings_or_several_columns():
         ({}, {"groups": [0, 1, 2, None, 3, 4]}, "groups has a missing value at row 3"),
         ({}, {"cannot_link": [(0, 6)]}, r"\(0, 6\) is out of range"),
         ({}, {"cannot_link": [(-1, 2)]}, "out of range"),
-        ({}, {"cannot_link": [0, 1]}, "not a list of pairs"),
+        ({}, {"cannot_link": [0, 1]}, "2 values for 6 rows.*pairs.*one id for each row"),
         ({}, {"cannot_link": [(0.5, 1)]}, "integer row positions"),
         ({}, {"cannot_link": [(2, 2)]}, "apart from itself"),
         ({}, {"cannot_link": [(0, 1)], "groups": [0, 0, 1, 1, 2, 2]}, "rows 0 and 1.*one group"),

@@ -63,14 +63,14 @@ def test_examples_run_from_any_folder(name, run):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "sep", "decimal"), [("utf-8-sig", ";", ","), ("utf-16", "\t", ".")]
+    ("encoding", "sep", "decimal", "above"),
+    [("utf-8-sig", ";", ",", "sep=;\n"), ("utf-16", "\t", ".", "Study 7, by age\n\n")],
 )
-def test_batches_from_a_spreadsheets_export(encoding, sep, decimal, run):
+def test_batches_from_a_spreadsheets_export(encoding, sep, decimal, above, run):
     expected = pd.read_csv(io.StringIO(run("assign_batches.py")))
     assert (expected.groupby("subject")["batch"].nunique() == 1).all()
-    expected.drop(columns="batch").to_csv(
-        "in.csv", index=False, encoding=encoding, sep=sep, decimal=decimal
-    )
+    text = expected.drop(columns="batch").to_csv(index=False, sep=sep, decimal=decimal)
+    Path("in.csv").write_bytes((above + text).encode(encoding))
     result = pd.read_csv(io.StringIO(run("assign_batches.py", "in.csv", "--decimal", decimal)))
     assert result["batch"].equals(expected["batch"])
 
@@ -79,8 +79,6 @@ def test_batches_from_a_spreadsheets_export(encoding, sep, decimal, run):
     ("text", "message"),
     [
         ("", "Cannot read"),
-        ("Study 7\nsubject,diagnosis,age,bmi,quality\nP1,case,50,25,8\n", "A title or a sep= line"),
-        ("sep=;\nsubject;diagnosis;age;bmi;quality\nP1;case;50;25;8\n", "A title or a sep= line"),
         ("age,bmi\n1,2\n", "quality.*Name your columns"),
         ("subject;diagnosis;age;bmi;quality\nP1;case;50;25,7;8\n", "'bmi' holds '25,7'"),
     ],
@@ -99,6 +97,15 @@ def test_batches_take_gaps_and_names_in_any_case(run):
     result = pd.read_csv(io.StringIO(printed), dtype=str)
     pd.testing.assert_frame_equal(result.drop(columns="batch"), samples)
     assert result["batch"].value_counts().tolist() == [13, 13, 12, 12]
+
+
+def test_batches_keep_capacities_and_part_replicates(run):
+    flags = ["--together", "--replicates", "subject", "--capacity", "8", "20", "20", "20"]
+    result = pd.read_csv(io.StringIO(run("assign_batches.py", *flags)))
+    assert result["batch"].value_counts().sort_index().tolist() == [8, 14, 14, 14]
+    assert not result.duplicated(["subject", "batch"]).any()
+    with pytest.raises(SystemExit, match=r"max_size=13\), or 5 anticlusters"):
+        run("assign_batches.py", "--capacity", "12")
 
 
 def test_batches_warn_of_a_class_spelled_in_two_ways(run):

@@ -5,6 +5,7 @@ import oracles
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import squareform
+from scipy.stats import skew
 from sklearn.metrics import pairwise_distances
 from sklearn.preprocessing import scale
 
@@ -19,13 +20,15 @@ from skanticluster import (
     moment_ratio,
 )
 
-OBJECTIVES = ["representative", "kplus", "variance", "diversity"]
+OBJECTIVES = ["representative", "kplus", "moments", "variance", "diversity"]
 
 
 def losses(objective, X, labellings):
     """Each objective's loss, over its mean among the labellings."""
     if objective == "representative":
         values = representative_losses(X, labellings)
+    elif objective == "moments":
+        values = moments_losses(X, labellings)
     elif objective == "diversity":
         D = oracles.matrix(X)
         values = np.array([oracles.energy(D, labels) for labels in labellings])
@@ -33,6 +36,19 @@ def losses(objective, X, labellings):
         columns = oracles.kplus_columns(X) if objective == "kplus" else X
         values = oracles.between_squares(columns, labellings)
     return values / values.mean()
+
+
+def moments_losses(X, labellings):
+    """k-plus, and how each row moves the skewness and the correlation, by finite differences."""
+
+    def statistics(weights):
+        centred = X - np.average(X, axis=0, weights=weights)
+        z = centred / np.sqrt(np.average(centred**2, axis=0, weights=weights))
+        return np.average(np.c_[z**3, z[:, 0] * z[:, 1]], axis=0, weights=weights)
+
+    moves = np.array([statistics(1 + 1e-6 * row) for row in np.eye(len(X))])
+    skewness, correlation = (losses("variance", part, labellings) for part in np.hsplit(moves, [2]))
+    return losses("kplus", X, labellings) + 0.2 * skewness + 0.85 * correlation
 
 
 def representative_losses(X, labellings):
@@ -90,6 +106,28 @@ def test_every_objective_keeps_every_constraint(objective, kinds, disperse):
         miss = oracles.count(labels, 3, classes == 0) - np.divide(sizes, 3)
         assert np.abs(miss).max() < (2 if "g" in kinds else 1)
     assert oracles.between_squares(X, labels) < 1.5  # random labels average 6
+
+
+@pytest.mark.parametrize("model", [Anticlustering(3), MaxDispersionPartitioner(slack="auto")])
+def test_moments_match_correlations_and_skewness(model):
+    X, _ = oracles.load("iris", standardise=False)
+    name = "objective" if isinstance(model, Anticlustering) else "tie_break"
+    labels = model.set_params(**{name: "moments"}).fit_predict(X)
+    parts = [X[labels == label] for label in range(3)]
+    assert np.ptp([np.corrcoef(part.T) for part in parts], axis=0).max() < 0.05
+    assert np.ptp([skew(part) for part in parts], axis=0).max() < 0.3
+    assert moment_ratio(X, labels) < 0.02
+
+
+def test_moments_of_a_wide_table_match_its_main_correlations():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 5)) @ rng.normal(size=(5, 200)) + rng.normal(size=(600, 200))
+    gaps = {}
+    for objective in ("kplus", "moments"):
+        labels = Anticlustering(objective=objective).fit_predict(X)
+        gaps[objective] = np.abs(np.corrcoef(X[labels == 0].T) - np.corrcoef(X[labels == 1].T))
+        assert moment_ratio(X, labels) < 0.1
+    assert gaps["moments"].mean() < gaps["kplus"].mean()
 
 
 def test_iris_is_as_alike_as_anticlusts():
@@ -218,7 +256,7 @@ def test_without_dispersion_no_stage_looks_at_all_pairs(monkeypatch):
     assert len(list(DispersionSplit(3, slack=1, effort=0).split(X))) == 3
 
 
-@pytest.mark.parametrize("objective", ["kplus", "variance"])
+@pytest.mark.parametrize("objective", ["kplus", "moments", "variance"])
 def test_sparse_features(objective, monkeypatch):
     rng = np.random.default_rng(0)
     X = rng.integers(1, 4, size=(300, 400)) * (rng.random((300, 400)) < 0.1)

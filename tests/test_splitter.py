@@ -6,6 +6,7 @@ import numpy as np
 import oracles
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import squareform
@@ -254,3 +255,50 @@ def test_ordinary_data_stays_quiet(name):
     )
     assert len(train_test_split(data, effort=0.1)) == 2
     assert len(list(DispersionSplit(3, effort=0.1).split(data))) == 3
+
+
+def test_a_placeholder_for_the_features_is_explained():
+    # As lightgbm.cv and xgboost.cv call a splitter.
+    with pytest.raises(ValueError, match=r"folds=list\(cv.split\(X, y\)\)"):
+        next(DispersionSplit().split(X=np.empty(20), y=np.arange(20)))
+
+
+@pytest.mark.parametrize("transformer", [None, "auto"])
+def test_images_must_be_flattened(transformer):
+    images = np.random.default_rng(0).random((20, 3, 3))
+    with pytest.raises(ValueError, match=r"X.reshape\(len\(X\), -1\)"):
+        train_test_split(images, transformer=transformer)
+    *_, flat, _, held_out = train_test_split(images.reshape(20, -1), images)
+    assert (held_out.reshape(5, -1) == flat).all()
+
+
+class Dataset:
+    """What we use of Hugging Face's class. Like that, it gives a dict for a list of rows."""
+
+    def __init__(self, table):
+        self.table, self.shape = table, table.shape
+
+    column_names = property(lambda self: self.table.column_names)
+
+    def __getitem__(self, rows):
+        return self.table.take(rows).to_pydict()
+
+    def __len__(self):
+        return len(self.table)
+
+    def select(self, rows):
+        return Dataset(self.table.take(rows))
+
+    def with_format(self, name):
+        return {"arrow": self.table}[name]
+
+
+def test_datasets_come_back_as_datasets():
+    X = np.random.default_rng(0).normal(size=(20, 2))
+    dataset = Dataset(pa.table({"a": X[:, 0], "b": X[:, 1]}))
+    train, test, *parts = train_test_split(dataset, X)
+    for part, expected in zip((train, test), parts, strict=True):
+        assert part.table["a"].to_pylist() == expected[:, 0].tolist()
+    assert (parts[1] == train_test_split(X)[1]).all()
+    with pytest.raises(ValueError, match=r"one of its entries, such as \['train'\]"):
+        train_test_split(X, {"train": dataset})

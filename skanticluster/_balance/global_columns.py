@@ -11,12 +11,14 @@ from sklearn.preprocessing import StandardScaler
 
 from .._distances import centred, largest_magnitude, used_columns
 from .._typing import Array
+from .cells import main_axes
 
 # Sparse features with more entries than this stay sparse, or are summed into a few columns.
 _MAX_DENSE_ENTRIES, _SKETCH_WIDTH = 2**24, 256
 # Up to this size, a dense product is done before SciPy has set up a sparse one.
 _MAX_DENSE_INDICATOR = 2**14
 _SLICE_ENTRIES = 2**22
+_MAX_PRODUCTS = 512
 
 
 def moment_columns(X: Any) -> Any:
@@ -41,6 +43,34 @@ def moment_columns(X: Any) -> Any:
         for part in (scores, _z_scores(squares), _z_scores(gaps[gaps.any(axis=1)] * 1.0)):
             parts.append(part[part.any(axis=1)].astype(np.float32))
     return np.vstack(parts).T
+
+
+def skewness_columns(scores: Array) -> Array:
+    """Return how each row moves the skewness of each z-score that has over two values.
+
+    That is its cube, less what it adds through the mean and the variance.
+    """
+    is_inner = (scores > scores.min(axis=0)) & (scores < scores.max(axis=0))
+    z = scores[:, is_inner.any(axis=0)]
+    cubes = z * z * z
+    return centred(cubes - 3 * z - 1.5 * cubes.mean(axis=0) * z * z).astype(np.float32)
+
+
+def correlation_columns(scores: Array, rng: np.random.Generator) -> Array:
+    """Return how each row moves the correlation of each pair of z-scores.
+
+    That is their product, less what it adds through the variances. The pairs grow with the square
+    of the width, so a wide table gives the variances and covariances of its main axes.
+    """
+    n_products = min(_MAX_PRODUCTS, max(_MAX_DENSE_ENTRIES // len(scores), 1))
+    n_axes = round((2 * n_products) ** 0.5)
+    is_wide = scores.shape[1] > n_axes
+    axes = main_axes(scores, n_axes, rng)
+    first, second = (axes[:, at] for at in np.triu_indices(axes.shape[1], 0 if is_wide else 1))
+    products = first * second
+    if not is_wide:
+        products -= products.mean(axis=0) / 2 * (first * first + second * second)
+    return centred(products).astype(np.float32)
 
 
 def standardized(X: Array) -> Array:

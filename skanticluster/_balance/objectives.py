@@ -12,7 +12,16 @@ import numpy as np
 from .._constraints import Constraints
 from .._typing import Array
 from .cells import affordable, has_rare_types
-from .global_columns import as_given, dense, moment_columns, standardized, sums_by, weighted
+from .global_columns import (
+    as_given,
+    correlation_columns,
+    dense,
+    moment_columns,
+    skewness_columns,
+    standardized,
+    sums_by,
+    weighted,
+)
 from .lengths import Lengths
 from .sources import Sources
 from .strata_columns import class_columns, count_columns
@@ -24,6 +33,8 @@ _SPARSE_SPACING = 0.22
 _STAND_IN_WIDTHS = (192, 640)
 # Their weight beside the lengths. They alone reach across cells, and at 1 leave 7% more energy.
 _STAND_IN_WEIGHT = 2.5
+# Beside 1 for the means and variances. At twice these, a small table's means visibly suffer.
+_SKEWNESS_WEIGHT, _CORRELATION_WEIGHT = 0.2, 0.85
 _NO_SQUARES = np.empty(0)
 
 
@@ -82,6 +93,16 @@ def _kplus(sources: Sources) -> Terms:
     return Terms([weighted(columns, 1.0)], class_weight=0.015, class_spreads=2.5)
 
 
+def _moments(sources: Sources) -> Terms:
+    kplus, table = _kplus(sources), sources.table
+    scores = standardized(
+        dense(as_given(sources.rows.features), sources.rng) if table is None else table
+    )
+    skewness = weighted(skewness_columns(scores), _SKEWNESS_WEIGHT)
+    correlations = weighted(correlation_columns(scores, sources.rng), _CORRELATION_WEIGHT)
+    return kplus._replace(columns=[*kplus.columns, skewness, correlations])
+
+
 def _variance(sources: Sources) -> Terms:
     columns = weighted(dense(as_given(sources.rows.features), sources.rng), 1.0)
     return Terms([columns], class_weight=0.02, class_scores=columns, class_spreads=0)
@@ -106,6 +127,7 @@ class Recipe(NamedTuple):
 OBJECTIVES = {
     "representative": Recipe(_representative),
     "kplus": Recipe(_kplus, needs_features=True, max_energy_ratio=2),
+    "moments": Recipe(_moments, needs_features=True, max_energy_ratio=2),
     "variance": Recipe(_variance, needs_features=True, max_energy_ratio=2),
     "diversity": Recipe(_diversity, takes_any_lengths=True),
     "random": Recipe(_random, max_energy_ratio=5),

@@ -1,12 +1,15 @@
 """Check the constraints, turn them into quotas, and find labels that meet those."""
 
 from .checks import Constraints, by_row, by_unit, check_constraints
-from .codes import encode
-from .feasible import feasible_labels, regrouped, set_quotas, verify
+from .codes import by_first_appearance, codes_of, encode, read_columns
+from .feasible import feasible_labels, regrouped, set_quotas, verify, with_sizes_for_links
 from .fill import fill
 from .fixed import name_rows
+from .giant_group import giant_group_note
+from .links import is_id_column, pairs_of_ids, read_pairs
 from .meet import meet_quotas
 from .quotas import CLASSES, SIZE, Quotas, quotas_for_rows
+from .repair import faults, reshuffle
 from .sizes import Sizes, check_hold_out, check_sizes
 from .strata import Strata, check_strata
 
@@ -17,19 +20,29 @@ __all__ = [
     "Quotas",
     "Sizes",
     "Strata",
+    "by_first_appearance",
     "by_row",
     "by_unit",
     "check_constraints",
     "check_hold_out",
     "check_sizes",
     "check_strata",
+    "codes_of",
     "encode",
+    "faults",
     "feasible_labels",
     "fill",
+    "giant_group_note",
+    "is_id_column",
     "meet_quotas",
     "name_rows",
+    "pairs_of_ids",
     "quotas_for_rows",
+    "read_columns",
+    "read_pairs",
     "regrouped",
+    "reshuffle",
     "set_quotas",
     "verify",
+    "with_sizes_for_links",
 ]

@@ -6,8 +6,10 @@ import numpy as np
 
 from .._graphs import NO_EDGES, Edges
 from .._typing import Array
+from .capacities import within_capacities
 from .codes import encode
 from .fixed import anchored_units, check_fixed, name_rows, spread_over_groups, with_anchor_links
+from .giant_group import giant_group_note
 from .links import check_links
 from .sizes import Sizes
 from .strata import Strata, check_strata
@@ -34,6 +36,7 @@ class Constraints(NamedTuple):
             "fixed": n_anchors > 0,
             "groups": self.groups is not None,
             "cannot_link": len(self.links) > n_anchors * (n_anchors - 1) // 2,
+            "max_size": self.groups is not None and self.sizes.capacities is not None,
             "stratify": self.strata.classes is not None,
         }
         return [name for name, is_given in in_force.items() if is_given]
@@ -43,8 +46,9 @@ def check_constraints(
     sizes: Sizes,
     stratify: Any = None,
     groups: Any = None,
-    cannot_link: Any = None,
+    pairs: Array | None = None,
     fixed: Any = None,
+    max_size: Any = None,
 ) -> Constraints:
     n_samples, n_clusters = int(sizes.counts.sum()), len(sizes.counts)
     codes = None if groups is None else encode(groups, n_samples, "groups")
@@ -52,15 +56,18 @@ def check_constraints(
         raise ValueError(
             f"There are fewer groups ({codes.max() + 1}) than the {n_clusters} folds or "
             "anticlusters, so one would be empty. Ask for fewer, or use finer groups."
+            + giant_group_note(np.bincount(codes), sizes.counts)
         )
-    links = NO_EDGES if cannot_link is None else check_links(cannot_link, n_samples, codes)
+    links = NO_EDGES if pairs is None else check_links(pairs, n_samples, codes)
     # A group per row constrains nothing.
     codes = None if codes is None or codes.max() + 1 == n_samples else codes
     strata = Strata() if stratify is None else check_strata(stratify, n_samples, codes is not None)
     placed = None if fixed is None else check_fixed(fixed, n_samples, n_clusters)
-    if placed is None:
+    labels = placed if placed is None or codes is None else spread_over_groups(placed, codes)
+    if max_size is not None:
+        sizes = within_capacities(sizes, max_size, labels, codes is not None)
+    if placed is None or labels is None:
         return Constraints(sizes, strata, codes, links, codes)
-    labels = placed if codes is None else spread_over_groups(placed, codes)
     units = anchored_units(labels, codes)
     if codes is not None and units.max() + 1 < n_clusters:
         raise ValueError(

@@ -43,7 +43,7 @@ def codes_of(column: Column) -> Array:
         known = np.unique(values[~column.missing], return_inverse=True)[1]
     codes = np.zeros(len(values), np.int64)
     codes[~column.missing] = 1 + known
-    return _by_first_appearance(codes)
+    return by_first_appearance(codes)
 
 
 def hashable(value: Any) -> Any:
@@ -59,11 +59,12 @@ def combine(columns: list[Array]) -> Array:
     """Number the combinations of several columns' codes."""
     codes, *others = columns
     for column in others:
-        codes = _by_first_appearance(np.unique(codes * len(codes) + column, return_inverse=True)[1])
+        codes = by_first_appearance(np.unique(codes * len(codes) + column, return_inverse=True)[1])
     return codes
 
 
-def _by_first_appearance(codes: Array) -> Array:
+def by_first_appearance(codes: Array) -> Array:
+    """Number codes anew, from 0 in the order in which they appear."""
     first = np.full(codes.max() + 1, len(codes))
     np.minimum.at(first, codes, np.arange(len(codes)))
     return np.argsort(np.argsort(first, kind="stable"))[codes]

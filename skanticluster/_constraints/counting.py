@@ -24,11 +24,13 @@ def assign_exactly(
     budget: Budget,
     rng: np.random.Generator,
     elastic: bool = False,
+    capacities: Array | None = None,
 ) -> tuple[Array | None, bool]:
     """Find labels that cut every edge and meet the quotas, if the budget allows a try.
 
     Return the labels or None, and whether that answer is proven. If `elastic`, the
-    quotas may be missed, and the largest miss is minimised.
+    quotas may be missed, and the largest miss is minimised. With `capacities` too, no size
+    exceeds those, and the largest shortfall plus the largest excess is minimised.
     """
     k = quotas.n_clusters
     # Units without edges enter by type, as one integer variable per anticluster.
@@ -51,8 +53,10 @@ def assign_exactly(
     n_entries = k * (len(first) + contents.nnz + sum(map(len, cliques)) + 4 * quotas.n_columns)
     if limited and _node_limit(n_entries, budget) is None:
         return None, False
-    ones = _known_ones(cliques, item, quotas)
-    result = _solve(_model(cliques, contents, copies, quotas, ones, elastic), n_entries, budget)
+    # Capacities can tell anticlusters apart whose bounds are alike.
+    ones = _known_ones(cliques if capacities is None else [], item, quotas)
+    model = _model(cliques, contents, copies, quotas, ones, elastic, capacities)
+    result = _solve(model, n_entries, budget)
     if result.x is None:
         return None, result.status == INFEASIBLE
     placed = np.rint(result.x[: len(first) * k]).astype(np.int64)
@@ -122,38 +126,46 @@ def _model(
     quotas: Quotas,
     ones: Array,
     elastic: bool,
+    capacities: Array | None,
 ) -> dict[str, Any]:
     """Build `milp`'s arguments.
 
     Variable i * k + g counts the copies of item i in anticluster g. The last one is the
-    largest miss of a quota.
+    largest miss of a quota; with capacities, the last two are the largest shortfall and excess.
     """
     k, n_counts = quotas.n_clusters, len(copies) * quotas.n_clusters
 
-    def constraint(counts: Any, miss: float, lower: Any, upper: Any) -> LinearConstraint:
-        last = csr_array(np.full((counts.shape[0], 1), miss))
+    misses = np.eye(1 if capacities is None else 2)
+
+    def constraint(counts: Any, miss: Any, lower: Any, upper: Any) -> LinearConstraint:
+        last = csr_array(np.full((counts.shape[0], len(misses)), miss, float))
         return LinearConstraint(hstack([counts, last], format="csr"), lower, upper)
 
     tally = kron(contents.T, eye_array(k), format="csr")
     constraints = [
         constraint(kron(eye_array(len(copies)), np.ones((1, k)), format="csr"), 0, copies, copies),
-        constraint(tally, 1, quotas.lower.T.ravel(), np.inf),
-        constraint(tally, -1, -np.inf, quotas.upper.T.ravel()),
+        constraint(tally, misses[0], quotas.lower.T.ravel(), np.inf),
+        constraint(tally, -misses[-1], -np.inf, quotas.upper.T.ravel()),
     ]
-    if elastic:
-        constraints.append(constraint(tally[:k], 0, 1, np.inf))  # no anticluster is empty
+    if elastic:  # Even so, no anticluster is empty or overfull.
+        constraints.append(
+            constraint(tally[:k], 0, 1, np.inf if capacities is None else capacities)
+        )
     if cliques:
         rows = np.repeat(np.arange(len(cliques)), [len(clique) for clique in cliques])
         members = csr_array(
             (np.ones(len(rows)), (rows, np.concatenate(cliques))), (len(cliques), len(copies))
         )
         constraints.append(constraint(kron(members, eye_array(k), format="csr"), 0, 0, 1))
-    is_count = np.arange(n_counts + 1) < n_counts
-    lower = np.bincount(ones, minlength=n_counts + 1)
+    is_count = np.arange(n_counts + len(misses)) < n_counts
+    lower = np.bincount(ones, minlength=len(is_count))
     return {
         "c": ~is_count * float(elastic),
-        "integrality": is_count,
-        "bounds": Bounds(lower, np.append(np.repeat(copies, k), np.inf if elastic else 0)),
+        # A fractional miss would settle at 1.999999 for 2, which HiGHS then calls a solve error.
+        "integrality": 1,
+        "bounds": Bounds(
+            lower, np.append(np.repeat(copies, k), [np.inf if elastic else 0] * len(misses))
+        ),
         "constraints": constraints,
     }
 

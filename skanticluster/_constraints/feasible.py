@@ -13,7 +13,20 @@ from .fill import fill
 from .fixed import name_rows
 from .fixed_shares import nearest_counts
 from .group_sizes import LinkParter, sizes_for_groups
-from .quotas import Quotas, class_counts, quotas_for_rows
+from .quotas import SIZE, Quotas, class_counts, quotas_for_rows
+
+
+def with_sizes_for_links(
+    constraints: Constraints, budget: Budget, part_links: LinkParter
+) -> Constraints:
+    """Within `max_size`, let the sizes of single rows give way where the links rule them out."""
+    sizes, _, groups, links, units, fixed, _ = constraints
+    if sizes.capacities is None or groups is not None or "cannot_link" not in constraints.names():
+        return constraints
+    units = np.arange(sizes.counts.sum()) if units is None else units
+    unit_labels = None if fixed is None else by_unit(fixed, units)
+    quotas, labels = sizes_for_groups(units, unit_labels, links, sizes, budget, part_links)
+    return constraints._replace(sizes=sizes._replace(counts=quotas.sizes(labels)))
 
 
 def set_quotas(
@@ -96,7 +109,7 @@ def feasible_labels(
 
 def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
     """Check the rows' labels against the caller's constraints, by none of the search's tallies."""
-    _, strata, groups, links, _, fixed, _ = constraints
+    sizes, strata, groups, links, _, fixed, _ = constraints
     counts = np.bincount(labels, minlength=quotas.n_clusters)[:, None]
     if strata.members is not None:
         at, shape = strata.members.tocoo(), (quotas.n_clusters, quotas.n_columns - 1)
@@ -104,6 +117,7 @@ def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
         counts = np.hstack([counts, by_class.reshape(shape)])
     broken = {
         "the sizes or strata": quotas.excess(counts).any(),
+        "max_size": sizes.capacities is not None and (counts[:, SIZE] > sizes.capacities).any(),
         "a cannot_link pair": (labels[links.rows[0]] == labels[links.rows[1]]).any(),
         "a group": (by_row(by_unit(labels, groups), groups) != labels).any(),
         "a fixed label": fixed is not None and ((fixed >= 0) & (fixed != labels)).any(),

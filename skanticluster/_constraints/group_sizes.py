@@ -1,6 +1,5 @@
 """Sizes for groups: as near to the wanted ones as whole groups come."""
 
-import heapq
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -9,7 +8,9 @@ import numpy as np
 from .._budget import Budget
 from .._graphs import Components, Edges
 from .._typing import Array
-from .meet import meet_quotas, nearest
+from .giant_group import giant_group_note
+from .meet import nearest_sizes
+from .packing import largest_first, overflow, pack_evenly
 from .quotas import Quotas, class_counts
 from .sizes import Sizes
 
@@ -34,12 +35,14 @@ def sizes_for_groups(
     quotas = Quotas.of(class_counts(groups, None), loose, loose * len(groups), fixed)
     linked = part_links(links, quotas, budget, rng) if len(links) else None
     if quotas.n_clusters == 2:
-        return _two_sizes(quotas, links, sizes, rng)
+        return _two_sizes(quotas, links, linked, sizes, rng)
+    if sizes.capacities is not None:
+        return pack_evenly(quotas, links, linked, sizes.target, sizes.capacities, budget, rng)
     return _many_sizes(quotas, links, linked, sizes, budget, rng)
 
 
 def _two_sizes(
-    quotas: Quotas, links: Edges, sizes: Sizes, rng: np.random.Generator
+    quotas: Quotas, links: Edges, linked: Array | None, sizes: Sizes, rng: np.random.Generator
 ) -> tuple[Quotas, Array]:
     components = Components.of(links.ends, quotas.mass, quotas.fixed)
     n_rows, wanted, options = sizes.counts.sum(), sizes.counts[0], components.sizes()
@@ -50,6 +53,11 @@ def _two_sizes(
         raise _unreachable(
             sizes.counts, np.column_stack([around, n_rows - around]), links, quotas, proven=True
         )
+    if (capacities := sizes.capacities) is not None:
+        options = options[(options <= capacities[0]) & (n_rows - options <= capacities[1])]
+        if not len(options):
+            raise overflow(quotas, links, linked, capacities, is_proven=True)
+        wanted = np.round(sizes.target[0], 6)
     miss = np.abs(options - wanted)
     closest = options[miss == miss.min()]
     # Of two mirror images, keep the one with the first anticluster larger.
@@ -66,9 +74,8 @@ def _many_sizes(
     budget: Budget,
     rng: np.random.Generator,
 ) -> tuple[Quotas, Array]:
-    counts, shares, _ = sizes
-    target = counts if shares is None else shares * counts.sum()
-    labels = _largest_first(quotas, target)
+    counts, shares, target = sizes.counts, sizes.shares, sizes.target
+    labels = largest_first(quotas, target)
     if np.ptp(target) == 0 and quotas.fixed is None:
         labels = np.argsort(np.argsort(-quotas.sizes(labels), kind="stable"))[labels]
     wanted = quotas.bounded(counts[:, None], counts[:, None])
@@ -80,47 +87,12 @@ def _many_sizes(
         )
     if linked is not None and len(links.inside(labels)):
         labels = linked
-    labels, proven = _nearest(links, labels, wanted, budget, rng)
+    labels, proven = nearest_sizes(links, labels, wanted, budget, rng)
     reached = quotas.counts(labels)
     miss = np.abs(wanted.excess(reached)).max()
     if shares is None and miss:
         raise _unreachable(counts, reached.T, links, quotas, proven)
     return quotas.bounded(np.maximum(wanted.lower - miss, 1), wanted.upper + miss), labels
-
-
-def _largest_first(quotas: Quotas, target: Array) -> Array:
-    """Give each group, the largest first, to the anticluster with most room, as GroupKFold."""
-    mass, labels = (
-        quotas.mass,
-        quotas.unplaced() if quotas.fixed is None else quotas.fixed.copy(),
-    )
-    filled = quotas.sizes(labels)
-    heap = sorted((-room, label) for label, room in enumerate((target - filled).tolist()))
-    empty, order = set(np.flatnonzero(filled == 0).tolist()), np.argsort(-mass, kind="stable")
-    order = order[labels[order] < 0]
-    for placed, (group, size) in enumerate(zip(order.tolist(), mass[order].tolist(), strict=True)):
-        if len(order) - placed == len(empty):
-            labels[order[placed:]] = [label for _, label in sorted(heap) if label in empty]
-            break
-        overflow, label = heap[0]
-        heapq.heapreplace(heap, (overflow + size, label))
-        labels[group] = label
-        empty.discard(label)
-    return labels
-
-
-def _nearest(
-    links: Edges, start: Array, wanted: Quotas, budget: Budget, rng: np.random.Generator
-) -> tuple[Array, bool]:
-    """Meet `wanted`, or come as near as the budget allows; say if that is proven the nearest.
-
-    `start` meets the links and leaves no anticluster empty, and so does the result.
-    """
-    if wanted.are_met(start):
-        return start, True
-    with budget.part(1 / 2, patience=2) as half:
-        outcome = meet_quotas(links, [start, wanted.unplaced()], wanted, half, rng, elastic=True)
-    return nearest(links, [outcome.labels, start], wanted), outcome.is_proven
 
 
 def _unreachable(
@@ -132,13 +104,14 @@ def _unreachable(
             "cannot_link pairs" if quotas.fixed is None else "other constraints"
         )
     options = " or ".join(str(option) for option in reachable.tolist())
+    note = giant_group_note(quotas.mass, sizes)
     if proven:
         return ValueError(
             f"The sizes {sizes.tolist()} are infeasible with {under}. The nearest reachable "
-            f"sizes are {options}: pass those, or give the sizes as fractions."
+            f"sizes are {options}: pass those, or give the sizes as fractions.{note}"
         )
     return ValueError(
         f"The search budget ran out before the sizes {sizes.tolist()} were met with {under}. "
         f"The nearest reachable sizes found are {options}: pass those, give the sizes as "
-        "fractions, or raise `effort`."
+        f"fractions, or raise `effort`.{note}"
     )

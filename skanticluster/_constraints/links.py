@@ -5,20 +5,63 @@ from typing import Any
 import numpy as np
 
 from .._graphs import LINK, NO_EDGES, Edges
+from .._tables import shape_of
 from .._typing import Array
+from .codes import codes_of, read_columns
+from .fixed import name_rows
+
+_NO_PAIRS = np.empty((0, 2), np.int64)
+_ADVICE = "Pass pairs of integer row positions, such as [(0, 5), (2, 7)], or one id for each row."
 
 
-def check_links(cannot_link: Any, n_samples: int, groups: Array | None) -> Edges:
-    advice = "Pass pairs of integer row positions, such as [(0, 5), (2, 7)]."
+def is_id_column(cannot_link: Any) -> bool:
+    """Tell one id per row from pairs of positions."""
+    shape = shape_of(cannot_link)
+    if len(shape) != 1 or not shape[0]:
+        return shape[1:] == (1,) and shape[0] > 0
+    first = next(iter(cannot_link))
+    return isinstance(first, str | bytes) or not np.iterable(first)
+
+
+def pairs_of_ids(ids: Any, n_samples: int, k: int) -> Array:
+    """Return all pairs of rows that have the same id."""
+    if (n_ids := shape_of(ids)[0]) != n_samples:
+        raise ValueError(f"cannot_link holds {n_ids} values for {n_samples} rows. {_ADVICE}")
+    [column] = read_columns(ids, n_samples, "cannot_link")
+    codes, rows = codes_of(column), np.flatnonzero(~column.missing)
+    counts = np.bincount(codes[rows], minlength=1)
+    if counts.max() > k:
+        crowded = rows[codes[rows] == counts.argmax()]
+        [value] = column.values[crowded[:1]].tolist()
+        raise ValueError(
+            f"The constraints are infeasible: the cannot_link id {value!r} has {len(crowded)} "
+            f"{name_rows(crowded)}, and there are only {k} anticlusters to part them. Ask for "
+            "more, or give the surplus rows another id or none."
+        )
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    apart = (np.c_[rows[:-step], rows[step:]] for step in range(1, counts.max()))
+    same = (pairs[codes[pairs[:, 0]] == codes[pairs[:, 1]]] for pairs in apart)
+    return np.vstack([_NO_PAIRS, *same])
+
+
+def read_pairs(cannot_link: Any) -> Array:
+    if cannot_link is None:
+        return _NO_PAIRS
     try:
         is_array = hasattr(cannot_link, "shape")
         pairs = np.asarray(cannot_link if is_array else [tuple(pair) for pair in cannot_link])
     except (TypeError, ValueError) as error:
-        raise ValueError(f"cannot_link is not a list of pairs. {advice}") from error
+        raise ValueError(f"cannot_link is not a list of pairs. {_ADVICE}") from error
     if not pairs.size:
-        return NO_EDGES
+        return _NO_PAIRS
     if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu":
-        raise ValueError(f"cannot_link has shape {pairs.shape} and type {pairs.dtype}. {advice}")
+        raise ValueError(f"cannot_link has shape {pairs.shape} and type {pairs.dtype}. {_ADVICE}")
+    return pairs
+
+
+def check_links(pairs: Array, n_samples: int, groups: Array | None) -> Edges:
+    if not len(pairs):
+        return NO_EDGES
     outside = ((pairs < 0) | (pairs >= n_samples)).any(axis=1)
     if outside.any():
         raise ValueError(
@@ -31,6 +74,6 @@ def check_links(cannot_link: Any, n_samples: int, groups: Array | None) -> Edges
         why = "a row cannot be apart from itself" if first == second else "they are in one group"
         raise ValueError(
             f"The constraints are infeasible: cannot_link parts rows {first} and {second}, "
-            f"but {why}. Drop this pair."
+            f"but {why}. Drop this pair, or change an id."
         )
     return Edges.between(pairs[:, 0], pairs[:, 1], np.full(len(pairs), LINK), groups).sorted()

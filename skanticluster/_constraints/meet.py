@@ -57,3 +57,17 @@ def nearest(edges: Edges, candidates: Sequence[Array], quotas: Quotas) -> Array:
         return len(edges.inside(labels)) > 0, worst > 0 and not counts[:, SIZE].all(), worst
 
     return min(candidates, key=misses)
+
+
+def nearest_sizes(
+    links: Edges, start: Array, wanted: Quotas, budget: Budget, rng: np.random.Generator
+) -> tuple[Array, bool]:
+    """Meet `wanted`, or come as near as the budget allows; say if that is proven the nearest.
+
+    `start` meets the links and leaves no anticluster empty, and so does the result.
+    """
+    if wanted.are_met(start):
+        return start, True
+    with budget.part(1 / 2, patience=2) as half:
+        outcome = meet_quotas(links, [start, wanted.unplaced()], wanted, half, rng, elastic=True)
+    return nearest(links, [outcome.labels, start], wanted), outcome.is_proven

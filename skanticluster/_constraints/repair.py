@@ -1,4 +1,4 @@
-"""Tabu search for labels that cut every edge and meet the quotas."""
+"""Local search for labels that cut every edge and meet the quotas."""
 
 import numpy as np
 
@@ -9,11 +9,28 @@ from .quotas import SIZE, Quotas
 
 # The most partners of like size that one step weighs.
 _WINDOW = 128
+_MAX_RESHUFFLES = 50
 
 
 def faults(edges: Edges, labels: Array, quotas: Quotas) -> tuple[int, int]:
     """Count the uncut edges and the rows by which the quotas are missed."""
     return len(edges.inside(labels)), int(np.abs(quotas.excess(quotas.counts(labels))).sum())
+
+
+def reshuffle(edges: Edges, start: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
+    """Let the units of uncut edges trade labels with random ones of their type, for some rounds.
+
+    It keeps the counts, needs no table of units by anticlusters, and suffices where a unit has
+    far fewer neighbours than there are anticlusters.
+    """
+    labels, free = start.copy(), np.setdiff1d(np.arange(len(start)), quotas.fixed_units)
+    for _ in range(_MAX_RESHUFFLES if len(free) else 0):
+        if not len(clashing := np.intersect1d(edges.inside(labels).ends, free)):
+            break
+        movers = np.union1d(clashing, rng.choice(free, len(clashing)))
+        one, other = (np.lexsort((rng.random(len(movers)), quotas.types[movers])) for _ in range(2))
+        labels[movers[one]] = labels[movers[other]]
+    return labels
 
 
 def repair(

@@ -16,6 +16,13 @@ class Sizes(NamedTuple):
     # If not 0, anticluster 0 is a training set, the next so many are held out, and one more holds
     # any rows that are dropped.
     n_held_out: int = 0
+    # The most rows that each may hold, where groups keep the sizes from being exactly `counts`.
+    capacities: Array | None = None
+
+    @property
+    def target(self) -> Array:
+        """The sizes before rounding."""
+        return self.counts if self.shares is None else self.shares * self.counts.sum()
 
 
 def check_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._budget import Budget
-from .._constraints import Quotas, fill, name_rows
+from .._constraints import Quotas, faults, fill, name_rows, reshuffle
 from .._distances import ClosePairs
 from .._graphs import Edges
 from .._typing import Array
@@ -36,10 +36,12 @@ def best_labels(
     _climb(ladder, best, quotas, budget, rng)
     if best.labels is not None:
         return best.labels
-    if ladder.top >= 0 and not len(ladder.edges.below(0)):
-        return fill(quotas.unplaced(), quotas, budget, rng)
     if ladder.top < 0:
         raise _contradiction(ladder.proof, quotas)
+    links = ladder.edges.below(0)
+    labels = reshuffle(links, fill(quotas.unplaced(), quotas, budget, rng), quotas, rng)
+    if not any(faults(links, labels, quotas)):
+        return labels
     raise ValueError(
         "The search budget ran out before any partition met the cannot_link pairs together "
         "with the other constraints. One may still exist: raise `effort`, or drop some pairs."

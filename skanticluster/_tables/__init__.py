@@ -1,7 +1,7 @@
 """Read the caller's tables, whatever their container, and encode raw ones."""
 
 from .arrays import as_numbers, check_finite, read_features, text_columns
-from .columns import Column, Ruler, column_of, is_missing
+from .columns import Column, Ruler, column_of, is_missing, objects
 from .encoder import NothingVaries, TableEncoder, transformed
 from .frames import (
     aligned,
@@ -32,6 +32,7 @@ __all__ = [
     "is_identifier",
     "is_missing",
     "names_of",
+    "objects",
     "read_features",
     "refuse_numbers_as_text",
     "shape_of",

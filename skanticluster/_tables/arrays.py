@@ -9,7 +9,7 @@ from sklearn.utils import check_array
 
 from .._typing import Array
 from .columns import is_missing
-from .frames import as_array, names_of
+from .frames import as_array, names_of, refuse_many_axes
 
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.time, datetime.timedelta)
 
@@ -49,6 +49,7 @@ def _as_floats(X: Any, values: Array) -> Array:
 
 def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
     """Check `values = as_array(X)` for shape and type. Numbers are not copied."""
+    refuse_many_axes(values.shape)
     if text := text_columns(values):
         raise ValueError(
             f"X has text or dates in {_name_columns(X, text)}, and distances need numbers. "

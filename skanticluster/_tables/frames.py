@@ -24,6 +24,15 @@ def shape_of(X: Any) -> tuple[int, ...]:
     return (len(X),) if _series_of(X) is not None else _plain(X).shape
 
 
+def refuse_many_axes(shape: tuple[int, ...]) -> None:
+    if len(shape) > 2:
+        raise ValueError(
+            f"X has shape {shape}, and needs one row of features per sample. Flatten windows or "
+            "images with X.reshape(len(X), -1). train_test_split takes that first, and can split "
+            "the original as a further array."
+        )
+
+
 def names_of(X: Any) -> list[Any] | None:
     """Return a frame's column names."""
     if hasattr(X, "iloc"):
@@ -74,6 +83,9 @@ def take(X: Any, rows: Array, cols: Array | None = None) -> Any:
     """Select rows, and columns if given, keeping the container's type."""
     if hasattr(X, "iloc"):
         return X.iloc[rows] if cols is None else X.iloc[rows, cols]
+    if _is_dataset(X):
+        chosen = X if cols is None else X.select_columns([X.column_names[at] for at in cols])
+        return chosen.select(rows)
     if is_arrow(X):
         return _take_arrow(X if cols is None else X.select(cols.tolist()), rows)
     if not hasattr(X, "shape"):
@@ -112,6 +124,8 @@ def _series_of(X: Any) -> list[tuple[Any, Any]] | None:
         return list(X.items()) if X.ndim == 2 else [(0 if X.name is None else X.name, X)]
     if type(X).__module__.startswith("pandas") and getattr(X, "ndim", 0) == 1:
         return _series_of(sys.modules["pandas"].Series(X))  # an index or an extension array
+    if _is_dataset(X):
+        return _series_of(X.with_format("arrow")[:])
     if is_arrow(X):
         is_table = hasattr(X, "schema")
         return list(zip(X.schema.names, X.columns, strict=True)) if is_table else [(0, X)]
@@ -121,6 +135,11 @@ def _series_of(X: Any) -> list[tuple[Any, Any]] | None:
     if isinstance(wrapped, nw.DataFrame):
         return [(series.name, series) for series in wrapped.iter_columns()]
     return [(wrapped.name or 0, wrapped)] if isinstance(wrapped, nw.Series) else None
+
+
+def _is_dataset(X: Any) -> bool:
+    """Recognise a Hugging Face `Dataset`, without importing that package."""
+    return all(hasattr(type(X), name) for name in ("select", "with_format", "column_names"))
 
 
 def _plain(X: Any) -> Array:

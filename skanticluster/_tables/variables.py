@@ -11,7 +11,7 @@ import numpy as np
 from .._typing import Array
 from .._warn import warn
 from .columns import Column, column_of
-from .frames import columns_of, shape_of
+from .frames import columns_of, refuse_many_axes, shape_of
 
 _NUMBER = re.compile(
     r"[<>~]?\s*[-+\N{MINUS SIGN}]?[$€£]?\s*"
@@ -27,7 +27,8 @@ def variables_of(X: Any) -> Iterator[Column]:
 
 
 def table_columns(X: Any) -> Iterator[Column]:
-    if len(shape := shape_of(X)) != 2:
+    refuse_many_axes(shape := shape_of(X))
+    if len(shape) != 2:
         raise ValueError(f"X has shape {shape}. Reshape your data to a column per variable.")
     return columns_of(X)
 

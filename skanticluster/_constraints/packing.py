@@ -1,0 +1,107 @@
+"""Pack whole groups into anticlusters: greedily, or within capacities and as evenly as can be."""
+
+import heapq
+from bisect import bisect_left
+
+import numpy as np
+
+from .._budget import Budget
+from .._graphs import Edges
+from .._typing import Array
+from .capacities import no_room
+from .counting import assign_exactly
+from .meet import meet_quotas, nearest_sizes
+from .quotas import SIZE, Quotas
+from .repair import faults, repair, reshuffle
+
+
+def largest_first(quotas: Quotas, target: Array) -> Array:
+    """Give each group, the largest first, to the anticluster with most room, as GroupKFold."""
+    mass, labels = (
+        quotas.mass,
+        quotas.unplaced() if quotas.fixed is None else quotas.fixed.copy(),
+    )
+    filled = quotas.sizes(labels)
+    heap = sorted((-room, label) for label, room in enumerate((target - filled).tolist()))
+    empty, order = set(np.flatnonzero(filled == 0).tolist()), np.argsort(-mass, kind="stable")
+    order = order[labels[order] < 0]
+    for placed, (group, size) in enumerate(zip(order.tolist(), mass[order].tolist(), strict=True)):
+        if len(order) - placed == len(empty):
+            labels[order[placed:]] = [label for _, label in sorted(heap) if label in empty]
+            break
+        overflow, label = heap[0]
+        heapq.heapreplace(heap, (overflow + size, label))
+        labels[group] = label
+        empty.discard(label)
+    return labels
+
+
+def pack_evenly(
+    quotas: Quotas,
+    links: Edges,
+    linked: Array | None,
+    target: Array,
+    capacities: Array,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> tuple[Quotas, Array]:
+    """Return the narrowest bounds round `target` that were met within the capacities, and labels.
+
+    `linked` parts the links, if there are any. On small problems, the largest excess plus the
+    largest shortfall is proven least.
+    """
+    lower, upper = np.floor(target + 1e-6), np.minimum(np.ceil(target - 1e-6), capacities)
+    wanted = _sized(quotas, np.minimum(lower, upper), upper)
+    roomy = _sized(quotas, np.ones_like(capacities), capacities)
+    with budget.part(1 / 2, patience=4) as half:
+        labels = reshuffle(links, largest_first(quotas, target), quotas, rng)
+        labels = repair(links, labels, wanted, half, rng)
+        if not any(faults(links, labels, wanted)):
+            return wanted, labels
+        exact, is_proven = assign_exactly(links, wanted, half, rng, True, capacities)
+        if exact is None and not is_proven:
+            labels = repair(links, labels, roomy, half, rng)
+    found = [each for each in (exact, labels, linked) if each is not None]
+    if not (found := [each for each in found if not any(faults(links, each, roomy))]):
+        raise overflow(quotas, links, linked, capacities, is_proven)
+
+    def misses(labels: Array) -> tuple[int, int]:
+        excess = wanted.excess(wanted.counts(labels))
+        return max(-excess.min(), 0), max(excess.max(), 0)
+
+    labels = min(found, key=lambda labels: sum(misses(labels)))
+    short, over = misses(labels)
+    lower, upper = wanted.lower - short, wanted.upper + over
+    return quotas.bounded(np.maximum(lower, 1), np.minimum(upper, roomy.upper)), labels
+
+
+def overflow(
+    quotas: Quotas, links: Edges, linked: Array | None, capacities: Array, is_proven: bool
+) -> ValueError:
+    """Explain that the groups do not fit, and name places and parts at which they did."""
+    rng, largest = np.random.default_rng(0), quotas.mass.max()
+    roomy = _sized(quotas, np.ones_like(capacities), capacities)
+    start = largest_first(quotas, capacities) if linked is None else linked
+    labels, _ = nearest_sizes(links, start, roomy, Budget.for_effort(1), rng)
+    n_more = max((quotas.sizes(labels) - capacities).max(), 1)
+
+    def fits(k: int) -> bool:
+        more = _sized(quotas, np.ones(k), np.full(k, capacities[0]))
+        starts = [largest_first(more, more.upper[:, SIZE])]
+        return meet_quotas(links, starts, more, Budget.for_effort(0.1), rng).is_valid
+
+    n_parts, n_rows = None, quotas.mass.sum()
+    if np.ptp(capacities) == 0 and largest <= capacities[0]:
+        fewest = max(len(capacities) + 1, -(-n_rows // capacities[0]))
+        n_parts = bisect_left(range(quotas.n_units), True, lo=fewest, key=fits)
+    what = f"{n_rows} rows, " + (
+        f"some kept apart and up to {largest} together,"
+        if len(links)
+        else f"in whole groups of up to {largest},"
+    )
+    is_plain = largest > capacities.max() or n_rows > capacities.sum()
+    return no_room(capacities, n_more, n_parts, what, is_proven or is_plain)
+
+
+def _sized(quotas: Quotas, lower: Array, upper: Array) -> Quotas:
+    return quotas.bounded(*(bound.astype(np.int64)[:, None] for bound in (lower, upper)))
