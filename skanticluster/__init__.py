@@ -10,7 +10,7 @@ from ._summaries import balance_table
 from ._tables import TableEncoder
 from ._two_color import two_color
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Anticlustering",

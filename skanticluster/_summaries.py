@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MAX_COLUMNS = 12
-_MAX_LEVELS = 20
+MAX_LEVELS = 20
 
 
 class _Row(NamedTuple):
@@ -113,11 +113,21 @@ def shown_variables(X: Any) -> Iterator[Column]:
         yield column
 
 
-def level_masks(column: Column, limit: int) -> dict[str, Array]:
-    """Mask the rows of each of the commonest levels, in their own order or else alphabetically."""
-    common, words = {level for level, _ in count_levels(column).most_common(limit)}, column.words()
-    order = sorted(common) if column.order is None else map(str, column.order)
-    return {level: words == level for level in order if level in common}
+def level_masks(column: Column) -> dict[str, Array]:
+    """Mask the commonest levels, in their own order or else alphabetically, and then the rest."""
+    common = {level for level, _ in count_levels(column).most_common(MAX_LEVELS)}
+    order, words = (
+        sorted(common) if column.order is None else map(str, column.order),
+        column.words(),
+    )
+    masks = {level: words == level for level in order if level in common}
+    rest = ~np.any([column.missing, *masks.values()], axis=0)
+    return masks | {"other levels": rest} if rest.any() else masks
+
+
+def largest_difference(measures: Iterable[Array], codes: Array) -> float:
+    """Return the widest range of the anticlusters' means of any measure, in its own SDs."""
+    return max(_moments(values * 1.0, codes)[2] for values in measures)
 
 
 def _rows(column: Column, codes: Array) -> Iterator[_Row]:
@@ -134,14 +144,12 @@ def _rows(column: Column, codes: Array) -> Iterator[_Row]:
         yield _Row(column.name, "mean", means, difference)
         yield _Row(column.name, "sd", deviations)
     elif not column.missing.all():
-        masks = level_masks(column, _MAX_LEVELS)
-        if (rest := ~np.any([column.missing, *masks.values()], axis=0)).any():
-            masks["other levels"] = rest
-        largest = max(_moments(mask * 1.0, codes)[2] for mask in masks.values())
+        masks = level_masks(column)
+        largest = largest_difference(masks.values(), codes)
         for at, (level, mask) in enumerate(masks.items()):
             yield _Row(column.name, level, np.bincount(codes, mask), np.nan if at else largest)
     if column.missing.any():
-        difference = _moments(column.missing * 1.0, codes)[2]
+        difference = largest_difference([column.missing], codes)
         yield _Row(column.name, "missing", np.bincount(codes, column.missing), difference)
 
 

@@ -12,7 +12,12 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.neighbors import kneighbors_graph
 
-from skanticluster import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
+from skanticluster import (
+    Anticlustering,
+    MaxDispersionBipartitioner,
+    MaxDispersionPartitioner,
+    balance_table,
+)
 from skanticluster.plot import plot_balance, plot_partition
 
 matplotlib.use("Agg")
@@ -31,9 +36,20 @@ def test_partition_marks_the_rows_the_pair_and_the_cycle():
     assert (ax, ax.get_xlabel(), ax.get_ylabel()) == (given, "u", "v")
     for label, dots in enumerate(ax.collections):
         assert np.array_equal(dots.get_offsets(), X[model.labels_ == label])
-    cycle, pair = (line.get_xydata() for line in ax.lines)
-    assert np.array_equal(cycle[:-1], X[model.certificate_.rows])
-    assert np.array_equal(pair, X[list(model.closest_pair_)])
+    (outline, pair), rows = ax.lines, model.certificate_.rows
+    assert outline.get_path().contains_points(X[rows]).all()
+    assert np.array_equal(pair.get_xydata(), X[list(model.closest_pair_)])
+    [diagram] = ax.child_axes
+    assert [text.get_text() for text in diagram.texts[:-1]] == list(map(str, rows))
+    assert len(diagram.lines) == len(rows)
+
+
+def test_equal_rows_are_all_seen_and_their_dispersion_is_no_achievement():
+    equal = np.tile(np.eye(2), (10, 1))
+    ax = plot_partition(MaxDispersionBipartitioner().fit(equal), equal)
+    assert ax.get_title().startswith("Dispersion 0, as in every partition")
+    assert len({tuple(place) for dots in ax.collections for place in dots.get_offsets()}) == 20
+    assert not ax.lines
 
 
 @pytest.mark.parametrize(
@@ -42,6 +58,7 @@ def test_partition_marks_the_rows_the_pair_and_the_cycle():
         (X[:, :1], "euclidean"),
         (np.tile(X, 3), "euclidean"),
         (np.ones((60, 3)), "euclidean"),
+        (np.where([1, 0] * (X > 1), np.nan, X), "nan_euclidean"),
         (sparse.csr_array(np.tile(X, 3)), "cosine"),
         (oracles.matrix(X), "precomputed"),
         (kneighbors_graph(X, 8, mode="distance"), "precomputed"),
@@ -62,15 +79,23 @@ def test_precomputed_distances_are_projected_faithfully():
     assert np.corrcoef(drawn.ravel(), D.ravel())[0, 1] > 0.95
 
 
-def test_balance_names_the_features_and_places_the_means():
-    table = pd.DataFrame(
-        {"age": [1, 1, 3, 3], "dose": pd.array([2, None, 2, 2]), "site": ["a", "b", "a", None]}
-    )
-    ax = plot_balance(table, ["control", "control", "treated", "treated"])
-    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["age", "dose", "site = b"]
-    handles, names = ax.get_legend_handles_labels()
-    assert names == ["anticluster control", "anticluster treated"]
-    assert [dots.get_offsets()[0, 0] for dots in handles] == [-1, 1]
+def test_balance_shows_the_tables_differences_and_says_what_it_pools():
+    town = [f"T{at}" for at in np.arange(120) % 30]
+    table = pd.DataFrame({"age": np.arange(120.0), "site": list("abc") * 40, "town": town})
+    table.loc[:5, "age"], labels = np.nan, np.arange(120) % 2
+    ax = plot_balance(table, labels)
+    names = ["age", "age missing", "site (3 levels)", "town (30 levels, the rarest 10 as one)"]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == names
+    expected = balance_table(table, labels)["max std. diff."].dropna()
+    assert ax.collections[0].get_offsets()[:, 0].tolist() == expected.tolist()
+
+
+def test_the_range_of_random_splits_is_that_of_normal_theory():
+    ax = plot_balance(np.random.default_rng(0).normal(size=(400, 50)), np.arange(400) % 2)
+    assert ax.get_title() == "The 40 of 50 that differ most"
+    ends = np.mean(ax.collections[1].get_segments(), axis=0)[:, 0]
+    # Two means of 200 rows differ with a standard deviation of 0.1.
+    assert ends == pytest.approx([0.1 * 0.063, 0.1 * 1.96], abs=0.005)
 
 
 def test_errors(monkeypatch):
@@ -95,7 +120,7 @@ def test_many_anticlusters_of_a_raw_table_stay_readable(k):
     assert max(len(line.get_xydata()) for line in ax.lines) < 100
     ax = plot_balance(table, model.labels_)
     assert ax.figure.get_figheight() < 5
-    assert len(ax.collections[0].get_offsets()) == 7 * k
+    assert len(ax.collections[0].get_offsets()) == 7
     assert f"{k} anticlusters" in ax.get_legend().get_texts()[0].get_text()
 
 

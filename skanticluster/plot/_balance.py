@@ -1,4 +1,4 @@
-"""Each variable's distribution in each anticluster."""
+"""How much each variable differs between the anticlusters, beside chance."""
 
 from __future__ import annotations
 
@@ -8,27 +8,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import rows_by_label
-from .._summaries import anticlusters, level_masks, shown_variables
-from .._tables import Ruler
+from .._summaries import MAX_LEVELS, anticlusters, largest_difference, level_masks, shown_variables
+from .._tables import Ruler, count_levels
 from .._typing import Array
-from ._style import COLORS, axes, legend, style
+from ._style import COLORS, axes, legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_LEVELS = 8
+_MAX_ROWS = 40
+# Random splits: the fewest, the most, and the most labels in all.
+_SHUFFLES, _SHUFFLED_LABELS = (20, 200), 2**22
 
 
 def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
-    """Draw each variable's distribution in each anticluster, on one standardised scale.
+    """Draw each variable's standardised difference against the range that random splits give.
 
-    A thin line spans the 5th to the 95th percentile, a thick one the quartiles, and the
-    marker is the mean. Beyond seven anticlusters, each is only a dot for its mean and two for
-    its quartiles; the narrower these columns of dots, the more alike they are.
+    The dot is the "max std. diff." of `balance_table`: the largest difference between two
+    anticlusters' means, or shares of any level, in standard deviations. The bar holds nine in
+    ten random splits of the single rows into the same sizes, and its tick is their median.
 
-    Text gets a row for each of its commonest levels, or one row if it has two, with the mean
-    alone. Missing values, names and ids are left out.
+    Gaps get a row of their own. Names and ids are left out. Of more than 40 rows, those that
+    differ most are drawn, and the title says so.
 
     Parameters
     ----------
@@ -45,75 +46,42 @@ def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
         The axes drawn on.
     """
     parts, codes = anticlusters(X, labels)
-    members = rows_by_label(codes)
-    names, summaries = [], []
-    for name, scores, has_spread in _standardized(X):
-        names.append(name)
-        summaries.append([_summary(scores[rows], has_spread) for rows in members])
-    if not names:
+    differences = np.array([largest_difference(measures, codes) for _, measures in _rows(X)])
+    if not len(differences):
         raise ValueError("X has only names and ids. Pass the variables to compare.")
-    are_few = len(parts) <= len(COLORS)
-    ax = axes(ax, 6.4, min(1.6 + len(names) * (0.12 + 0.08 * len(parts) if are_few else 0.3), 40))
-    y = np.arange(len(names))[:, None] + 0.7 * ((np.arange(len(parts)) + 0.5) / len(parts) - 0.5)
-    low, first, third, high, mean = np.moveaxis(np.array(summaries), 2, 0)
-    if are_few:
-        for at, part in enumerate(parts):
-            ax.hlines(y[:, at], low[:, at], high[:, at], color=COLORS[at], linewidth=0.8)
-            ax.hlines(y[:, at], first[:, at], third[:, at], color=COLORS[at], linewidth=3)
-            name = f"anticluster {part}"
-            ax.scatter(
-                mean[:, at],
-                y[:, at],
-                s=24,
-                edgecolors="k",
-                lw=0.5,
-                zorder=3,
-                label=name,
-                **style(at),
-            )
-    else:
-        dots: dict[str, Any] = {"s": float(np.clip(200 / len(parts), 3, 10)), "linewidths": 0}
-        ax.scatter(
-            mean,
-            y,
-            color=COLORS[0],
-            zorder=3,
-            label=f"mean of each of {len(parts):,} anticlusters",
-            **dots,
-        )
-        ax.scatter([first, third], [y, y], color=COLORS[1], label="its quartiles", **dots)
-    ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
-    ax.set_yticks(range(len(names)), names)
-    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel="standard deviations from the overall mean")
-    for handle in legend(ax, n_columns=3):
-        handle.set_sizes([24])
+    shown = np.sort(np.argsort(-differences, kind="stable")[:_MAX_ROWS])
+    rng, n_shuffles = np.random.default_rng(0), np.clip(_SHUFFLED_LABELS // len(codes), *_SHUFFLES)
+    shuffles = [rng.permutation(codes) for _ in range(n_shuffles)]
+    names, by_chance = [], []
+    for at, (name, measures) in enumerate(_rows(X)):
+        if at in shown:
+            names.append(name)
+            by_chance.append([largest_difference(measures, shuffled) for shuffled in shuffles])
+    low, median, high = np.percentile(by_chance, [5, 50, 95], axis=1)
+
+    ax, y = axes(ax, 6.4, 1.7 + 0.24 * len(names)), np.arange(len(names))
+    ours = f"these {len(parts):,} anticlusters"
+    ax.scatter(differences[shown], y, color=COLORS[0], zorder=3, clip_on=False, label=ours)
+    ax.hlines(y, low, high, color="0.8", linewidth=7, label="9 in 10 random splits")
+    ax.scatter(median, y, color="0.3", marker="|", zorder=2.5)
+    ax.set_yticks(y, names)
+    ax.set(xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
+    ax.set_xlabel("largest difference, in standard deviations")
+    if len(shown) < len(differences):
+        ax.set_title(f"The {len(shown)} of {len(differences):,} that differ most")
+    legend(ax, n_columns=2)
     return ax
 
 
-def _standardized(X: Any) -> Iterator[tuple[str, Array, bool]]:
-    """Yield each row's name, its z-scores, and whether their quantiles mean anything."""
+def _rows(X: Any) -> Iterator[tuple[str, list[Array]]]:
+    """Yield each row's name, and the measures whose largest difference it shows."""
     for column in shown_variables(X):
-        if column.is_quantity:
-            values = Ruler.of(column).measure(column)
-            yield str(column.name), _z_scores(values), len(np.unique(values[~column.missing])) > 2
-            continue
-        levels = list(level_masks(column, _MAX_LEVELS).items())
-        # Of two levels, the first only mirrors the second.
-        for level, mask in levels[len(levels) == 2 :]:
-            yield (
-                f"{column.name} = {level}",
-                _z_scores(np.where(column.missing, np.nan, mask)),
-                False,
-            )
-
-
-def _z_scores(values: Array) -> Array:
-    known = values[np.isfinite(values)]
-    return (values - known.mean()) / (known.std() or 1.0) if len(known) else values
-
-
-def _summary(scores: Array, has_spread: bool) -> list[float]:
-    known = scores[np.isfinite(scores)]
-    if not len(known):
-        return [np.nan] * 5
-    return [*(np.percentile(known, [5, 25, 75, 95]) if has_spread else [np.nan] * 4), known.mean()]
+        if column.is_quantity and not column.missing.all():
+            yield str(column.name), [Ruler.of(column).measure(column)]
+        elif not column.missing.all():
+            n_levels = len(count_levels(column))
+            pooled = f", the rarest {n_levels - MAX_LEVELS:,} as one" * (n_levels > MAX_LEVELS + 1)
+            levels = f" ({n_levels:,} levels{pooled})" * (n_levels > 2)
+            yield f"{column.name}{levels}", list(level_masks(column).values())
+        if column.missing.any():
+            yield f"{column.name} missing", [column.missing]

@@ -1,8 +1,7 @@
-"""The rows in the plane, with the closest pair and the certificate."""
+"""The rows in the plane, by anticluster."""
 
 from __future__ import annotations
 
-from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,21 +12,25 @@ from sklearn.utils.validation import check_is_fitted
 from .._distances import read_rows
 from .._tables import TableEncoder, names_of
 from .._typing import Array
+from ._proof import mark_proof
 from ._style import axes, legend, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_LEGEND_ENTRIES = 12
-_MAX_DRAWN_CLIQUE = 6
+# The spacing and the largest radius of a spiral of equal rows, as fractions of the picture.
+_FAN_STEP, _MAX_FAN = 0.012, 0.08
 
 
 def plot_partition(estimator: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the rows by anticluster, and mark the closest pair and the certificate.
 
     More than two features, or precomputed distances, are projected on two principal axes,
-    so rows can look closer than they are. Beyond a dozen anticlusters the colours come from
-    a scale, and a large clique is drawn as its outline.
+    so rows can look closer than they are. Rows in one place are fanned out round it, and a gap
+    is drawn at its column's mean. Beyond a dozen anticlusters the colours come from a scale.
+
+    An odd cycle or a clique is outlined, and a small one gets a diagram beside the axes.
 
     Parameters
     ----------
@@ -45,13 +48,11 @@ def plot_partition(estimator: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     """
     check_is_fitted(estimator, "labels_")
     labels, (points, names) = estimator.labels_, _in_the_plane(estimator, X)
-    ax = axes(ax, 6.4, 5.2)
+    ax, points = axes(ax, 7.2, 5.2), _fanned_out(points)
     _scatter(ax, points, labels)
     ax.set(xlabel=names[0], ylabel=names[1])
     if hasattr(estimator, "certificate_"):
-        _mark_proof(ax, estimator, points)
-        status = "optimal" if estimator.is_optimal_ else f"at most {estimator.upper_bound_:.4g}"
-        ax.set_title(f"Dispersion {estimator.dispersion_:.4g} ({status})")
+        mark_proof(ax, estimator, points)
     for handle in legend(ax, n_columns=2):
         if hasattr(handle, "set_sizes"):
             handle.set_sizes([40])
@@ -72,33 +73,20 @@ def _scatter(ax: Axes, points: Array, labels: Array) -> None:
             rows = np.flatnonzero(labels == label)
             name = None if layer else f"anticluster {label} ({len(rows):,} rows)"
             x, y = points[rows[layer::n_layers]].T
-            ax.scatter(x, y, label=name, **common, **style(label, shaped=size >= 8))
+            ax.scatter(x, y, label=name, **common, **style(label, shaped=size >= 16))
 
 
-def _mark_proof(ax: Axes, estimator: Any, points: Array) -> None:
-    hollow: dict[str, Any] = {"color": "black", "fillstyle": "none", "linewidth": 1}
-    kind, rows = estimator.certificate_
-    name = f"certificate: {kind.replace('_', ' ')}"
-    if kind == "odd_cycle" or (kind == "clique" and len(rows) <= _MAX_DRAWN_CLIQUE):
-        path = (
-            np.append(rows, rows[0])
-            if kind == "odd_cycle"
-            else np.ravel(list(combinations(rows, 2)))
-        )
-        ax.plot(*points[path].T, "D-", markersize=8 if len(rows) < 30 else 2, label=name, **hollow)
-    elif len(rows) > _MAX_DRAWN_CLIQUE:
-        # The outermost row in each of many directions; unlike Qhull, this takes rows on a line.
-        angles = np.linspace(0, 2 * np.pi, 90)
-        scaled = np.nan_to_num(points[rows] / (np.nanstd(points, axis=0) + 1e-300))
-        outline = points[
-            rows[[(scaled @ way).argmax() for way in np.c_[np.cos(angles), np.sin(angles)]]]
-        ].T
-        ax.plot(*outline, "--", label=f"{name} of {len(rows):,} rows", **hollow)
-    elif len(rows):
-        ax.plot(*points[rows].T, "D", markersize=8, label=name, **hollow)
-    if estimator.closest_pair_ is not None:
-        pair = points[list(estimator.closest_pair_)].T
-        ax.plot(*pair, "o:", markersize=16, markeredgewidth=1.5, label="closest pair", **hollow)
+def _fanned_out(points: Array) -> Array:
+    """Set rows that would hide each other on a small spiral round their place."""
+    points = np.where(np.isnan(points), np.ma.masked_invalid(points).mean(axis=0).filled(0), points)
+    extent = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
+    places = np.unique(np.round(points / extent, 9), axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(places, kind="stable")
+    rank = np.empty(len(points))
+    rank[order] = np.arange(len(points)) - np.searchsorted(places[order], places[order])
+    radius = np.sqrt(rank) * min(_FAN_STEP, _MAX_FAN / max(rank.max(), 1) ** 0.5)
+    angle = rank * np.pi * (3 - 5**0.5)
+    return points + radius[:, None] * extent * np.c_[np.cos(angle), np.sin(angle)]
 
 
 def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
