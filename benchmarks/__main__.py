@@ -1,4 +1,7 @@
-"""Rewrite the tables and plots of docs/performance.md: all, or the sections named."""
+"""Run all sections, or those named. Each prints its figures beside our targets.
+
+Those that docs/performance.md shows are also written there, without the targets.
+"""
 
 import argparse
 

@@ -129,9 +129,8 @@ def multilabel():
         splits = [fit(X, 5, {"stratify": Y}).labels_, theirs, rng.permutation(500) % 5]
         spreads.append([worst_spread(labels, pd.DataFrame(Y)) for labels in splits])
     ours, theirs, shuffled = (", ".join(map(str, column)) for column in zip(*spreads, strict=True))
-    return table(
-        ["Ours (target ≤ 2)", "iterative-stratification", "Shuffled"], [[ours, theirs, shuffled]]
-    )
+    ours += f" ({verdict(max(spread[0] for spread in spreads), 2)})"
+    return table(["Ours", "iterative-stratification", "Shuffled"], [[ours, theirs, shuffled]])
 
 
 def aba():
@@ -140,12 +139,11 @@ def aba():
         X, call = data.normal(n, d), partial(alone, k=k, objective="variance")
         time, model = timed(partial(call, X))
         error = error_of_means(X, model.labels_)
-        rows.append(
-            [f"{n:,}×{d}", f"{k:,}", f"{error:.4f} ({verdict(error, theirs)})", seconds(time)]
-        )
+        ours = f"{error:.3g} ({verdict(error, theirs)})"
+        rows.append([f"{n:,}×{d}", f"{k:,}", theirs, ours, seconds(time)])
     _, megabytes = in_fresh_process(call, data.normal, n, d)
     small, large = (timed(partial(alone, data.embeddings(size), 5))[0] for size in (5000, 50_000))
-    return table(["Data", "k", "Error of the means", "Time"], rows) + (
+    return table(["Data", "k", "ABA", "Ours", "Our time"], rows) + (
         f"\n\nThe last takes {megabytes:.0f} MB of extra memory. With the default objective and "
         f"k=5, 50,000 embeddings of 384 features take {seconds(large)}, which is "
         f"{large / small:.1f} times as long as 5,000 ({verdict(large / small, 15)})."

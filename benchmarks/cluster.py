@@ -55,21 +55,12 @@ def cost_model():
         [where, f"{n:,}", seconds(_pairs(n) * per_pair / 2), seconds(actual)]
         for where, n, actual in measured
     ]
-    pairs = _pairs(10**7)
-    forecast = [
-        [
-            cores,
-            f"{pairs * per_pair / cores / 3600:.1f} h",
-            f"{pairs / TASK_ROWS**2 * per_task / 3600:.1f} h",
-        ]
-        for cores in (2, 16, 64, 256)
-    ]
-    return "\n\n".join(
-        [
-            f"Fitted on 50,000 rows, c = {per_pair * 1e9:.1f} ns. On Dask, "
-            f"s = {seconds(per_task)}, from 1,000 empty tasks.",
-            table(["Run", "Rows", "Predicted", "Measured"], check),
-            "The forecast for 10,000,000 rows is the larger of the two columns:",
-            table(["Cores", "Products", "Client and scheduler"], forecast),
-        ]
+    print(table(["Run", "Rows", "Predicted", "Measured"], check))
+    ratios = [actual / (_pairs(n) * per_pair / 2) for _, n, actual in measured]
+    products, scheduling = _pairs(10**7) * np.array([per_pair, per_task / TASK_ROWS**2]) / 3600
+    return (
+        f"Fitted on 50,000 rows, c = {per_pair * 1e9:.1f} ns; from 1,000 empty tasks, "
+        f"s = {seconds(per_task)}. Other runs, on threads and on Dask, take {min(ratios):.2f} to "
+        f"{max(ratios):.2f} times the prediction. Ten million rows would need {products:.0f} "
+        f"core-hours, and at least {scheduling:.1f} hours on any cluster."
     )

@@ -95,8 +95,9 @@ def grouped():
         "The default's time",
     ]
     (near, near_auto), (lower, lower_auto) = n_met
+    print(table(header, rows))
     return (
         f"Of {len(rows)} tables, the worst class miss is within theirs or 2% on {near} by default "
         f'and on {near_auto} with `"auto"`. The energy ratio is lower on {lower} and on '
-        f"{lower_auto}.\n\n{table(header, rows)}"
+        f"{lower_auto}."
     )

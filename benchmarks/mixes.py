@@ -85,10 +85,10 @@ def mixes():
     results = sorted(Parallel(-1)(map(delayed(run), range(N_MIXES))), key=lambda result: -result[1])
     _, rest, scans, proven, valid = zip(*results, strict=True)
     slowest = [[name, seconds(rest), seconds(scan)] for name, rest, scan, *_ in results[:5]]
+    print(table(["Slowest mixes", "Apart from the scans", "Scans"], slowest))
     return (
         f"Of {N_MIXES} results, {sum(valid)} are valid and {sum(proven)} proven. Apart from the "
         f"scans, the median fit takes {seconds(np.median(rest))}, and the slowest "
         f"{seconds(max(rest))} ({verdict(max(rest), 15)}). The longest "
-        f"scans take {seconds(max(scans))}.\n\n"
-        + table(["Slowest mixes", "Apart from the scans", "Scans"], slowest)
+        f"scans take {seconds(max(scans))}."
     )

@@ -40,6 +40,6 @@ def figures():
             f"{seconds(run[n][0])}, {run[n][1]:,.0f} MB" if n in run else ""
             for run in results.values()
         ]
-        for n in LARGE
+        for n in (SMALL[0], *LARGE[len(SMALL) - 1 :])
     ]
     return table(["Rows", *METHODS], rows)

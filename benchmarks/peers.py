@@ -12,7 +12,7 @@ from skanticluster import dispersion_score, energy_ratio
 
 from . import data
 from .measure import fit, timed
-from .report import seconds, table
+from .report import seconds, table, verdict
 
 logging.getLogger("kennard_stone").setLevel(logging.WARNING)
 
@@ -52,30 +52,26 @@ def _inputs(names, shapes):
     yield from ((f"normal {n:,}×{d}", data.normal(n, d)) for n, d in shapes)
 
 
+def _figures(split, X, k):
+    if split is kennard and len(X) > 3000:  # it holds all pairs
+        return ""
+    runs = [timed(partial(split, X, k, seed)) for seed in range(3)]
+    scores = [(dispersion_score(X, got), energy_ratio(X, got), time) for time, got in runs]
+    dispersion, ratio, time = np.median(scores, axis=0)
+    return f"{dispersion:.3g}, {ratio:.3g}" + f", {seconds(time)}" * (split is not shuffled)
+
+
 def compare():
-    rows = []
-    for name, X in _inputs(["breast_cancer", "digits"], [(3000, 2), (3000, 10), (30_000, 2)]):
-        for k in (2, 5):
-            results = {}
-            for method, split in METHODS.items():
-                if split is kennard and len(X) > 3000:  # it holds all pairs
-                    continue
-                runs = [timed(partial(split, X, k, seed)) for seed in range(3)]
-                scores = [(t, dispersion_score(X, got), energy_ratio(X, got)) for t, got in runs]
-                results[method] = np.median(scores, axis=0)
-            formats = [seconds, "{:.3g}".format, "{:.3g}".format]
-            for index, measure in enumerate(["time", "dispersion", "energy ratio"]):
-                values = [results[m][index] if m in results else np.nan for m in METHODS]
-                # A shuffle is always fastest, so it does not compete on time.
-                rivals = values[:-1] if measure == "time" else values
-                best = (np.nanmax if measure == "dispersion" else np.nanmin)(rivals)
-                cells = ["" if np.isnan(v) else formats[index](v) for v in values]
-                cells = [f"**{c}**" if v == best else c for c, v in zip(cells, values, strict=True)]
-                rows.append([*([name, k] if index == 0 else ["", ""]), measure, *cells])
-    return table(["Data", "k", "Measure", *METHODS], rows)
+    rows = [
+        [name, k, *(_figures(split, X, k) for split in METHODS.values())]
+        for name, X in _inputs(["breast_cancer", "digits"], [(3000, 10), (30_000, 2)])
+        for k in (2, 5)
+    ]
+    return table(["Data", "k", *METHODS], rows)
 
 
 def energy():
+    """Our energy ratio over the median of five runs of twinning."""
     splits = {
         "50/50": (2, None, 2),
         "80/20": (2, [0.8, 0.2], 5),
@@ -92,5 +88,6 @@ def energy():
                 continue
             mine = energy_ratio(X, ours(X, k, 0, sizes=sizes))
             theirs = np.median([energy_ratio(X, twins(X, k, seed, one_in)) for seed in range(5)])
-            rows[-1].append(f"{mine:.3g} / {theirs:.3g} = {mine / theirs:.2f}")
+            target = verdict(mine / theirs, 0.9 if k == 2 and len(X) <= 2000 else 1)
+            rows[-1].append(f"{mine:.3g} / {theirs:.3g} = {mine / theirs:.2f} ({target})")
     return table(["Data", *splits], rows)

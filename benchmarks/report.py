@@ -2,18 +2,25 @@
 
 import os
 import platform
+import re
 from importlib.metadata import version
 from pathlib import Path
 
 DOCS = Path(__file__).parents[1] / "docs"
 
 
+# A verdict in brackets. It is for whoever runs the benchmark, and stays out of the manual.
+TARGET = re.compile(r" \([≤≥] [^)]*\)")
+
+
 def write(page, name, text):
-    start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
-    before, rest = (DOCS / page).read_text(encoding="utf-8").split(start)
-    after = rest.split(end)[1]
-    (DOCS / page).write_text(f"{before}{start}\n\n{text}\n\n{end}{after}", encoding="utf-8")
+    """Print a section, and put it into the page if that has markers for it."""
     print(f"{name}\n{text}\n", flush=True)
+    start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+    before, is_shown, rest = (DOCS / page).read_text(encoding="utf-8").partition(start)
+    if is_shown:
+        text, after = TARGET.sub("", text), rest.split(end)[1]
+        (DOCS / page).write_text(f"{before}{start}\n\n{text}\n\n{end}{after}", encoding="utf-8")
 
 
 def table(header, rows):

@@ -40,6 +40,7 @@ def growth():
 
 
 def shapes():
+    """Time over that on normal data. The clusters are 1,000 standard deviations apart."""
     rows = []
     for n, d in [(300_000, 2), (30_000, 32)]:
         X = data.normal(n, d)

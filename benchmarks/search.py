@@ -11,6 +11,7 @@ from .report import seconds, table, verdict
 
 
 def proofs():
+    """Time to a proven optimum, tie-break included, and the kind of certificate."""
     rows = []
     for name in data.REAL:
         X, y = data.real(name, standardise=name not in ("iris", "digits"))
@@ -19,7 +20,8 @@ def proofs():
             calls.append(partial(fit, X, 5, {"stratify": y}))
         models = [call() for call in calls]
         cells = [
-            f"{seconds(time)}, {model.certificate_.kind if model.is_optimal_ else '**unproven**'}"
+            f"{seconds(time)} ({verdict(time, 2)}), "
+            + (model.certificate_.kind if model.is_optimal_ else "**unproven**")
             for time, model in zip(race(*calls), models, strict=True)
         ]
         rows.append([name, *cells, ""][:5])
@@ -54,12 +56,9 @@ def hard_cases():
     rows = []
     for name, X, k, params in hard_inputs():
         time, model = timed(partial(fit, X, k, **params))
-        reached, bound = model.dispersion_, model.upper_bound_
-        gap = "proven" if model.is_optimal_ else f"{1 - reached / bound:.1%}"
-        rows.append([name, k, seconds(time), f"{reached:.4g}", f"{bound:.4g}", gap])
-    _, megabytes = in_fresh_process(partial(fit, k=5), data.normal, 20_000, 64)
-    header = ["Data", "k", "Time", "`dispersion_`", "`upper_bound_`", "Gap"]
-    return f"{table(header, rows)}\n\nThe 20,000×64 fit takes {megabytes:.0f} MB of extra memory."
+        gap = "proven" if model.is_optimal_ else f"{model.slack_:.1%}"
+        rows.append([name, k, seconds(time), gap])
+    return table(["Data", "k", "Time", "Gap"], rows)
 
 
 def many():
@@ -100,6 +99,7 @@ def many():
 
 
 def constraints():
+    """Time over that of the unconstrained fit."""
     n, rows = 300_000, []
     X = data.normal(n, 2)
     kinds = [{}, {"stratify": data.classes(n, 10)}, {"groups": data.uneven_groups(n, 30_000)}]

@@ -16,6 +16,7 @@ quick = partial(fit, tie_break="random")
 
 
 def triangle_products(X):
+    """The bare matrix products of one triangle of all pairs."""
     X = X.astype(np.float32)
     for first in range(0, len(X), 1024):
         for second in range(first, len(X), 1024):

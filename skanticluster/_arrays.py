@@ -1,4 +1,4 @@
-"""Cut arrays into pieces."""
+"""Small helpers for arrays of rows and labels."""
 
 import zlib
 from collections.abc import Iterator

@@ -12,7 +12,8 @@ _OBJECTIVES = """
     column's mean and spread. "kplus": the standardised columns' means and variances.
     "moments": those, their skewness and their correlations. "variance": the means of the columns
     as given. "diversity": the distances under `metric` alone, whose sum within the anticlusters
-    it raises."""
+    it raises. For their sources, see `energy_ratio` (Székely and Rizzo 2013), `moment_ratio`
+    (Papenberg 2024) and `diversity_score` (Papenberg and Klau 2021)."""
 
 _TEXT = f"""\
 sizes : array-like of shape (n_clusters,), default=None

@@ -57,11 +57,8 @@ class Draws:
 
     def others(self, start: Array) -> Iterator[Array]:
         """Yield a few more labels, each leaving more to chance than the one before."""
-        groups, rng, n_units = (
-            self._problem.constraints.groups,
-            self._problem.rng,
-            len(self._frozen),
-        )
+        groups, rng = self._problem.constraints.groups, self._problem.rng
+        n_units = len(self._frozen)
         for fraction in _FROZEN_FRACTIONS["small" if n_units <= SMALL_TABLE else "large"]:
             frozen = self._frozen | (rng.random(n_units) < fraction)
             start = self._improved(self._shuffled(by_unit(start, groups), rng), frozen, rng)

@@ -85,6 +85,11 @@ def diversity_score(
     diversity : float
         Higher is better.
 
+    References
+    ----------
+    M. Papenberg and G. W. Klau, "Using anticlustering to partition data sets into equivalent
+    parts", Psychological Methods 26(2), 2021.
+
     Examples
     --------
     >>> from skanticluster import diversity_score
@@ -135,6 +140,11 @@ def energy_ratio(
     ratio : float
         1 on average for a random partition; lower is more alike. 0 if all rows are equal.
 
+    References
+    ----------
+    G. J. Székely and M. L. Rizzo, "Energy statistics: A class of statistics based on distances",
+    Journal of Statistical Planning and Inference 143(8), 2013.
+
     Examples
     --------
     >>> from skanticluster import energy_ratio
@@ -178,6 +188,11 @@ def moment_ratio(X: Any, labels: ArrayLike) -> float:
     -------
     ratio : float
         1 on average for a random partition; lower is more alike. 0 if all rows are equal.
+
+    References
+    ----------
+    M. Papenberg, "K-plus anticlustering: An improved k-means criterion for maximizing between-group
+    similarity", British Journal of Mathematical and Statistical Psychology 77(1), 2024.
 
     Examples
     --------

@@ -157,10 +157,9 @@ def _read(options: Options, X: Any) -> Rows:
     try:
         return options.read(X)[0]
     except ValueError as error:
-        if len(shape := shape_of(X)) != 1:
+        if len(shape_of(X)) != 1:
             raise
         raise ValueError(
-            f"The splitter needs the features, and cannot use this X of shape {shape}. Tools such "
-            "as lightgbm.cv and xgboost.cv pass only a placeholder: give them "
-            "folds=list(cv.split(X, y)). Reshape a single feature with X.reshape(-1, 1)."
+            "The splitter got a one-dimensional X. If lightgbm.cv or xgboost.cv passed it, in "
+            f"place of the features, give them folds=list(cv.split(X, y)). Otherwise: {error}"
         ) from error

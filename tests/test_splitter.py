@@ -261,6 +261,8 @@ def test_a_placeholder_for_the_features_is_explained():
     # As lightgbm.cv and xgboost.cv call a splitter.
     with pytest.raises(ValueError, match=r"folds=list\(cv.split\(X, y\)\)"):
         next(DispersionSplit().split(X=np.empty(20), y=np.arange(20)))
+    with pytest.raises(ValueError, match="negative"):
+        next(DispersionSplit(2, metric="precomputed").split(-np.ones(10)))
 
 
 @pytest.mark.parametrize("transformer", [None, "auto"])

@@ -26,10 +26,8 @@ def choose_threshold(switching: Switching, tolerance: float, n_rows: int, n_step
     while True:
         arms, least = switching.draw(n_trials, threshold, n_steps, np.random.default_rng(0))
         if (reached := np.quantile(least, _REACHED)) > threshold:
-            threshold, cause = (
-                _rounded_up(_ROOM * reached),
-                cause or "is out of reach for this table",
-            )
+            threshold = _rounded_up(_ROOM * reached)
+            cause = cause or "is out of reach for this table"
         elif max(Counter(map(fingerprint, arms)).values()) <= max(_COMMONEST * n_trials, 1):
             break
         elif threshold < np.inf:

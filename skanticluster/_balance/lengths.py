@@ -57,10 +57,8 @@ class Lengths:
             return self._all.take(rows[:, :, None] * self.n_samples + rows[:, None])
         if self.are_stored:
             return np.array([self._all.take(block, axis=0).take(block, axis=1) for block in rows])
-        lengths, n_together = (
-            np.empty((*rows.shape, width)),
-            self.distances.blocks_per_call(width**2),
-        )
+        lengths = np.empty((*rows.shape, width))
+        n_together = self.distances.blocks_per_call(width**2)
         for stack, into in zip(chunks(rows, n_together), chunks(lengths, n_together), strict=True):
             joined = stack.ravel()
             into[:] = np.einsum("aiaj->aij", self._compute(joined, joined).reshape(2 * stack.shape))

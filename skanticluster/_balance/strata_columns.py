@@ -56,13 +56,8 @@ def count_columns(strata: Strata, sizes: Array) -> list[Array]:
     if strata.levels and strata.n_columns > 1:
         parts.append(_costing(_level_indicators(strata.levels, 2, _MAX_LEVELS), _LEVEL_COST))
     for ranks in strata.ranks:
-        n_steps = int(
-            np.clip(
-                min(sizes.min() * np.isfinite(ranks).mean(), _MAX_ENTRIES // len(ranks)),
-                2,
-                _MAX_QUANTILES,
-            )
-        )
+        most = min(sizes.min() * np.isfinite(ranks).mean(), _MAX_ENTRIES // len(ranks))
+        n_steps = int(np.clip(most, 2, _MAX_QUANTILES))
         below = ranks[:, None] < np.arange(1, n_steps + 1) / n_steps
         parts.append(_costing(below, _QUANTILE_COST))
     if strata.amounts:

@@ -16,7 +16,7 @@ class Sizes(NamedTuple):
     # If not 0, anticluster 0 is a training set, the next so many are held out, and one more holds
     # any rows that are dropped.
     n_held_out: int = 0
-    # The most rows that each may hold, where groups keep the sizes from being exactly `counts`.
+    # The most rows that each may hold, should groups or links move the sizes off `counts`.
     capacities: Array | None = None
 
     @property

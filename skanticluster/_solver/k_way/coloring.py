@@ -59,7 +59,7 @@ def put_back(
     rows = graph[vertices]
     starts, others, result = rows.indptr.tolist(), rows.indices.tolist(), labels.tolist()
     main_class = np.full(quotas.n_types, SIZE)
-    if quotas.n_columns > 1:
+    if quotas.has_classes:
         main_class = 1 + np.ravel(quotas.table[:, CLASSES].argmax(axis=1))
     # Fractions of a row break ties at random.
     capacity = (quotas.lower + quotas.upper).T / 2 + 1e-3 * rng.random(quotas.lower.T.shape)

@@ -124,9 +124,8 @@ class _Swapper:
         every_row = np.arange(self._distances.n_samples)
         block = self._block(self._rows_of(np.array([unit]))[0], every_row)
         is_close = np.zeros(len(self.labels), bool)
-        is_close[by_row(np.arange(len(is_close)), self._groups)[block.min(axis=0) < threshold]] = (
-            True
-        )
+        unit_of = by_row(np.arange(len(is_close)), self._groups)
+        is_close[unit_of[block.min(axis=0) < threshold]] = True
         is_close[unit] = False
         return is_close
 
