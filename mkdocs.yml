@@ -9,6 +9,12 @@ validation:
   unrecognized_links: warn
 nav:
   - Home: index.md
+  - Tutorials:
+      - tutorials/train_test.md
+      - tutorials/plates.md
+      - tutorials/stimuli.md
+      - tutorials/arms.md
+      - tutorials/embeddings.md
   - User guide: guide.md
   - Constraints: constraints.md
   - Cross-validation: cross_validation.md
@@ -17,6 +23,7 @@ nav:
   - Performance: performance.md
   - Coming from other tools: migrating.md
   - API reference: api.md
+  - Changelog: changelog.md
   - Contributing: contributing.md
 plugins:
   - search

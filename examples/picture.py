@@ -11,7 +11,7 @@ wine = load_wine(as_frame=True).data[columns]
 wine = (wine - wine.mean()) / wine.std()
 model = MaxDispersionBipartitioner().fit(wine)
 
-figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
+figure, (left, right) = pyplot.subplots(1, 2, figsize=(11.5, 4.6), layout="constrained")
 plot_partition(model, wine, ax=left)
 plot_balance(wine, model.labels_, ax=right)
 figure.savefig("partition.png", dpi=100)

@@ -9,13 +9,14 @@ from pathlib import Path
 import matplotlib
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 
 matplotlib.use("Agg")
 ROOT = Path(__file__).parents[1]
 SNIPPET = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
 SNIPPETS = {
-    page.name: snippets
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    page.relative_to(ROOT).as_posix(): snippets
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     if (snippets := SNIPPET.findall(page.read_text(encoding="utf-8")))
 }
 EXPECTED = {
@@ -46,14 +47,18 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", SNIPPETS)
-def test_snippets_run_in_order_and_print_what_the_page_shows(page, capsys):
+def test_snippets_run_in_order_and_print_what_the_page_shows(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     namespace = {}
     for snippet, shown in SNIPPETS[page]:
         exec(compile(snippet, page, "exec"), namespace)
         printed = capsys.readouterr().out
-        assert not shown or words_by_line(printed) == words_by_line(shown)
+        assert words_by_line(printed) == words_by_line(shown)
+    pyplot.close("all")
+    for picture in tmp_path.iterdir():
+        assert f"images/{picture.name})" in (ROOT / page).read_text(encoding="utf-8")
     assert any(
-        getattr(item, "__module__", "").startswith("skanticluster") for item in namespace.values()
+        "skanticluster" in str(getattr(item, "__module__", "")) for item in namespace.values()
     )
 
 

@@ -92,13 +92,10 @@ def overflow(
     if np.ptp(capacities) == 0 and largest <= capacities[0]:
         fewest = max(len(capacities) + 1, -(-n_rows // capacities[0]))
         n_parts = bisect_left(range(quotas.n_units), True, lo=fewest, key=fits)
-    what = f"{n_rows} rows, " + (
-        f"some kept apart and up to {largest} together,"
-        if len(links)
-        else f"in whole groups of up to {largest},"
-    )
+    is_tied_down = len(links) or quotas.fixed is not None
+    how = "under the other constraints" if is_tied_down else f"in whole groups of up to {largest}"
     is_plain = largest > capacities.max() or n_rows > capacities.sum()
-    return no_room(capacities, n_more, n_parts, what, is_proven or is_plain)
+    return no_room(capacities, n_more, n_parts, f"{n_rows} rows, {how},", is_proven or is_plain)
 
 
 def _sized(quotas: Quotas, lower: Array, upper: Array) -> Quotas:

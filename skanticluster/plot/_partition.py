@@ -113,4 +113,5 @@ def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
     if np.ptp(points, axis=0).any():
         n_axes = min(2, points.shape[1])
         plane[:, :n_axes] = PCA(n_axes, random_state=0).fit_transform(points)
-    return plane, ["projection axis 1", "projection axis 2"]
+    # The scale of a projection says nothing of the distances.
+    return plane / (plane[:, 0].std() or 1.0), ["projection axis 1", "projection axis 2"]

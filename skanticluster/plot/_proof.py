@@ -28,7 +28,7 @@ def mark_proof(ax: Axes, estimator: Any, points: Array) -> None:
         name = f"proof: {kind.replace('_', ' ')} of {len(rows):,} rows"
         ax.plot(*_outline(points, rows).T, "k--", linewidth=1, label=name)
         if len(rows) <= _MAX_DIAGRAM_ROWS[kind]:
-            _diagram(ax.inset_axes((1.02, 0.5, 0.36, 0.5)), estimator)
+            _diagram(ax.inset_axes((1.02, 0.5, 0.44, 0.5)), estimator)
     first, second = estimator.closest_pair_
     name = f"closest pair: rows {first} and {second}"
     ax.plot(*points[[first, second]].T, "k.-", linewidth=1.5, markersize=4, label=name)
@@ -68,5 +68,5 @@ def _diagram(ax: Axes, estimator: Any) -> None:
     ax.text(
         0, -1.7, caption.format(estimator.upper_bound_), fontsize="small", ha="center", va="top"
     )
-    ax.set(xlim=(-1.8, 1.8), ylim=(-1.6, 1.6), aspect="equal")
+    ax.set(xlim=(-2, 2), ylim=(-1.6, 1.6), aspect="equal")
     ax.set_axis_off()
