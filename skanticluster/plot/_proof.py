@@ -69,4 +69,4 @@ def _diagram(ax: Axes, estimator: Any) -> None:
         0, -1.7, caption.format(estimator.upper_bound_), fontsize="small", ha="center", va="top"
     )
     ax.set(xlim=(-2, 2), ylim=(-1.6, 1.6), aspect="equal")
-    ax.set_axis_off()
+    ax.set(xticks=[], yticks=[], frame_on=False)
