@@ -44,6 +44,13 @@ def test_partition_marks_the_rows_the_pair_and_the_cycle():
     assert len(diagram.lines) == len(rows)
 
 
+def test_the_diagram_lies_within_the_figure():
+    ax = plot_partition(MaxDispersionPartitioner(4).fit(X), X)
+    ax.figure.draw_without_rendering()
+    [diagram] = ax.child_axes
+    assert ax.bbox.x1 < diagram.bbox.x0 < diagram.bbox.x1 <= ax.figure.bbox.x1
+
+
 def test_equal_rows_are_all_seen_and_their_dispersion_is_no_achievement():
     equal = np.tile(np.eye(2), (10, 1))
     ax = plot_partition(MaxDispersionBipartitioner().fit(equal), equal)

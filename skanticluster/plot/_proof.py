@@ -28,7 +28,7 @@ def mark_proof(ax: Axes, estimator: Any, points: Array) -> None:
         name = f"proof: {kind.replace('_', ' ')} of {len(rows):,} rows"
         ax.plot(*_outline(points, rows).T, "k--", linewidth=1, label=name)
         if len(rows) <= _MAX_DIAGRAM_ROWS[kind]:
-            _diagram(ax.inset_axes((1.02, 0.5, 0.44, 0.5)), estimator)
+            _diagram(_beside(ax), estimator)
     first, second = estimator.closest_pair_
     name = f"closest pair: rows {first} and {second}"
     ax.plot(*points[[first, second]].T, "k.-", linewidth=1.5, markersize=4, label=name)
@@ -51,6 +51,14 @@ def _outline(points: Array, rows: Array) -> Array:
     extent[extent == 0] = 1
     outermost = rows[(points[rows] / extent @ ways.T).argmax(axis=0)]
     return points[outermost] + _MARGIN * extent * ways
+
+
+def _beside(ax: Axes) -> Axes:
+    """Return axes at the top right, in inches: the layout cannot settle on a relative size."""
+    from matplotlib.transforms import ScaledTranslation
+
+    from_corner = ax.figure.dpi_scale_trans + ScaledTranslation(1, 1, ax.transAxes)
+    return ax.inset_axes((0.05, -1.6, 2, 1.6), transform=from_corner)
 
 
 def _diagram(ax: Axes, estimator: Any) -> None:
