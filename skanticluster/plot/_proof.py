@@ -57,8 +57,8 @@ def _beside(ax: Axes) -> Axes:
     """Return axes at the top right, in inches: the layout cannot settle on a relative size."""
     from matplotlib.transforms import ScaledTranslation
 
-    from_corner = ax.figure.dpi_scale_trans + ScaledTranslation(1, 1, ax.transAxes)
-    return ax.inset_axes((0.05, -1.6, 2, 1.6), transform=from_corner)
+    corner = ScaledTranslation(1, 1, ax.transAxes)  # type: ignore[arg-type]
+    return ax.inset_axes((0.05, -1.6, 2, 1.6), transform=ax.figure.dpi_scale_trans + corner)
 
 
 def _diagram(ax: Axes, estimator: Any) -> None:
