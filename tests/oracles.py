@@ -58,9 +58,14 @@ def count(labellings, k, rows=slice(None)):
     return (labellings[..., rows, None] == np.arange(k)).sum(axis=-2)
 
 
+@cache
+def _sizes_of_every_labelling(n, k):
+    return count(every_labelling(n, k), k).T.astype(np.int8, order="C")
+
+
 def with_sizes(n, sizes):
-    labellings = every_labelling(n, len(sizes))
-    return labellings[(count(labellings, len(sizes)) == sizes).all(axis=1)]
+    found = _sizes_of_every_labelling(n, len(sizes))
+    return every_labelling(n, len(sizes))[(found == np.reshape(sizes, (-1, 1))).all(axis=0)]
 
 
 def without_group_pairs(D, groups):

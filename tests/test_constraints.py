@@ -30,12 +30,11 @@ def class_misses(labellings, k, classes, parts):
 
 def respecting(n, k, groups, links):
     every = oracles.every_labelling(n, k)
-    keep = (oracles.count(every, k) > 0).all(axis=1)
+    for a, b in [] if groups is None else np.argwhere(np.triu(np.equal.outer(groups, groups), 1)):
+        every = every[every[:, a] == every[:, b]]
     for a, b in links:
-        keep &= every[:, a] != every[:, b]
-    for a, b in [] if groups is None else np.argwhere(np.equal.outer(groups, groups)):
-        keep &= every[:, a] == every[:, b]
-    return every[keep]
+        every = every[every[:, a] != every[:, b]]
+    return every[(oracles.count(every, k) > 0).all(axis=1)]
 
 
 def mostly_random(case):
