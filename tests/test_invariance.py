@@ -48,6 +48,8 @@ def test_types_scales_and_shifts(metric, params, degree, ignores):
     rng = np.random.default_rng(len(metric))
     # Multiples of 2**-12, which the shifts and scales below leave exact.
     X = rng.integers(1, 2**14, size=(80, 4)) / 2**12
+    if "w" in params and metric in ("correlation", "cosine"):
+        X = X[:24]  # SciPy measures these pair by pair, in Python
     if metric == "nan_euclidean":
         X[::7, 1] = np.nan
     plain = optimum(X, metric, **params)

@@ -1,5 +1,7 @@
 """The objectives and slack: against enumeration, under constraints, and beside peers' figures."""
 
+from functools import cache
+
 import numpy as np
 import oracles
 import pytest
@@ -63,20 +65,29 @@ def representative_losses(X, labellings):
     return energy + moments / 5 + 0.6 * mean + 0.1 * spread
 
 
-@pytest.mark.parametrize("slack", [0, 0.3, 1])
-@pytest.mark.parametrize("objective", OBJECTIVES)
-def test_small_cases_are_near_the_enumerated_best(objective, slack):
-    rng, excess = np.random.default_rng(0), []
+@cache
+def small_cases(objective):
+    """Rows and sizes, with every labelling, its dispersion and its loss."""
+    rng, cases = np.random.default_rng(0), []
     for sizes in ([5, 5], [7, 3], [3, 3, 2], [4, 2, 2]) * 5:
         X = rng.normal(size=(sum(sizes), 2))
         D, every = oracles.matrix(X), oracles.with_sizes(len(X), sizes)
+        dispersions = np.array([oracles.dispersion(D, labels) for labels in every])
+        cases.append((X, sizes, every, dispersions, losses(objective, X, every)))
+    return cases
+
+
+@pytest.mark.parametrize("slack", [0, 0.3, 1])
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_small_cases_are_near_the_enumerated_best(objective, slack):
+    excess = []
+    for X, sizes, every, dispersions, loss in small_cases(objective):
         model = MaxDispersionPartitioner(len(sizes), sizes=sizes, tie_break=objective, slack=slack)
-        oracles.assert_consistent(model.fit(X), D, sizes)
+        oracles.assert_consistent(model.fit(X), oracles.matrix(X), sizes)
         least = (1 - slack) * model.upper_bound_ if slack < 1 else 0
-        assert least <= model.dispersion_ <= oracles.best_of(D, every) <= model.upper_bound_
-        allowed = [oracles.dispersion(D, labels) >= least for labels in every]
-        loss = losses(objective, X, every)
-        excess.append(loss[(every == model.labels_).all(axis=1)][0] - loss[allowed].min())
+        assert least <= model.dispersion_ <= dispersions.max() <= model.upper_bound_
+        best = loss[dispersions >= least].min()
+        excess.append(loss[(every == model.labels_).all(axis=1)][0] - best)
     # In units of a random partition's loss.
     assert np.mean(excess) < 0.02
     assert np.mean(np.less(excess, 1e-6)) >= 0.8
