@@ -15,7 +15,7 @@ def warn_if_lopsided(
     labels: Array, series: Series, constraints: Constraints, would_auto_widen: Callable[[], bool]
 ) -> bool:
     """Return whether it warned. Only then does it cost further runs of the balance stage."""
-    if series.likeness.lopsidedness(labels) <= _CLEARLY:
+    if not series.likeness.is_lopsided(labels, _CLEARLY):
         return False
     if series.can_free_rows and not series.is_good_enough(labels):
         remedy = (

@@ -56,7 +56,7 @@ class Series:
     def is_good_enough(self, labels: Array) -> bool:
         """Say whether giving up all dispersion would not make the parts clearly more alike."""
         likeness = self.likeness
-        if likeness.lopsidedness(labels) > 1 >= likeness.lopsidedness(self._freest()):
+        if likeness.is_lopsided(labels) and not likeness.is_lopsided(self._freest()):
             return False
         if (losses := likeness.loss_ratios(labels)).max() <= _MARGIN:
             return True
@@ -88,7 +88,7 @@ class Series:
             for labels in self._draws_at(slack).others(previous.labels):
                 if is_new := fingerprint(labels) not in seen:
                     break
-            if slack == self._slacks[-1] or (is_new and self.likeness.lopsidedness(labels) <= 1):
+            if slack == self._slacks[-1] or (is_new and not self.likeness.is_lopsided(labels)):
                 break
         return Drawn(labels, slack, is_repeat=not is_new)
 

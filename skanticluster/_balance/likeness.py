@@ -36,15 +36,18 @@ class Likeness:
         """Return the energy ratio; in large data, that of the lengths' smooth part."""
         return _ratio(*self._energy(labels), labels)
 
-    def lopsidedness(self, labels: Array) -> float:
-        """Return the energy ratio over the most that is tolerable; 0 if it cannot be judged."""
+    def is_lopsided(self, labels: Array, factor: float = 1.0) -> bool:
+        """Say whether the energy ratio can be judged, and is over `factor` times the tolerable."""
         sizes, distances = np.bincount(labels), self.sources.rows.distances
         if len(sizes) == 1 or sizes.min() < _MIN_ROWS or isinstance(distances, NeighborGraph):
-            return 0.0
+            return False
         if self.objective.is_empty and self.groups is None:
-            return self._energy_ratio_of_sample(labels) / self.max_energy_ratio
+            return self._energy_ratio_of_sample(labels) > factor * self.max_energy_ratio
+        if (ratio := self.energy_ratio(labels)) <= factor * self.max_energy_ratio:
+            return False
+        # Asked last, since what whole groups excuse takes another pass over the rows.
         excused = min(self.max_energy_ratio * self._by_chance, _ratio(_GROSS_FRACTION, 1, labels))
-        return self.energy_ratio(labels) / max(self.max_energy_ratio, excused)
+        return ratio > factor * excused
 
     def loss_ratios(self, labels: Array) -> Array:
         """Return the loss ratio of the objective's own terms, and that of the strata's counts."""
