@@ -62,7 +62,7 @@ def representative_losses(X, labellings):
         return energy + moments
     isolation = scale(np.sort(oracles.matrix(X))[:, 1:5].mean(axis=1))[:, None]
     mean, spread = (losses("variance", isolation**power, labellings) for power in (1, 2))
-    return energy + moments / 5 + 0.6 * mean + 0.1 * spread
+    return energy + moments / 7 + 0.6 * mean + 0.1 * spread
 
 
 @cache
