@@ -98,7 +98,7 @@ def diversity_score(
     """
     distances = _every_distance(X, metric, metric_params, "diversity_score")
     codes, total = encode(labels, distances.n_samples, "labels"), 0.0
-    blocks = list(chunks(np.argsort(codes, kind="stable"), _DIVERSITY_TILE))
+    blocks = chunks(np.argsort(codes, kind="stable"), _DIVERSITY_TILE)
     for at, rows in enumerate(blocks):
         for cols in blocks[at:]:
             if codes[cols[0]] > codes[rows[-1]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._arrays import chunks
+from .._arrays import batches
 from .._typing import Array
 from .wheel import Wheel
 
@@ -15,8 +15,6 @@ _WINDOW = 48
 _TEMPERATURE = 0.5
 # With unequal arms the turn matters too, so that a few draws could average above the threshold.
 _CAUTION = 1.1
-# Draws are made together for as long as they have no more entries than this.
-_MAX_ENTRIES = 2**20
 
 
 class Switching:
@@ -44,7 +42,7 @@ class Switching:
         n_rows, width = self._scores.shape
         arms, least = np.empty((n_draws, n_rows), np.int64), np.empty(n_draws)
         entries = n_rows + (self._wheel.n_blocks + _WINDOW) * width
-        for draws in chunks(np.arange(n_draws), _MAX_ENTRIES // entries + 1):
+        for draws in batches(np.arange(n_draws), entries):
             seated = self._deal(len(draws), rng)
             least[draws] = self._balance(seated, threshold, n_steps, rng)
             arms[draws[:, None], seated] = self._wheel.spin(self._blocks(seated), rng)

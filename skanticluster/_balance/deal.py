@@ -21,7 +21,7 @@ def deal(
     Take two cells of three units with the labels A A A and A B B, the first unit held:
 
         the cards, evenly spread      B A A   B A A
-        the held A takes the first  B - A   B A A
+        the held A takes the first    B - A   B A A
         the rest go out in order      A B A   B A A
     """
     order, cell = (

@@ -62,7 +62,7 @@ def _two_sizes(
     closest = options[miss == miss.min()]
     # Of two mirror images, keep the one with the first anticluster larger.
     low, high = closest[-1 if 2 * wanted == n_rows and quotas.fixed is None else 0], closest[-1]
-    quotas = quotas.bounded(np.array([[low], [n_rows - high]]), np.array([[high], [n_rows - low]]))
+    quotas = quotas.sized(np.array([low, n_rows - high]), np.array([high, n_rows - low]))
     return quotas, components.draw(high, rng)
 
 
@@ -78,13 +78,11 @@ def _many_sizes(
     labels = largest_first(quotas, target)
     if np.ptp(target) == 0 and quotas.fixed is None:
         labels = np.argsort(np.argsort(-quotas.sizes(labels), kind="stable"))[labels]
-    wanted = quotas.bounded(counts[:, None], counts[:, None])
+    wanted = quotas.sized(counts, counts)
     if shares is not None and not wanted.are_met(labels):
         miss = quotas.sizes(labels) - target
         lower, upper = np.ceil(target + miss.min() - 1e-6), np.floor(target + miss.max() + 1e-6)
-        wanted = quotas.bounded(
-            np.maximum(lower, 1).astype(np.int64)[:, None], upper.astype(np.int64)[:, None]
-        )
+        wanted = quotas.sized(np.maximum(lower, 1), upper)
     if linked is not None and len(links.inside(labels)):
         labels = linked
     labels, proven = nearest_sizes(links, labels, wanted, budget, rng)

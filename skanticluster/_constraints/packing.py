@@ -49,8 +49,8 @@ def pack_evenly(
     largest shortfall is proven least.
     """
     lower, upper = np.floor(target + 1e-6), np.minimum(np.ceil(target - 1e-6), capacities)
-    wanted = _sized(quotas, np.minimum(lower, upper), upper)
-    roomy = _sized(quotas, np.ones_like(capacities), capacities)
+    wanted = quotas.sized(np.minimum(lower, upper), upper)
+    roomy = quotas.sized(np.ones_like(capacities), capacities)
     with budget.part(1 / 2, patience=4) as half:
         labels = reshuffle(links, largest_first(quotas, target), quotas, rng)
         labels = repair(links, labels, wanted, half, rng)
@@ -78,13 +78,13 @@ def overflow(
 ) -> ValueError:
     """Explain that the groups do not fit, and name places and parts at which they did."""
     rng, largest = np.random.default_rng(0), quotas.mass.max()
-    roomy = _sized(quotas, np.ones_like(capacities), capacities)
+    roomy = quotas.sized(np.ones_like(capacities), capacities)
     start = largest_first(quotas, capacities) if linked is None else linked
     labels, _ = nearest_sizes(links, start, roomy, Budget.for_effort(1), rng)
     n_more = max((quotas.sizes(labels) - capacities).max(), 1)
 
     def fits(k: int) -> bool:
-        more = _sized(quotas, np.ones(k), np.full(k, capacities[0]))
+        more = quotas.sized(np.ones(k), np.full(k, capacities[0]))
         starts = [largest_first(more, more.upper[:, SIZE])]
         return meet_quotas(links, starts, more, Budget.for_effort(0.1), rng).is_valid
 
@@ -96,7 +96,3 @@ def overflow(
     how = "under the other constraints" if is_tied_down else f"in whole groups of up to {largest}"
     is_plain = largest > capacities.max() or n_rows > capacities.sum()
     return no_room(capacities, n_more, n_parts, f"{n_rows} rows, {how},", is_proven or is_plain)
-
-
-def _sized(quotas: Quotas, lower: Array, upper: Array) -> Quotas:
-    return quotas.bounded(*(bound.astype(np.int64)[:, None] for bound in (lower, upper)))

@@ -135,6 +135,10 @@ class Quotas:
     def bounded(self, lower: Array, upper: Array) -> Quotas:
         return replace(self, lower=lower, upper=upper)
 
+    def sized(self, lower: Array, upper: Array) -> Quotas:
+        """Bound quotas without classes by the fewest and the most rows of each anticluster."""
+        return self.bounded(lower.astype(np.int64)[:, None], upper.astype(np.int64)[:, None])
+
 
 def quotas_for_rows(sizes: Array, classes: Array | None) -> Quotas:
     """Ask for exact sizes, and of each class the floor or ceiling of its share."""
