@@ -8,6 +8,7 @@ scikit-learn and pandas, whose pickles the newer ones open too:
 import datetime
 import pickle
 import sys
+import tempfile
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ import pandas as pd
 import skanticluster
 import skanticluster.plot
 import skanticluster.reference
+from skanticluster._cli import main
 
 FOLDER = Path(__file__).parent / "pickles"
 X, y = np.random.default_rng(0).normal(size=(30, 2)), np.arange(30) % 2
@@ -98,13 +100,45 @@ def objects():
     options = {"max_size": [8, 20, 20], "tie_break": "moments", "slack": "auto"}
     # pandas 2 stores a time zone as an object of pytz, which pandas 3 does not install.
     balance = skanticluster.balance_table(table.drop(columns="zoned"), np.arange(len(table)) % 3)
-    return stored | {
+    stored |= {
         "capacities": skanticluster.MaxDispersionPartitioner(**options).fit(X),
         "arms": partial(skanticluster.draw_arms, ratio=(2, 1), n_draws=4, random_state=0),
         "balance-table": (balance, balance.to_numpy().astype(str).tolist(), repr(balance)),
     }
+    if not hasattr(skanticluster, "assign_wells"):
+        return stored
+    weighted = skanticluster.TableEncoder({"float": 4, "text": 0.25, "date": 0}).fit(table)
+    return stored | {
+        "weighted-encoder": (weighted, weighted.transform(table)),
+        "weighted-anticlustering": skanticluster.Anticlustering(transformer=weighted).fit(table),
+        "splitter-by": skanticluster.DispersionSplit(3, stratify_by=["text"], transformer="auto"),
+        "wells": partial(skanticluster.assign_wells, wells="B02:F07", stratify=y),
+    }
+
+
+def samples():
+    """Forty samples of twenty subjects, as a lab would list them."""
+    rng, rows = np.random.default_rng(0), np.arange(40)
+    columns = {
+        "sample": [f"S{row:02}" for row in rows],
+        "subject": [f"P{row // 2:02}" for row in rows],
+        "diagnosis": np.where(rows % 8 < 4, "case", "control"),
+        "age": np.repeat(rng.integers(20, 80, 20), 2),
+        "quality": rng.normal(7, 1, 40).round(2),
+    }
+    return pd.DataFrame(columns)
+
+
+def write_plates(version):
+    """Let the command put the samples on two plates, in a workbook and in a text file."""
+    flags = ["--wells", "A01:D06", "--stratify", "diagnosis", "--together", "subject"]
+    with tempfile.TemporaryDirectory() as folder:
+        samples().to_csv(source := Path(folder, "samples.csv"), index=False)
+        for ending in ("xlsx", "csv"):
+            main(["assign", str(source), *flags, "-o", str(FOLDER / f"plates-v{version}.{ending}")])
 
 
 if __name__ == "__main__":
     for name, stored in objects().items():
         (FOLDER / f"{name}-v{sys.argv[1]}.pickle").write_bytes(pickle.dumps(stored))
+    write_plates(sys.argv[1])

@@ -1,23 +1,27 @@
-"""Programs and pickles made with a release keep working.
+"""Programs, command lines, pickles and files made with a release keep working.
 
-Format versions 1, 2 and 3 are commits 8c09f6e, 87b3d3a and 2aa7f6c. `stored.py` makes the pickles.
+Format versions 1 to 4 are commits 8c09f6e, 87b3d3a, 2aa7f6c and abbb6f1. `stored.py` makes what
+each has stored.
 """
 
 import inspect
 import pickle
 import pickletools
+import re
 import runpy
+import shutil
 import sys
 from functools import reduce
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from processes import in_fresh_process
 from sklearn.base import clone
 from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
-from stored import FOLDER, X, objects, public_names, raw_table, y
+from stored import FOLDER, X, objects, public_names, raw_table, samples, y
 
 import skanticluster
 
@@ -88,14 +92,23 @@ VERSION_3 = {
     "connected_groups": "*id_columns",
     "diversity_score": f"X, labels, *, {METRIC}",
 }
+VERSION_4 = {
+    "DispersionSplit": "n_splits=5, *, n_repeats=1, test_size=None, stratify=False, "
+    f"stratify_by=None, transformer=None, effort=1.0, {SEARCH}",
+    "TableEncoder": "weights=None",
+    "assign_wells": "X, wells='A01:H12', *, stratify=None, transformer='auto', random_state=0",
+}
+READING = "--use age quality --sheet samples --encoding utf-8 --decimal . --dates dmy --plot p.svg"
+WRITING = "--output out.csv --column batch --overwrite --seed 7"
 FITTED = {
     *("labels_", "dispersion_", "upper_bound_", "is_optimal_", "closest_pair_"),
     *("constrained_", "certificate_", "n_features_in_"),
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-each_version = pytest.mark.parametrize("version", [1, 2, 3])
-since_version_2 = pytest.mark.parametrize("version", [2, 3])
+each_version = pytest.mark.parametrize("version", [1, 2, 3, 4])
+since_version_2 = pytest.mark.parametrize("version", [2, 3, 4])
+since_version_3 = pytest.mark.parametrize("version", [3, 4])
 
 
 def load(name, version):
@@ -108,7 +121,8 @@ def parameters(function):
 
 
 @pytest.mark.parametrize(
-    ("name", "signature"), [*VERSION_1.items(), *VERSION_2.items(), *VERSION_3.items()]
+    ("name", "signature"),
+    [*VERSION_1.items(), *VERSION_2.items(), *VERSION_3.items(), *VERSION_4.items()],
 )
 def test_released_parameters_keep_their_order_kind_and_default(name, signature):
     released = parameters(eval(f"lambda {signature}: None"))
@@ -132,6 +146,39 @@ def test_the_example_takes_its_released_flags(tmp_path, monkeypatch, capsys):
     assert header == ["who", "ill", "a", "b", "batch"]
     assert len({(row[0], row[-1]) for row in printed}) == 6
     assert {(row[1], row[-1]) for row in printed} == {(ill, at) for ill in "01" for at in "123"}
+
+
+@pytest.mark.parametrize(
+    ("line", "sizes"),
+    [
+        ("assign --parts 4 --stratify diagnosis --together subject --weight age=4", [10] * 4),
+        ("assign --sizes .5 .5 --apart subject --objective moments --slack 0.5", [20, 20]),
+        ("assign --capacity 14 --effort 0.1", [13, 13, 14]),
+        ("assign --wells A01:D06 --parts 2 --fixed first", [20, 20]),
+        ("arms --ratio 3 1 --stratify diagnosis", [10, 30]),
+    ],
+)
+def test_the_command_takes_its_released_flags(command, line, sizes):
+    name, *flags = line.split()
+    samples().assign(first=[2, *[None] * 39]).to_excel("in.xlsx", sheet_name="samples", index=False)
+    ended = command(f"{name} in.xlsx {READING} {WRITING}", *flags)
+    assert ended.status == 0, ended.report
+    assert sorted(pd.read_csv("out.csv")["batch"].value_counts()) == sizes
+    assert Path("p.svg").stat().st_size
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "csv"])
+def test_the_files_that_the_command_wrote_can_be_checked_and_fed_back_in(command, ending):
+    read = pd.read_excel if ending == "xlsx" else pd.read_csv
+    old = read(shutil.copy(FOLDER / f"plates-v4.{ending}", f"old.{ending}"))
+    assert old.drop(columns=["part", "well"]).equals(samples())
+    checked = command(f"check old.{ending} --by part --ignore well")
+    assert checked.status == 0
+    assert re.search(r"age +mean +52.2 +51.2", checked.report + checked.out.decode())
+
+    line = f"assign old.{ending} --wells A01:D06 --fixed part --overwrite -o new.{ending}"
+    assert command(line).status == 0
+    assert read(f"new.{ending}").drop(columns="well").equals(old.drop(columns="well"))
 
 
 def test_new_pickles_name_no_private_module():
@@ -170,7 +217,7 @@ def test_old_paths_open_in_a_new_process_and_import_only_what_they_need():
 @each_version
 def test_every_public_name_loads_from_its_old_path(version):
     stored = load("names", version)
-    assert len(stored) == {1: 11, 2: 16, 3: 19}[version]
+    assert len(stored) == {1: 11, 2: 16, 3: 19, 4: 20}[version]
     assert stored.items() <= public_names().items()
     assert [len(part) for part in load("partial", version)(X)] == [24, 6]
 
@@ -239,18 +286,43 @@ def test_pickled_estimators_keep_their_transformer_and_refit(name, version):
     assert np.array_equal(np.bincount(model.fit_predict(table)), sizes)
 
 
-def test_pickles_keep_the_parameters_of_version_3():
-    model = load("capacities", 3)
+@since_version_3
+def test_pickles_keep_the_parameters_of_version_3(version):
+    model = load("capacities", version)
     assert (model.max_size, model.tie_break, model.slack) == ([8, 20, 20], "moments", "auto")
     assert model.slack_ == pytest.approx(1 - model.dispersion_ / model.upper_bound_)
     for labels in (model.labels_, clone(model).fit_predict(X), model.fit_predict(X)):
         assert np.bincount(labels).tolist() == [8, 11, 11]
-    assert load("arms", 3)(X).sum(axis=1).tolist() == [10] * 4
+    assert load("arms", version)(X).sum(axis=1).tolist() == [10] * 4
 
 
-def test_a_pickled_balance_table_keeps_its_numbers_and_prints_as_it_did():
-    table, entries, printed = load("balance-table", 3)
+@since_version_3
+def test_a_pickled_balance_table_keeps_its_numbers_and_prints_as_it_did(version):
+    table, entries, printed = load("balance-table", version)
     assert type(table) is type(skanticluster.balance_table(X, y))
     for again in (table, pickle.loads(pickle.dumps(table))):
         assert again.to_numpy().astype(str).tolist() == entries
         assert repr(again) == printed
+
+
+def test_a_pickled_weighted_encoder_keeps_its_weights():
+    (encoder, numbers), table = load("weighted-encoder", 4), raw_table()
+    model = load("weighted-anticlustering", 4)
+    for fitted in (encoder, clone(encoder).fit(table), model.transformer_):
+        assert_same_numbers(fitted.transform(table), numbers)
+        assert fitted.dropped_["date"] == "weight"
+    assert np.bincount(model.fit_predict(table)).tolist() == [120, 120]
+
+
+def test_a_pickled_splitter_keeps_its_columns_to_stratify_by():
+    table = raw_table()
+    is_north = table["text"].eq("north").to_numpy()
+    counts = [is_north[test].sum() for _, test in load("splitter-by", 4).split(table)]
+    assert len(counts) == 3
+    assert np.ptp(counts) <= 1
+
+
+def test_a_pickled_call_of_assign_wells_fills_its_rectangle():
+    wells = load("wells", 4)(X)
+    assert sorted(wells) == [f"{row}0{column}" for row in "BCDEF" for column in range(2, 8)]
+    assert [y[np.char.startswith(wells, row)].sum() for row in "BCDEF"] == [3] * 5
