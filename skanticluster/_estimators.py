@@ -105,6 +105,7 @@ class _BasePartitioner(BaseEstimator):
             n_jobs=self.n_jobs,
             random_state=self.random_state,
             verbose=self.verbose,
+            may_match_classes=True,
             **self._own_options(),
         )
 

@@ -131,6 +131,7 @@ def _two_way_partition(
         n_jobs=None,
         random_state=int(rng.integers(2**31)),
         verbose=0,
+        may_match_classes=True,
     )
     # As text, so that they are classes however many they are.
     given = Arguments(n_clusters=shape[1], stratify=codes.astype(str))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._utils.arrays import SMALL_TABLE, chunks, rows_by_label, sums_by
+from .._utils.arrays import SMALL_TABLE, chunks, rank_in_run, sums_by
 from .._utils.assignment import assign_layers
 from .._utils.typing import Array
 from .moments import principal_axes
@@ -19,8 +19,8 @@ from .moments import principal_axes
 class _Params:
     # The most units of two anticlusters in one cell of large data: energy against time and memory.
     max_width: int = 768
-    # The units per type and anticluster that a cell of mixed types needs, and one of a single type.
-    # With fewer, most units would find nobody to swap with.
+    # A type is rare without so many units per anticluster: in one cell, or else in all. Most of its
+    # units would then find nobody nearby to swap with.
     min_mixed: int = 8
     min_common: int = 32
     # From this many anticlusters on, linear assignments achieve more than the first swaps.
@@ -38,26 +38,26 @@ _PARAMS = _Params()
 
 
 def initial_assignment(
+    cells: list[Array],
     labels: Array,
     is_held: Array,
     types: Array,
-    columns: Array,
-    points: Array | None,
+    columns: Array | None,
     rng: np.random.Generator,
-) -> tuple[Array, list[Array]]:
-    """Permute the labels among the units of each type that are not held; return the cells too.
+) -> Array:
+    """Permute the labels among the units of each type that are not held, evenly along the cells.
 
-    Without `points` there is one cell, in which the units with the largest `columns` go first.
+    The types may be a model's classes. One that is spread evenly by itself has the same chance
+    pattern in training and in test, so the types come in only at the end, for their counts.
     """
-    if points is None:
-        cells = [np.argsort(np.einsum("ij,ij->i", columns, columns), kind="stable")[::-1]]
-    else:
-        cells = _compact_cells(points, types, np.bincount(labels), rng)
-    labels = systematic_allocation(cells, labels, is_held, types, rng)
-    if matching_pays(labels.max() + 1) and columns.size:
-        order = np.concatenate(cells)
-        labels = _match_layers(order[~is_held[order]], labels, types, columns, rng)
-    return labels, cells
+    order = np.concatenate(cells)
+    free = order[~is_held[order]]
+    allocated = _systematic_allocation(cells, labels, is_held, rng)
+    if matching_pays(labels.max() + 1) and columns is not None and columns.size:
+        allocated = _match_layers(free, allocated, columns, rng)
+    if types[free].any():
+        allocated[free] = _restore_counts(allocated[free], labels[free], types[free], rng)
+    return allocated
 
 
 def matching_pays(k: int) -> bool:
@@ -65,12 +65,12 @@ def matching_pays(k: int) -> bool:
     return k >= _PARAMS.min_clusters_to_match
 
 
-def systematic_allocation(
-    cells: list[Array], labels: Array, is_held: Array, types: Array, rng: np.random.Generator
+def _systematic_allocation(
+    cells: list[Array], labels: Array, is_held: Array, rng: np.random.Generator
 ) -> Array:
-    """Spread each type's labels evenly along the cells: stratified systematic allocation.
+    """Spread the labels evenly along the cells.
 
-    Every count stays as it is, and so does the label of each held unit. Because the labels
+    Each label's count stays as it is, and so does the label of each held unit. Because the labels
     run on from cell to cell, no cell's rounding error adds to another's.
 
     Take two cells of three units with the labels A A A and A B B, the first unit held:
@@ -80,29 +80,23 @@ def systematic_allocation(
         the rest go out in order      A B A   B A A
     """
     order = np.concatenate(cells)
-    cell = np.repeat(np.arange(len(cells)), [len(cell) for cell in cells])
-    by_type = np.argsort(types[order], kind="stable")
-    order, cell, k = order[by_type], cell[by_type], labels.max() + 1
-    # A key stands for one type and label.
-    keys = types[order] * k + labels[order]
-    sequence = _evenly_spread(keys, k, rng)
+    sequence, fractions = _even_intervals(np.bincount(labels), rng)
+    sequence = sequence[np.argsort(fractions, kind="stable")]
     if len(held := np.flatnonzero(is_held[order])):
-        starts = np.flatnonzero(np.diff(cell, prepend=-1) | np.diff(types[order], prepend=-1))
-        cell_start = starts[np.searchsorted(starts, held, "right") - 1]
-        sequence = np.delete(sequence, _first_free_positions(sequence, keys[held], cell_start))
+        sizes = [len(cell) for cell in cells]
+        cell_start = np.repeat(np.cumsum(sizes) - sizes, sizes)[held]
+        taken = _first_free_positions(sequence, labels[order[held]], cell_start)
+        sequence = np.delete(sequence, taken)
     allocated = labels.copy()
-    allocated[np.delete(order, held)] = sequence % k
+    allocated[np.delete(order, held)] = sequence
     return allocated
 
 
-def _evenly_spread(keys: Array, k: int, rng: np.random.Generator) -> Array:
-    """Order the keys by type, with equal ones at even intervals from a random offset."""
-    keys = np.sort(keys)
-    starts = np.flatnonzero(np.diff(keys, prepend=-1))
-    counts = np.diff(starts, append=len(keys))
-    rank = np.arange(len(keys)) - np.repeat(starts - rng.random(len(starts)), counts)
-    # The fraction is below 1, so the sum sorts by type first.
-    return keys[np.argsort(keys // k + rank / np.repeat(counts, counts), kind="stable")]
+def _even_intervals(counts: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return so many copies of each key, and their places from 0 to 1, from a random offset."""
+    keys = np.repeat(np.arange(len(counts)), counts)
+    offsets = rng.random(len(counts))
+    return keys, (rank_in_run(keys) + offsets[keys]) / counts[keys]
 
 
 def _first_free_positions(sequence: Array, keys: Array, earliest: Array) -> Array:
@@ -118,18 +112,51 @@ def _first_free_positions(sequence: Array, keys: Array, earliest: Array) -> Arra
     return by_key[number + skipped]
 
 
-def _match_layers(
-    order: Array, labels: Array, types: Array, columns: Array, rng: np.random.Generator
-) -> Array:
-    """Permute the labels of each run of k units of one type in `order`, so that the sums cancel.
+def _restore_counts(labels: Array, valid: Array, types: Array, rng: np.random.Generator) -> Array:
+    """Change as few `labels` as it takes for each type to have those that it has in `valid`.
+
+    The units are in order along the cells. Each one that changes leaves a gap in its anticluster,
+    which a unit of a lacking type then fills from nearby.
+    """
+    leaving = _surplus(labels, valid, types, rng)
+    lacking = _surplus(valid, labels, types, rng)
+    # Each label has as many gaps as it lacks units. In this order, they belong together.
+    gaps = leaving[np.argsort(labels[leaving], kind="stable")]
+    lacking = lacking[np.argsort(valid[lacking], kind="stable")]
+    restored = labels.copy()
+    by_type = leaving[np.argsort(types[leaving], kind="stable")]
+    restored[by_type] = valid[lacking[np.lexsort((gaps, types[lacking]))]]
+    return restored
+
+
+def _surplus(labels: Array, others: Array, types: Array, rng: np.random.Generator) -> Array:
+    """List, ascending, as many units of each type and label as there are more than in `others`.
+
+    They lie at even intervals among all units of their type. Random ones would leave a fifth more
+    energy, and even intervals among those of their label would make a class a little too alike.
+    """
+    order = np.argsort(types, kind="stable")
+    k = labels.max() + 1
+    pairs = types[order] * k + [labels[order], others[order]]
+    # A key stands for one type and label.
+    distinct, inverse = np.unique(pairs.ravel(), return_inverse=True)
+    own, other = (np.bincount(half, minlength=len(distinct)) for half in np.split(inverse, 2))
+    keys, fractions = _even_intervals(np.maximum(own - other, 0), rng)
+    of_type = np.bincount(types)
+    earliest = (np.cumsum(of_type) - of_type)[distinct[keys] // k]
+    earliest += (fractions * of_type[distinct[keys] // k]).astype(np.int64)
+    return np.sort(order[_first_free_positions(inverse[: len(order)], keys, earliest)])
+
+
+def _match_layers(order: Array, labels: Array, columns: Array, rng: np.random.Generator) -> Array:
+    """Permute the labels of each run of k units in `order`, so that the sums cancel.
 
     Runs with the most spread go first, and later ones cancel what those leave. This follows
     the assignment-based method of Baumann, Goldschmidt, Hochbaum and Yang (arXiv:2601.06351),
     with random batches in place of its fixed hierarchy. Units outside `order` keep their labels.
     """
-    k, labels = labels.max() + 1, labels.copy()
-    runs = [order[at] for at in rows_by_label(types[order])]
-    layers = [layer for run in runs for layer in chunks(run, k) if len(layer) > 1]
+    k = labels.max() + 1
+    layers = [layer for layer in chunks(order, k) if len(layer) > 1]
     spread = [columns[layer].var(axis=0).sum() for layer in layers]
     waiting = np.concatenate([order[:0], *layers])
     sums = sums_by(labels, columns, k) - sums_by(labels[waiting], columns[waiting], k)
@@ -172,39 +199,25 @@ def has_rare_types(types: Array, k: int) -> bool:
     return not mixes and bool(counts[counts < _PARAMS.min_common * k].sum() > len(types) / 2)
 
 
-def _compact_cells(
-    points: Array, types: Array, sizes: Array, rng: np.random.Generator
-) -> list[Array]:
+def compact_cells(points: Array, sizes: Array, rng: np.random.Generator) -> list[Array]:
     """Return cells that, joined, list the units along a space-filling curve.
 
-    Mostly units of one type swap. So unless a cell holds plenty of every type, each
-    common type gets cells of its own. `sizes` holds the number of units in each anticluster.
+    `sizes` holds the number of units in each anticluster.
     """
-    k, period = len(sizes), round(sizes.sum() / sizes.min())
+    n_units, k = len(points), len(sizes)
+    period = round(n_units / sizes.min())
     # A cell needs enough units of the smallest anticluster: more with each dimension.
     width = 64 * period // k * 3 ** int(np.clip(points.shape[1] - 2, 0, 3))
-    size, counts = _cell_size(sizes, min(width, _PARAMS.max_width)), np.bincount(types)
-    if size >= min(len(types), _PARAMS.min_mixed * k * len(counts)):
-        types, counts = np.zeros_like(types), counts.sum(keepdims=True)
-    if size >= len(types) and not matching_pays(k):
-        return [rng.permutation(len(types))]
+    size = _cell_size(sizes, min(width, _PARAMS.max_width))
+    if size >= n_units and not matching_pays(k):
+        return [rng.permutation(n_units)]
     points = principal_axes(points, _PARAMS.max_axes, rng, rotate=points.shape[1] > 3)
-
-    def cells_of(units: Array) -> list[Array]:
-        cells = _bisect(points, units, -(-len(units) // size), period if 8 * period <= size else 1)
-        if not matching_pays(k):
-            return cells
-        # The curve goes on inside each cell, k units at a time.
-        return [np.concatenate(_bisect(points, cell, max(len(cell) // k, 1), k)) for cell in cells]
-
-    common = counts >= min(_PARAMS.min_common * k, len(types))
-    run_starts = (np.cumsum(counts) - counts)[1:][common[1:] | common[:-1]]
-    cells = []
-    for run in filter(len, np.split(_by_type(types, rng), run_starts)):
-        cells += (
-            cells_of(run) if common[types[run[0]]] else np.array_split(run, -(-len(run) // size))
-        )
-    return cells
+    step = period if 8 * period <= size else 1
+    cells = _bisect(points, rng.permutation(n_units), -(-n_units // size), step)
+    if not matching_pays(k):
+        return cells
+    # The curve goes on inside each cell, k units at a time.
+    return [np.concatenate(_bisect(points, cell, max(len(cell) // k, 1), k)) for cell in cells]
 
 
 def random_cells(types: Array, sizes: Array, rng: np.random.Generator) -> list[Array]:

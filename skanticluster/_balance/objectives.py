@@ -44,10 +44,8 @@ class _Params:
     # each further anticluster is one more that may stand out in a table of means.
     moment_weight: float = 4.0
     max_moment_weight: float = 24.0
-    # What divides that weight for uneven sizes, where it would cost the small part's energy, and
-    # again for each class's own means.
+    # What divides that weight for uneven sizes, where it would cost the small part's energy.
     uneven_divisor: float = 7
-    class_divisor: float = 7
     # Sizes are uneven beyond this ratio. Up to it, all get their share of isolated rows unasked.
     max_even_ratio: float = 1.5
     # With uneven sizes, the weights of the mean and the spread of the rows' isolation.
@@ -127,12 +125,12 @@ class Terms(NamedTuple):
     # Centred and weighted columns for the moment term.
     columns: list[Array]
     has_energy: bool = False
-    # With `stratify`: the weight of each class's own means, and what to take them of if not the
-    # standard scores.
+    # Where each class may be made alike: the weight of its own means, and what to take them of if
+    # not the standard scores.
     class_weight: float = 0.0
     class_scores: Array | None = None
     # The emphasis on each class's own spreads, beside those means.
-    class_spreads: float = 0.7
+    class_spreads: float = 0.0
 
 
 def _representative(inputs: ObjectiveInputs) -> Terms:
@@ -147,7 +145,7 @@ def _representative(inputs: ObjectiveInputs) -> Terms:
         weight /= _PARAMS.uneven_divisor
     if (table := inputs.table) is not None:
         columns.append(weighted(kplus_columns(*table), weight))
-    return Terms(columns, has_energy=True, class_weight=weight / _PARAMS.class_divisor)
+    return Terms(columns, has_energy=True)
 
 
 def _kplus(inputs: ObjectiveInputs) -> Terms:
@@ -171,12 +169,12 @@ def _moments(inputs: ObjectiveInputs) -> Terms:
 def _variance(inputs: ObjectiveInputs) -> Terms:
     """The k-means criterion, reversed (Späth, 1986)."""
     columns = weighted(dense(unscaled_columns(inputs.rows.features), inputs.rng), 1.0)
-    return Terms([columns], class_weight=0.02, class_scores=columns, class_spreads=0)
+    return Terms([columns], class_weight=0.02, class_scores=columns)
 
 
 def _diversity(inputs: ObjectiveInputs) -> Terms:
     """For equal sizes, less energy is a higher sum of the distances within the anticlusters."""
-    return Terms([], has_energy=True, class_weight=0.1)
+    return Terms([], has_energy=True)
 
 
 def _random(inputs: ObjectiveInputs) -> Terms:
@@ -221,19 +219,26 @@ class Objective:
     # How many of the last columns are counts of the strata, and whether some are their amounts.
     n_counts: int = 0
     has_amounts: bool = False
+    # Whether some columns hold each class's own moments.
+    matches_classes: bool = False
 
     @property
     def is_empty(self) -> bool:
         return self.energy is None and not self.columns.size
 
 
-def make_objective(inputs: ObjectiveInputs) -> Objective:
-    """Build the recipe's terms, add those of the strata, and sum them up by unit."""
+def make_objective(inputs: ObjectiveInputs, may_match_classes: bool) -> Objective:
+    """Build the recipe's terms, add those of the strata, and sum them up by unit.
+
+    Where the strata may be a model's target, no class may be matched by itself: a test set whose
+    classes have the training set's means repeats that set's noise, and scores too high.
+    """
     terms, constraints = inputs.recipe.build(inputs), inputs.constraints
     strata, units, k = constraints.strata, constraints.units, constraints.n_clusters
     parts, energy, multiplier = list(terms.columns), None, 1.0
     points = inputs.points if terms.has_energy else None
-    if strata.levels and terms.class_weight:
+    matches_classes = bool(may_match_classes and strata.levels and terms.class_weight)
+    if matches_classes:
         scores, weights = _class_scores(terms, inputs), (terms.class_weight, terms.class_spreads)
         parts.append(class_columns(strata, scores, *weights, k, inputs.rng))
     counts = count_columns(strata, constraints.sizes.counts)
@@ -258,6 +263,7 @@ def make_objective(inputs: ObjectiveInputs) -> Objective:
         squares=np.einsum("ij,ij->j", columns, columns, dtype=np.float64),
         n_counts=sum(part.shape[1] for part in counts),
         has_amounts=bool(strata.amounts),
+        matches_classes=matches_classes,
     )
 
 
@@ -266,7 +272,7 @@ def _class_scores(terms: Terms, inputs: ObjectiveInputs) -> Array:
         return terms.class_scores
     if (table := inputs.table) is not None:
         return standardized(table[0]) * table[1]
-    return inputs.points if terms.has_energy else terms.columns[0]
+    return terms.columns[0]
 
 
 def _suits_cells(constraints: Constraints) -> bool:

@@ -25,10 +25,10 @@ from .._utils.typing import Array
 from .block_search import Blocks, descend, suits_tabu_search, tabu_search
 from .blocks import Batch, SwapGains, energy_gains, lay_out, moment_gains
 from .initial_assignment import (
+    compact_cells,
     initial_assignment,
     matching_pays,
     random_cells,
-    systematic_allocation,
 )
 from .objectives import Objective
 from .swap_constraints import Conflicts
@@ -102,9 +102,8 @@ class SwapSearch:
         # One BLAS thread throughout, so that no rounding depends on the number of cores.
         with single_blas_thread(), progress(self.verbose, "balance", "%", 100) as advance:
             is_held = is_frozen | self.conflicts.involved()
-            labels, cells = initial_assignment(
-                labels, is_held, types, objective.columns, objective.points, rng
-            )
+            cells = self._first_cells(np.bincount(labels), rng)
+            labels = initial_assignment(cells, labels, is_held, types, objective.columns, rng)
             if objective.energy is None:
                 cells = random_cells(types, np.bincount(labels), rng)
             rounds = _Rounds(self, labels, is_frozen)
@@ -123,7 +122,7 @@ class SwapSearch:
         k, types = self.quotas.n_clusters, self.quotas.types
         cells = random_cells(types, np.bincount(labels), rng)
         is_held = is_frozen | self.conflicts.involved()
-        labels = systematic_allocation(cells, labels, is_held, types, rng)
+        labels = initial_assignment(cells, labels, is_held, types, None, rng)
         columns = rng.standard_normal((len(labels), 32), dtype=np.float32)
         noise = Objective(columns=columns, denominators=self.objective.denominators)
         with single_blas_thread():
@@ -131,6 +130,16 @@ class SwapSearch:
             for pairs in islice(_round_robin(k, rng), min(2 * k - 3, 8) if is_held.any() else 0):
                 rounds.run([cells[rng.integers(len(cells))]], pairs, _Phase(), rng)
         return rounds.labels
+
+    def _first_cells(self, sizes: Array, rng: np.random.Generator) -> list[Array]:
+        """Without points there is one cell, led by the units with the largest columns."""
+        objective = self.objective
+        if objective.points is not None:
+            return compact_cells(objective.points, sizes, rng)
+        norms = np.einsum("ij,ij->i", objective.columns, objective.columns)
+        # Class by class, if each is to be alike: in a long table, that halves their differences.
+        keys = [norms, self.quotas.types] if objective.matches_classes else [norms]
+        return [np.lexsort(keys)[::-1]]
 
     def _phases(self, n_cells: int) -> Sequence[_Phase]:
         energy, noise_levels = self.objective.energy, _PARAMS.noise_levels

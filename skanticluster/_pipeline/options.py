@@ -29,6 +29,8 @@ class Options:
     disperse: bool
     # Whether the caller has no `effort` to end a search with, and is promised a proof instead.
     must_prove: bool
+    # Whether an objective may make each class alike across the parts. That would inflate a score.
+    may_match_classes: bool
     workers: Workers
     random_state: Seed
     verbose: int
@@ -59,6 +61,7 @@ def check_options(
     verbose: Any,
     reports_dispersion: bool = False,
     must_prove: bool = False,
+    may_match_classes: bool = False,
 ) -> Options:
     """Check the shared parameters, all but the objective, which goes by two names."""
     effort = check_number("effort", effort, "a finite number of at least 0", closed="left")
@@ -76,6 +79,7 @@ def check_options(
         effort=effort,
         disperse=reports_dispersion or slack != 1,
         must_prove=must_prove,
+        may_match_classes=may_match_classes,
         workers=Workers.of(None if n_jobs is None else int(n_jobs)),
         random_state=random_state,
         verbose=check_count("verbose", verbose, minimum=0),

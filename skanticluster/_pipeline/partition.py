@@ -53,7 +53,7 @@ def _search(
 
     inputs = ObjectiveInputs(rows, constraints, OBJECTIVES[options.objective], rng)
     with single_blas_thread():
-        likeness = Likeness(inputs, make_objective(inputs))
+        likeness = Likeness(inputs, make_objective(inputs, options.may_match_classes))
     balancer = Balancer(problem, solution, likeness, options, balance_seed)
     slack = select_slack(balancer)
     return Result(balance(balancer, slack), slack, rows, balancer)

@@ -73,15 +73,21 @@ def _best_start(
     best, fewest = starts[0], np.inf
     for labels in starts:
         if labels.min() < 0:
-            n_groups = int(np.count_nonzero((labels < 0) & (quotas.load != 1)))
-            entries, products = len(labels) + 4 * quotas.lower.size, n_groups * quotas.lower.size
-            budget.spend(work("fill", entries=entries, groups=n_groups, products=products))
-            labels = fill(labels, quotas, rng)
+            labels = charged_fill(labels, quotas, budget, rng)
         if (count := n_violations(edges, labels, quotas)) < fewest:
             best, fewest = labels, count
         if not fewest:
             break
     return best
+
+
+def charged_fill(labels: Array, quotas: Quotas, budget: Budget, rng: np.random.Generator) -> Array:
+    """Do as `fill`, and charge for it."""
+    n_groups = int(np.count_nonzero((labels < 0) & (quotas.load != 1)))
+    entries = len(labels) + 4 * quotas.lower.size
+    products = n_groups * quotas.lower.size
+    budget.spend(work("fill", entries=entries, groups=n_groups, products=products))
+    return fill(labels, quotas, rng)
 
 
 def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:

@@ -6,6 +6,7 @@ first, by DSATUR and then by SAT, and `color_all` adds the other units and the q
 
 import heapq
 from collections import Counter
+from operator import add
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,7 +16,7 @@ from .._constraints import CLASSES, LOAD, Quotas
 from .._utils.budget import Budget, work
 from .._utils.graphs import Edges, adjacency, bipartite_flow, k_core
 from .._utils.typing import Array
-from .feasibility import meet_quotas
+from .feasibility import charged_fill, meet_quotas
 from .proof import Proof, Verdict
 from .sat import solve_sat
 
@@ -71,7 +72,8 @@ def color_all(
         return None
     labels = quotas.fixed.copy()
     labels[core] = _labels_of_colors(core_colors, core, quotas)[core_colors[core]]
-    starts = [_extend_coloring(graph, removed[::-1], labels, quotas, rng)]
+    at_random = charged_fill(labels, quotas, budget, rng) if quotas.has_classes else labels
+    starts = [_extend_coloring(graph, removed[::-1], labels, at_random, quotas, rng)]
     if incumbent is not None:
         starts.append(incumbent)
     found, is_proven = meet_quotas(edges, starts, quotas, budget, rng)
@@ -133,30 +135,45 @@ def _labels_of_colors(colors: Array, core: Array, quotas: Quotas) -> Array:
 
 
 def _extend_coloring(
-    graph: csr_array, vertices: Array, labels: Array, quotas: Quotas, rng: np.random.Generator
+    graph: csr_array,
+    vertices: Array,
+    labels: Array,
+    at_random: Array,
+    quotas: Quotas,
+    rng: np.random.Generator,
 ) -> Array:
     """Give each of the vertices in turn the emptiest label that its neighbours allow.
 
     Emptiness counts the load, and the vertex's main class. Other free units stay -1.
+
+    The vertices come from the dense regions to the sparse ones, so a class that filled all labels
+    evenly would be alike in them, and inflate a score. So a class is as full as it is ahead
+    of the labels `at_random`, which meet the quotas without regard to the edges.
     """
     rows = graph[vertices]
-    starts, others, result = rows.indptr.tolist(), rows.indices.tolist(), labels.tolist()
+    starts, others = rows.indptr.tolist(), rows.indices.tolist()
+    # Fractions of a row break ties at random.
+    capacity = (quotas.lower + quotas.upper).T / 2 + 1e-3 * rng.random(quotas.lower.T.shape)
+    counts = quotas.counts(labels).T
     main_class = np.full(quotas.n_types, LOAD)
     if quotas.has_classes:
         main_class = 1 + np.ravel(quotas.table[:, CLASSES].argmax(axis=1))
-    # Fractions of a row break ties at random.
-    capacity = (quotas.lower + quotas.upper).T / 2 + 1e-3 * rng.random(quotas.lower.T.shape)
-    fullness, per_row = ((quotas.counts(labels).T + 0.5) / capacity).tolist(), 1 / capacity
-    step, overall, every_label = per_row.tolist(), fullness[LOAD], range(quotas.n_clusters)
-    columns, loads = main_class[quotas.types[vertices]].tolist(), quotas.load[vertices].tolist()
-    for index, (vertex, column) in enumerate(zip(vertices.tolist(), columns, strict=True)):
-        cost = [overall[g] + fullness[column][g] for g in every_label] if column else overall[:]
+        counts[CLASSES] = 0
+    fullness, step = ((counts + 0.5) / capacity).tolist(), (1 / capacity).tolist()
+    overall = fullness[LOAD]
+    result = labels.tolist()
+    turns = vertices, main_class[quotas.types[vertices]], quotas.load[vertices], at_random[vertices]
+    for index, (vertex, column, load, drawn) in enumerate(np.transpose(turns).tolist()):
+        cost = overall[:]
+        if column != LOAD:
+            fullness[column][drawn] -= load * step[column][drawn]
+            cost = list(map(add, overall, fullness[column]))
         for other in others[starts[index] : starts[index + 1]]:
             if result[other] >= 0:
                 cost[result[other]] = np.inf
         label = result[vertex] = cost.index(min(cost))
         for counted in {LOAD, column}:
-            fullness[counted][label] += loads[index] * step[counted][label]
+            fullness[counted][label] += load * step[counted][label]
     return np.array(result, np.int64)
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._distances import ClosePairs, Distances, Scanner
-from .._utils.arrays import SMALL_TABLE, chunks, rows_by_label, tiles
+from .._utils.arrays import SMALL_TABLE, chunks, rank_in_run, rows_by_label, tiles
 from .._utils.assignment import assign_layers
 from .._utils.budget import work
 from .._utils.graphs import Edges, adjacency, neighbors
@@ -146,7 +146,8 @@ def _assign_densest_first(problem: Problem, start: Array) -> Array:
     is_held[problem.constraints.links.ends] = True
     sparsity = np.full(len(start), np.inf)
     np.minimum.at(sparsity, unit_of, _knn_distances(scanner.distances, np.arange(n), k))
-    labels, layers = start.copy(), _layers(sparsity, start, quotas.types, np.flatnonzero(~is_held))
+    types = _by_density(quotas.types, sparsity, k) if quotas.has_classes else quotas.types
+    labels, layers = start.copy(), _layers(sparsity, start, types, np.flatnonzero(~is_held))
     for units, their_labels in layers:
         labels[units] = rng.permutation(their_labels)
 
@@ -158,6 +159,18 @@ def _assign_densest_first(problem: Problem, start: Array) -> Array:
         return assign_layers([units for units, _ in layers], labels, costs, _PARAMS.batch_size, rng)
 
 
+def _by_density(types: Array, sparsity: Array, k: int) -> Array:
+    """Cut each type into runs of k units by density, and number the runs.
+
+    A run keeps the labels that chance gave it. If a class had each label once in every run, it
+    would be alike in all anticlusters, which inflates a score.
+    """
+    order = np.lexsort((sparsity, types))
+    runs = np.empty_like(types)
+    runs[order] = np.cumsum(rank_in_run(types[order]) % k == 0)
+    return runs
+
+
 def _layers(sparsity: Array, labels: Array, types: Array, free: Array) -> list[tuple[Array, Array]]:
     """Return sets of free units of one type, with as many distinct labels each, the densest first.
 
@@ -166,17 +179,13 @@ def _layers(sparsity: Array, labels: Array, types: Array, free: Array) -> list[t
     if not len(free):
         return []
     by_label = free[np.lexsort((labels[free], types[free]))]
-    rank = _rank_in_run(types[by_label] * (labels.max() + 1) + labels[by_label])
+    rank = rank_in_run(types[by_label] * (labels.max() + 1) + labels[by_label])
     order = np.lexsort((rank, types[by_label]))
     cuts = 1 + np.flatnonzero(np.diff(rank[order]) | np.diff(types[by_label[order]]))
     by_density = free[np.lexsort((sparsity[free], types[free]))]
     layers = zip(np.split(by_density, cuts), np.split(labels[by_label[order]], cuts), strict=True)
     # A unit that is alone in its layer has no choice, so the others should know of it.
     return sorted(layers, key=lambda layer: (len(layer[0]) > 1, sparsity[layer[0][0]]))
-
-
-def _rank_in_run(ascending: Array) -> Array:
-    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
 
 
 class _NearestMemberCosts:
@@ -202,7 +211,7 @@ class _NearestMemberCosts:
     def add_rows(self, rows: Array, labels: Array) -> None:
         order = np.argsort(labels, kind="stable")
         rows, labels, depth = rows[order], labels[order], len(self._members)
-        added, rank = np.bincount(labels, minlength=len(self._counts)), _rank_in_run(labels)
+        added, rank = np.bincount(labels, minlength=len(self._counts)), rank_in_run(labels)
         last = rank >= added[labels] - depth
         self._members[((self._counts[labels] + rank) % depth)[last], labels[last]] = rows[last]
         self._counts += added

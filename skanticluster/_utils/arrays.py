@@ -50,6 +50,11 @@ def rows_by_label(labels: Array) -> list[Array]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
+def rank_in_run(ascending: Array) -> Array:
+    """Count, for each entry of a sorted array, the equal ones before it."""
+    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
+
+
 def sums_by(codes: Array, columns: Any, n_codes: int) -> Any:
     """Add up the rows of each code, in float64."""
     if not issparse(columns) and len(codes) * n_codes <= _MAX_DENSE_INDICATOR:

@@ -13,7 +13,10 @@ _OBJECTIVES = """
     and variances, and "moments" their skewness and correlations too. "variance" matches the means
     of the columns as given. "diversity" uses only the distances, and makes each part as varied as
     possible. For their sources, see `energy_ratio` (Székely and Rizzo 2013), `moment_ratio`
-    (Papenberg 2024) and `diversity_score` (Papenberg and Klau 2021)."""
+    (Papenberg 2024) and `diversity_score` (Papenberg and Klau 2021).
+    On an estimator, "kplus", "moments" and "variance" also make each class of `stratify` alike
+    across the parts. They must not be stratified on a model's target, whose scores would be too
+    high. The splitter and the one-call splits never do that."""
 
 _TEXT = f"""\
 sizes : array-like of shape (n_clusters,), default=None
@@ -36,8 +39,9 @@ metric : str or callable, default="euclidean"
 metric_params : dict, default=None
     Keyword arguments of the metric.
 objective : str, default="representative"{_OBJECTIVES}
-tie_break : str, default="representative"{_OBJECTIVES} "random" matches nothing, and is fastest.
-    The choice is made among the splits that keep the dispersion.
+tie_break : str, default="representative"{_OBJECTIVES}
+    "random" matches nothing, and is fastest. The choice is made among the splits that keep the
+    dispersion.
 slack : float or "auto", default=0.0
     The share of the dispersion, from 0 to 1, that may be given up for more alike parts and for
     speed. At 0.1, any split with 90% of `upper_bound_` will do. "auto" keeps the best dispersion
