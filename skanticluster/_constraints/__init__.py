@@ -4,7 +4,7 @@ from .connected import connected_groups
 from .constraints import Arguments, Constraints, read_constraints
 from .ids import codes_of, read_labels
 from .quotas import CLASSES, LOAD, Quotas, class_counts, quotas_for_rows
-from .sizes import Sizes, apportion, giant_group_note, no_room, read_sizes
+from .sizes import Sizes, apportion, floor_and_ceiling, giant_group_note, no_room, read_sizes
 from .strata import Strata, read_strata
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "class_counts",
     "codes_of",
     "connected_groups",
+    "floor_and_ceiling",
     "giant_group_note",
     "no_room",
     "quotas_for_rows",

@@ -89,6 +89,8 @@ def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
     if given.max_size is not None:
         sizes = within_capacities(sizes, given.max_size, fixed_rows, units.has_groups)
     if fixed.max() >= 0:
+        # Only labels that can be renamed lose nothing if the first ones get the spare rows.
+        sizes = sizes._replace(round_either_way=given.sizes is None and given.hold_out is None)
         anchored = with_anchors(units, fixed_rows)
         if units.has_groups and np.count_nonzero(anchored.n_rows) < n_clusters:
             raise ValueError(
@@ -99,7 +101,7 @@ def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
         links = with_anchor_links(links, fixed_rows, anchored)
         # With groups, sizes that were rounded from shares can still give way.
         if not units.has_groups or sizes.shares is None:
-            check_room(fixed_rows, sizes.counts)
+            check_room(fixed_rows, sizes)
     return Constraints(sizes, strata, units, anchored, links, fixed, placed >= 0, given.start)
 
 

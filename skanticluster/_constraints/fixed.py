@@ -11,10 +11,11 @@ import numpy as np
 
 from .._utils.arrays import constant
 from .._utils.graphs import LINK, Edges
-from .._utils.messages import name_rows
+from .._utils.messages import listed, name_rows
 from .._utils.typing import Array
 from .._utils.units import Units
 from .ids import read_columns
+from .sizes import Sizes
 
 
 def read_fixed(fixed: Any, n_samples: int, k: int) -> Array:
@@ -50,14 +51,26 @@ def fixed_units(fixed_rows: Array, units: Units) -> Array:
     return labels
 
 
-def check_room(fixed_rows: Array, sizes: Array) -> None:
-    is_over = np.bincount(fixed_rows + 1, minlength=len(sizes) + 1)[1:] > sizes
-    if is_over.any():
+def check_room(fixed_rows: Array, sizes: Sizes) -> None:
+    """Refuse fixed rows that no sizes within the bounds can hold."""
+    lower, upper = sizes.bounds
+    placed = np.bincount(fixed_rows + 1, minlength=len(lower) + 1)[1:]
+    remedy = "pass larger `sizes`"
+    if sizes.n_held_out:
+        remedy = "pass sizes with room for them, such as another `test_size`"
+    if (is_over := placed > upper).any():
         label = int(is_over.argmax())
         raise ValueError(
             f"The constraints are infeasible: {name_rows(np.flatnonzero(fixed_rows == label))} are "
-            f"fixed to anticluster {label}, whose size is {sizes[label]}. Sizes count all rows: "
-            "pass larger `sizes`, or free some rows."
+            f"fixed to anticluster {label}, whose size is {upper[label]}. Sizes count all rows: "
+            f"{remedy}, or free some rows."
+        )
+    n_spare, full = len(fixed_rows) - lower.sum(), np.flatnonzero(placed > lower)
+    if len(full) > n_spare:
+        raise ValueError(
+            f"The constraints are infeasible: equal sizes leave only {n_spare} of the anticlusters "
+            f"a row more than the others, and the fixed rows take that in {listed(full.tolist())}. Pass "
+            "uneven `sizes`, or free some rows."
         )
 
 

@@ -21,11 +21,24 @@ class Sizes(NamedTuple):
     n_held_out: int = 0
     # The most rows that each may hold, should groups or links move the sizes off `counts`.
     capacities: Array | None = None
+    # Whether each size may be its `target` rounded either way. `counts` is then only one such way.
+    round_either_way: bool = False
 
     @property
     def target(self) -> Array:
         """The sizes before rounding."""
         return self.counts if self.shares is None else self.shares * self.counts.sum()
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The fewest and the most rows that each anticluster should have."""
+        return floor_and_ceiling(self.target) if self.round_either_way else (self.counts,) * 2
+
+
+def floor_and_ceiling(shares: Array) -> tuple[Array, Array]:
+    """Round down and up, but leave those that are whole apart from an error of rounding."""
+    shares = np.round(shares, 6)
+    return np.floor(shares).astype(np.int64), np.ceil(shares).astype(np.int64)
 
 
 def read_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:

@@ -15,6 +15,7 @@ from .._constraints import (
     Constraints,
     Quotas,
     class_counts,
+    floor_and_ceiling,
     giant_group_note,
     no_room,
 )
@@ -59,6 +60,7 @@ def _two_sizes(
         options = options[(options <= capacities[0]) & (total - options <= capacities[1])]
         if not len(options):
             raise _overflow(constraints, loose, colorings, is_proven=True)
+    if capacities is not None or sizes.round_either_way:
         wanted = np.round(sizes.target[0], 6)
     miss = np.abs(options - wanted)
     closest = options[miss == miss.min()]
@@ -82,10 +84,10 @@ def _many_sizes(
     if np.ptp(target) == 0 and not loose.has_fixed:
         # Rename the labels, so that the first anticlusters are the larger ones.
         labels = np.argsort(np.argsort(-loose.loads(labels), kind="stable"))[labels]
-    wanted, limits = loose.with_loads(sizes.counts, sizes.counts), loose
+    wanted, limits = loose.with_loads(*sizes.bounds), loose
     if sizes.capacities is not None:
         limits = loose.with_loads(np.ones_like(sizes.counts), sizes.capacities)
-        wanted = loose.with_loads(np.floor(target + 1e-6), np.ceil(target - 1e-6))
+        wanted = loose.with_loads(*floor_and_ceiling(target))
     elif sizes.shares is not None and not wanted.are_met(labels):
         # As near as the greedy packing is near enough, and leaves room for the dispersion.
         miss = loose.loads(labels) - target

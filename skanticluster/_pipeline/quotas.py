@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._constraints import CLASSES, LOAD, Constraints, Quotas, quotas_for_rows
+from .._constraints import LOAD, Constraints, Quotas, apportion, floor_and_ceiling, quotas_for_rows
 from .._solver import fill
 from .._utils.budget import Budget
 from .._utils.typing import Array
@@ -39,6 +39,9 @@ def derive_quotas(
         # Within `max_size`, the sizes give way where the links rule them out.
         counts = np.bincount(nearest_sizes(constraints, budget)[1])
     quotas = quotas_for_rows(counts, strata.classes)
+    if sizes.round_either_way and (np.clip(counts, *sizes.bounds) == counts).all():
+        share = np.outer(sizes.target, np.bincount(quotas.types) @ quotas.table) / counts.sum()
+        quotas = quotas.bounded(*floor_and_ceiling(share))
     if needs_every_class:
         quotas = _training_on_every_class(quotas)
     if constraints.fixed.max() < 0:
@@ -63,9 +66,7 @@ def _training_on_every_class(quotas: Quotas) -> Quotas:
     share = np.column_stack(
         [sizes, np.vstack([trained, np.outer(sizes[1:] / sizes[1:].sum(), totals - trained)])]
     )
-    return quotas.bounded(
-        np.floor(share + 1e-9).astype(np.int64), np.ceil(share - 1e-9).astype(np.int64)
-    )
+    return quotas.bounded(*floor_and_ceiling(share))
 
 
 def _can_spare_every_class(sizes: Array, totals: Array) -> bool:
@@ -105,31 +106,38 @@ def _with_fixed_rows(quotas: Quotas) -> tuple[Quotas, Array]:
 
 
 def _nearest_counts(quotas: Quotas) -> Array:
-    """Minimise the squared misses of the classes' bounds, given exact sizes and the fixed labels.
+    """Minimise the squared misses of the classes' bounds, given the sizes' and the fixed labels.
 
     This is a convex flow problem, solved exactly by cancelling cycles: each anticluster of a cycle
-    passes some rows of one class on to the next. An assignment finds the best cycles, and the rows
-    passed at a time are halved.
+    passes some rows of one class on to the next, or else empty places. An assignment finds the best
+    cycles, and the rows passed at a time are halved.
     """
     labels, every = quotas.fixed.copy(), np.arange(quotas.n_clusters)
     placed = quotas.counts(labels)
-    labels[labels < 0] = np.repeat(every, (quotas.lower - placed)[:, LOAD])
+    least = np.maximum(quotas.lower, placed)[:, LOAD]
+    loads = least + apportion(len(labels) - least.sum(), quotas.upper[:, LOAD] - least)
+    labels[labels < 0] = np.repeat(every, loads - placed[:, LOAD])
     counts = quotas.counts(labels)
+    # To pass on an empty place is to gain a row.
+    sign = np.where(np.arange(quotas.n_columns) == LOAD, -1, 1)
+
+    def cost_of(change: Array | int) -> Array:
+        squares = np.square(quotas.excess(counts + change), dtype=np.float64)
+        squares[squares[:, LOAD] > 0, LOAD] = np.inf
+        return np.where(counts + change < placed, np.inf, squares)
+
     n_passed = int(np.abs(quotas.excess(counts)).max())
     while n_passed:
-        now, fewer, more = (
-            np.square(quotas.excess(counts + change), dtype=np.float64)[:, CLASSES]
-            for change in (0, -n_passed, n_passed)
-        )
-        giving = np.where((counts - placed)[:, CLASSES] >= n_passed, fewer - now, np.inf)
-        taking = more - now
+        giving = cost_of(-n_passed * sign) - cost_of(0)
+        taking = cost_of(n_passed * sign) - cost_of(0)
         passed = np.array([(row + taking).argmin(axis=1) for row in giving])
         costs = giving[every[:, None], passed] + taking[every, passed]
         np.fill_diagonal(costs, 0)
         givers, takers = linear_sum_assignment(costs)
         if costs[givers, takers].sum() < 0:
-            counts[:, CLASSES][givers, passed[givers, takers]] -= n_passed
-            counts[:, CLASSES][takers, passed[givers, takers]] += n_passed
+            columns = passed[givers, takers]
+            counts[givers, columns] -= n_passed * sign[columns]
+            counts[takers, columns] += n_passed * sign[columns]
         else:
             n_passed //= 2
     return counts

@@ -130,8 +130,9 @@ def _place_greedily(units: Array, labels: Array, quotas: Quotas, rng: np.random.
 
 def _transport(supply: Array, quotas: Quotas, counts: Array, rng: np.random.Generator) -> Array:
     """Decide how many single rows of each column go to each anticluster."""
-    middle = (quotas.lower[:, LOAD] + quotas.upper[:, LOAD]) / 2
-    demand = apportion(supply.sum(), np.maximum(middle - counts[:, LOAD], 0))
+    demand = _demand(
+        supply.sum(), (quotas.lower - counts)[:, LOAD], (quotas.upper - counts)[:, LOAD]
+    )
     if not quotas.has_classes:
         return demand[:, None]
     plan = np.maximum(quotas.lower - counts, 0)
@@ -145,3 +146,12 @@ def _transport(supply: Array, quotas: Quotas, counts: Array, rng: np.random.Gene
             need, room = np.maximum(demand - plan.sum(axis=1), 0), np.maximum(ceiling - plan, 0)
             plan[:, order] += bipartite_flow(need, room[:, order], left[order])
     return plan
+
+
+def _demand(n_rows: int, least: Array, most: Array) -> Array:
+    """Share out rows so that each anticluster is near the middle of its bounds, and within them."""
+    demand = apportion(n_rows, np.maximum((least + most) / 2, 0))
+    least, most = np.maximum(least, 0), np.maximum(most, 0)
+    if (np.clip(demand, least, most) == demand).all() or not least.sum() <= n_rows <= most.sum():
+        return demand
+    return least + apportion(n_rows - least.sum(), most - least)

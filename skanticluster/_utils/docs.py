@@ -21,7 +21,8 @@ _OBJECTIVES = """
 _TEXT = f"""\
 sizes : array-like of shape (n_clusters,), default=None
     The rows in each part, in the order of the labels: counts that sum to n_samples, or fractions
-    that sum to 1. None makes them as equal as possible, so 10 rows become 4, 3 and 3.
+    that sum to 1. None makes them as equal as possible, so 10 rows become 4, 3 and 3; with
+    `fixed` rows, any part may be the larger one.
 max_size : int or array-like of shape (n_clusters,), default=None
     The most rows that a part may hold. Within that, the sizes are as even, or as near to
     the fractions in `sizes`, as groups, links and fixed rows allow.

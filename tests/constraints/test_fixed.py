@@ -17,6 +17,10 @@ def counted(D, fixed, groups=None):
     )
 
 
+def even_sizes(n, k):
+    return [sizes for sizes in product([n // k, n // k + 1], repeat=k) if sum(sizes) == n]
+
+
 def squared_misses(labellings, classes, sizes):
     """How far the classes' counts lie beyond the floors and ceilings of their shares."""
     total = 0
@@ -89,6 +93,76 @@ def test_classes_come_as_near_to_their_shares_as_the_fixed_rows_allow(k):
             allowed = allowed[same.all(axis=1)]
         assert model.dispersion_ == oracles.best_of(counted(D, fixed), allowed)
     assert n_forced >= n_cases(10)
+
+
+@pytest.mark.parametrize("fixed", [[0, 0, -1], [1, 1, -1]])
+def test_either_part_may_take_the_spare_row(fixed):
+    model = MaxDispersionPartitioner(2).fit([[0], [1], [2]], fixed=fixed)
+    assert model.labels_.tolist() == [fixed[0], fixed[0], 1 - fixed[0]]
+
+
+@pytest.mark.parametrize("k", [2, 3, 4])
+@pytest.mark.parametrize("kind", ["plain", "strata", "linked", "capacity"])
+def test_without_sizes_the_proof_covers_every_choice_of_the_larger_parts(k, kind):
+    rng, n_solved = np.random.default_rng([k, len(kind)]), 0
+    for _ in range(n_cases(40)):
+        n = int(rng.integers(k + 1, 16 - 2 * k))
+        D = oracles.small_matrix(rng, n)
+        allowed = np.vstack([oracles.with_sizes(n, sizes) for sizes in even_sizes(n, k)])
+        fixed = np.where(rng.random(n) < 0.5, rng.choice(allowed), -1)
+        fixed[0] = rng.integers(k)
+        allowed = allowed[((allowed == fixed) | (fixed < 0)).all(axis=1)]
+        classes = rng.integers(3, size=n) if kind == "strata" else None
+        links = [rng.choice(n, 2, replace=False)] if kind == "linked" else []
+        for a, b in links:
+            allowed = allowed[allowed[:, a] != allowed[:, b]]
+        max_size = -(-n // k) if kind == "capacity" else None
+        model = MaxDispersionPartitioner(
+            k, max_size=max_size, metric="precomputed", tie_break="random"
+        )
+        if not len(allowed):
+            if max_size is None:  # Within it, the sizes give way to the fixed rows.
+                with pytest.raises(ValueError, match="infeasible"):
+                    model.fit(D, stratify=classes, cannot_link=links, fixed=fixed)
+            continue
+        labels = model.fit_predict(D, stratify=classes, cannot_link=links, fixed=fixed)
+        assert (allowed == labels).all(axis=1).any()
+        if kind == "strata":
+            misses = squared_misses(allowed, classes, [n / k] * k)
+            assert squared_misses(labels, classes, [n / k] * k) == misses.min()
+            if misses.min():
+                continue
+            allowed = allowed[misses == 0]
+        assert model.dispersion_ == oracles.best_of(counted(D, fixed), allowed)
+        assert model.is_optimal_
+        n_solved += 1
+    assert n_solved >= n_cases(10)
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_with_groups_the_optimum_does_not_depend_on_how_the_parts_are_numbered(k):
+    rng = np.random.default_rng(k)
+    for _ in range(n_cases(24)):
+        X, groups = rng.normal(size=(13, 2)), np.maximum(np.arange(13), 2)
+        fixed = np.append([-1] * 11, rng.integers(k, size=2))
+        model = MaxDispersionPartitioner(k, tie_break="random")
+        renamed = [np.append(np.roll(np.arange(k), shift), -1)[fixed] for shift in range(k)]
+        assert np.ptp([model.fit(X, groups=groups, fixed=f).dispersion_ for f in renamed]) == 0
+
+
+@pytest.mark.parametrize("k", [7, 30])
+def test_the_last_parts_of_a_long_table_may_be_the_full_ones(k):
+    n, rng = 100 * k + 3, np.random.default_rng(0)
+    fixed = np.append(np.repeat([k - 2, k - 1], 101), [-1] * (n - 202))
+    model = MaxDispersionPartitioner(k, effort=0.1, slack=0.5, tie_break="random")
+    labels = model.fit_predict(rng.normal(size=(n, 2)), stratify=np.arange(n) % 3, fixed=fixed)
+    assert sorted(np.bincount(labels)) == [100] * (k - 3) + [101] * 3
+    assert (labels == fixed)[:202].all()
+
+
+def test_only_as_many_parts_can_be_larger_as_there_are_spare_rows():
+    with pytest.raises(ValueError, match=r"infeasible: .* only 1 of .* take that in 1, 2"):
+        MaxDispersionPartitioner(3).fit(np.eye(4), fixed=[1, 1, 2, 2])
 
 
 def test_later_arrivals_make_up_for_a_lopsided_class():
