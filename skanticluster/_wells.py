@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from ._balance import kplus_columns
 from ._constraints import Arguments, read_strata
 from ._pipeline import check_options, partition
-from ._tables import dense_features
+from ._tables import dense_features, warn_of_reordered
 from ._utils.messages import recorded_warnings
 from ._utils.typing import Array, Seed
 from ._utils.validation import generator
@@ -66,6 +66,7 @@ def assign_wells(
     ['B02', 'B03', 'C02', 'C03']
     """
     plate = read_wells(wells)
+    warn_of_reordered(X, {"stratify": stratify})
     features, scales = dense_features(X, transformer)
     n_samples, rng = len(features), generator(random_state)
     if n_samples > plate.n_wells:

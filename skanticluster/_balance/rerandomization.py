@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from .._constraints import read_strata
-from .._tables import dense_features
+from .._tables import dense_features, warn_of_reordered
 from .._utils.arrays import batches, fingerprint
 from .._utils.messages import warn
 from .._utils.parallel import single_blas_thread
@@ -118,6 +118,7 @@ def draw_arms(
     tolerance = check_number(
         "tolerance", tolerance, "a number above 0, such as 0.1", closed="right"
     )
+    warn_of_reordered(X, {"stratify": stratify})
     features, _ = dense_features(X, transformer)
     n_rows = len(features)
     rotation, rng = _Rotation(ratio, n_rows), generator(random_state)

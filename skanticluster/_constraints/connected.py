@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from .._tables import Column, shape_of
+from .._tables import Column, shape_of, warn_of_reordered
 from .._utils.messages import warn
 from .._utils.typing import Array
 from .ids import (
@@ -48,7 +48,9 @@ def connected_groups(*id_columns: Any) -> Array:
     if not id_columns or not (shape := shape_of(id_columns[0])):
         raise ValueError("connected_groups needs columns of ids, each with one entry per row.")
     n_rows = shape[0]
-    readings = [_readings(ids, n_rows, f"Id column {at}") for at, ids in enumerate(id_columns)]
+    named = {f"Id column {at}": ids for at, ids in enumerate(id_columns)}
+    warn_of_reordered(id_columns[0], named, "first_column")
+    readings = [_readings(ids, n_rows, name) for name, ids in named.items()]
     groups = _components([column for chosen, _ in readings for column in chosen], n_rows)
     if any(chosen is not other for chosen, other in readings):
         otherwise = _components([column for _, other in readings for column in other], n_rows)

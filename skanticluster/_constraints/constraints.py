@@ -6,15 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from .._tables import warn_of_reordered
 from .._utils.graphs import Edges
 from .._utils.messages import name_rows
 from .._utils.typing import Array
 from .._utils.units import Units
-from .fixed import check_room, fixed_units, read_fixed, with_anchor_links, with_anchors
+from .fixed import (
+    check_room,
+    fixed_units,
+    read_fixed,
+    with_anchor_links,
+    with_anchors,
+    with_room_to_train,
+)
 from .ids import read_groups
 from .links import links_between, read_cannot_link
 from .sizes import Sizes, giant_group_note, read_hold_out, read_sizes, within_capacities
 from .strata import Strata, read_strata, read_stratify_by
+
+_PER_ROW = ("stratify", "groups", "cannot_link", "fixed")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +82,7 @@ class Constraints:
 
 def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
     """Check each argument, and refuse the combinations that are plainly infeasible."""
+    warn_of_reordered(X, {name: getattr(given, name) for name in _PER_ROW})
     if given.hold_out is None:
         sizes = read_sizes(given.sizes, given.n_clusters, n_samples)
     else:
@@ -82,7 +93,10 @@ def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
     links = links_between(pairs, units)
     of_x = read_stratify_by(given.stratify_by, X)
     strata = read_strata(given.stratify, n_samples, units.has_groups, of_x)
-    placed = read_fixed(given.fixed, n_samples, n_clusters)
+    # The rows that a hold-out drops are no part that the caller knows of.
+    placed = read_fixed(
+        given.fixed, n_samples, sizes.n_held_out + 1 if sizes.n_held_out else n_clusters
+    )
     fixed = fixed_units(placed, units)
     fixed_rows = units.per_row(fixed)
 
@@ -91,6 +105,7 @@ def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
     if fixed.max() >= 0:
         # Only labels that can be renamed lose nothing if the first ones get the spare rows.
         sizes = sizes._replace(round_either_way=given.sizes is None and given.hold_out is None)
+        sizes = with_room_to_train(sizes, fixed_rows)
         anchored = with_anchors(units, fixed_rows)
         if units.has_groups and np.count_nonzero(anchored.n_rows) < n_clusters:
             raise ValueError(

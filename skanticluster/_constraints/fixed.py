@@ -51,6 +51,20 @@ def fixed_units(fixed_rows: Array, units: Units) -> Array:
     return labels
 
 
+def with_room_to_train(sizes: Sizes, fixed_rows: Array) -> Sizes:
+    """Round one held-out part down, if the fixed training rows need that one place.
+
+    Two fractions that both round up leave 70 of 100 rows to train on, but only 69 of 101.
+    """
+    room = sizes.counts - np.bincount(fixed_rows + 1, minlength=len(sizes.counts) + 1)[1:]
+    if sizes.n_held_out < 2 or sizes.shares is None or room[0] != -1:
+        return sizes
+    counts = sizes.counts.copy()
+    counts[0] += 1
+    counts[room.argmax()] -= 1
+    return sizes._replace(counts=counts, shares=counts / counts.sum()) if counts.all() else sizes
+
+
 def check_room(fixed_rows: Array, sizes: Sizes) -> None:
     """Refuse fixed rows that no sizes within the bounds can hold."""
     lower, upper = sizes.bounds
@@ -65,11 +79,12 @@ def check_room(fixed_rows: Array, sizes: Sizes) -> None:
             f"fixed to anticluster {label}, whose size is {upper[label]}. Sizes count all rows: "
             f"{remedy}, or free some rows."
         )
-    n_spare, full = len(fixed_rows) - lower.sum(), np.flatnonzero(placed > lower)
+    n_spare = len(fixed_rows) - lower.sum()
+    full = np.flatnonzero(placed > lower).tolist()
     if len(full) > n_spare:
         raise ValueError(
             f"The constraints are infeasible: equal sizes leave only {n_spare} of the anticlusters "
-            f"a row more than the others, and the fixed rows take that in {listed(full.tolist())}. Pass "
+            f"a row more than the others, and the fixed rows take that in {listed(full)}. Pass "
             "uneven `sizes`, or free some rows."
         )
 

@@ -39,6 +39,11 @@ class Rows(NamedTuple):
 
 def read_rows(X: Any, metric: Metric, metric_params: Mapping[str, Any] | None) -> Rows:
     """Validate the caller's input, and put its distances on the fastest exact path."""
+    if isinstance(metric, str) and metric.lower() == "tanimoto":
+        raise ValueError(
+            f"Unknown metric {metric!r}. On fingerprints of 0 and 1, the Tanimoto distance is "
+            "metric='jaccard'; 'rogerstanimoto' is another one. For counts, pass a callable."
+        )
     if not (callable(metric) or (isinstance(metric, str) and metric in METRICS)):
         raise ValueError(f"Unknown metric {metric!r}. Pass a callable or one of {METRICS}.")
     if metric in _RETIRED_BOOLEAN and not hasattr(distance, str(metric)):

@@ -10,9 +10,15 @@ from scipy.sparse import csr_array
 from .._tables import check_finite
 from .._utils.arrays import chunks, tiles
 from .._utils.graphs import Edges
+from .._utils.messages import warn
 from .._utils.typing import Array
 from .base import Distances
 from .close_pairs import PairCollector
+
+_ALL_ONES = (
+    "Every entry of the neighbour graph is 1, so it seems to hold links and not distances. Pass "
+    'mode="distance" to kneighbors_graph or radius_neighbors_graph.'
+)
 
 
 class Square(Distances):
@@ -86,6 +92,10 @@ class NeighborGraph(Distances):
         if len(bad):
             raise _bad_entry(values[bad[0]], graph.row[bad[0]], graph.col[bad[0]])
         on_diagonal = graph.row == graph.col
+        if len(values) and (values == 1).all():
+            if on_diagonal.any():
+                raise ValueError(_ALL_ONES)
+            warn(f"{_ALL_ONES} As it is, the dispersion and its proof say nothing of the features.")
         _check_diagonal(graph.row[on_diagonal], values[on_diagonal], noise)
         edges = Edges.between(graph.row, graph.col, values).sorted()
         # SciPy drops zeros at will, so the matrix holds positions in `_values`, from 1.

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._balance import kplus_columns
 from .._constraints import read_labels
 from .._distances import Distances, NeighborGraph, Scanner, read_rows
-from .._tables import read_features
+from .._tables import feature_scales, read_features, transformed, warn_of_reordered
 from .._utils.arrays import chunks, sums_by, tiles
 from .._utils.docs import shared_entries
 from .._utils.typing import Array, Metric
@@ -27,6 +27,7 @@ def dispersion_score(
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
     groups: ArrayLike | None = None,
+    transformer: Any = None,
 ) -> float:
     """Compute the smallest distance between two rows with the same label.
 
@@ -41,6 +42,7 @@ def dispersion_score(
     $metric metric_params
     groups : array-like of shape (n_samples,), default=None
         Pairs of rows with one id do not count.
+    $transformer
 
     Returns
     -------
@@ -53,7 +55,9 @@ def dispersion_score(
     >>> dispersion_score([[0], [1], [3], [7]], [0, 1, 0, 1])
     3.0
     """
-    distances = read_rows(X, metric, metric_params).distances
+    warn_of_reordered(X, {"labels": labels, "groups": groups})
+    features, _ = transformed(X, transformer, metric)
+    distances = read_rows(features, metric, metric_params).distances
     codes = read_labels(labels, distances.n_samples, "labels")
     group_codes = None if groups is None else read_labels(groups, distances.n_samples, "groups")
     return Scanner(distances, Units.of(group_codes, len(codes))).closest_pair(codes).bound
@@ -66,6 +70,7 @@ def diversity_score(
     *,
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
+    transformer: Any = None,
 ) -> float:
     """Compute the sum of the distances of all pairs of rows with the same label.
 
@@ -79,7 +84,7 @@ def diversity_score(
         The rows, or all their distances with `metric="precomputed"`.
     labels : array-like of shape (n_samples,)
         The anticluster of each row.
-    $metric metric_params
+    $metric metric_params transformer
 
     Returns
     -------
@@ -97,7 +102,9 @@ def diversity_score(
     >>> diversity_score([[0], [1], [3], [7]], [0, 1, 0, 1])
     9.0
     """
-    distances = _every_distance(X, metric, metric_params, "diversity_score")
+    warn_of_reordered(X, {"labels": labels})
+    features, _ = transformed(X, transformer, metric)
+    distances = _every_distance(features, metric, metric_params, "diversity_score")
     codes, total = read_labels(labels, distances.n_samples, "labels"), 0.0
     blocks = chunks(np.argsort(codes, kind="stable"), _DIVERSITY_TILE)
     for at, rows in enumerate(blocks):
@@ -118,6 +125,7 @@ def energy_ratio(
     *,
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
+    transformer: Any = None,
 ) -> float:
     """Compute how unlike the anticlusters are, relative to a random partition.
 
@@ -134,7 +142,7 @@ def energy_ratio(
         The rows, or all their distances with `metric="precomputed"`.
     labels : array-like of shape (n_samples,)
         The anticluster of each row; at least two must occur.
-    $metric metric_params
+    $metric metric_params transformer
 
     Returns
     -------
@@ -153,7 +161,9 @@ def energy_ratio(
     >>> round(energy_ratio(X, [0, 1, 0, 1]), 2), round(energy_ratio(X, [0, 0, 1, 1]), 2)
     (0.6, 1.8)
     """
-    distances = _every_distance(X, metric, metric_params, "energy_ratio").for_energy()
+    warn_of_reordered(X, {"labels": labels})
+    features, _ = transformed(X, transformer, metric)
+    distances = _every_distance(features, metric, metric_params, "energy_ratio").for_energy()
     n = distances.n_samples
     codes, sizes = _anticlusters(labels, n, "energy_ratio")
 
@@ -170,7 +180,8 @@ def energy_ratio(
     return float((total / n - within) / ((len(sizes) - 1) * total / (n * (n - 1))))
 
 
-def moment_ratio(X: Any, labels: ArrayLike) -> float:
+@shared_entries
+def moment_ratio(X: Any, labels: ArrayLike, *, transformer: Any = None) -> float:
     """Compute how much the anticlusters' means and variances differ, relative to random labels.
 
     This is the k-plus loss over its mean under random labels of the same sizes. The loss is
@@ -181,9 +192,10 @@ def moment_ratio(X: Any, labels: ArrayLike) -> float:
     Parameters
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-        Numeric features. For a raw table, pass `TableEncoder().fit_transform(table)`.
+        The rows.
     labels : array-like of shape (n_samples,)
         The anticluster of each row; at least two must occur.
+    $transformer
 
     Returns
     -------
@@ -202,7 +214,9 @@ def moment_ratio(X: Any, labels: ArrayLike) -> float:
     >>> round(moment_ratio(X, [0, 1, 0, 1]), 2), round(moment_ratio(X, [0, 0, 1, 1]), 2)
     (0.3, 1.2)
     """
-    columns = kplus_columns(read_features(X))
+    warn_of_reordered(X, {"labels": labels})
+    features, fitted = transformed(X, transformer, "euclidean")
+    columns = kplus_columns(read_features(features), feature_scales(fitted))
     n = columns.shape[0]
     codes, sizes = _anticlusters(labels, n, "moment_ratio")
 

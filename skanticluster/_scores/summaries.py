@@ -18,6 +18,7 @@ from .._tables import (
     refuse_numbers_as_text,
     shape_of,
     variables_of,
+    warn_of_reordered,
 )
 from .._utils.typing import Array
 
@@ -94,6 +95,7 @@ def balance_table(X: Any, labels: ArrayLike) -> DataFrame:
 
 def anticlusters(X: Any, labels: ArrayLike) -> tuple[list[Any], Array]:
     """Return the distinct labels in ascending order, and each row's position among them."""
+    warn_of_reordered(X, {"labels": labels})
     codes = read_labels(labels, shape_of(X)[0], "labels")
     first_rows = np.unique(codes, return_index=True)[1]
     distinct = np.asarray(labels, dtype=object)[first_rows].ravel()

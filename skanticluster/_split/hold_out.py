@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 from scipy.spatial.distance import squareform
-from sklearn.utils import check_random_state
+from sklearn.utils import check_random_state, get_tags
 
 from .._constraints import Arguments
 from .._pipeline import Options, check_options, check_tie_break
-from .._tables import aligned, refuse_lazy, shape_of, take
+from .._tables import aligned, as_array, refuse_lazy, shape_of, take, warn_of_reordered
 from .._utils.docs import shared_entries
+from .._utils.messages import warn
 from .._utils.typing import Metric, Seed, Slack
 from .partitions import partitions
 
@@ -20,7 +22,15 @@ class _Default(float):
     """A default that can be told from the same number passed on purpose."""
 
 
+class _DefaultFalse(int):
+    """The same for False, since `bool` has no subclasses."""
+
+    def __repr__(self) -> str:
+        return "False"
+
+
 _QUARTER = _Default(0.25)
+_IN_ORDER: Any = _DefaultFalse()
 
 
 @shared_entries
@@ -28,9 +38,10 @@ def train_test_split(
     *arrays: Any,
     test_size: float | None = _QUARTER,
     train_size: float | None = None,
-    shuffle: bool = False,
+    shuffle: bool = _IN_ORDER,
     stratify: ArrayLike | None = None,
     groups: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
     transformer: Any = None,
     effort: float = 1.0,
     metric: Metric = "euclidean",
@@ -51,8 +62,11 @@ def train_test_split(
     test_size : float or int, default=0.25
         The fraction, rounded up, or the number of rows in the test part. If only `train_size`
         is given, the rest of the rows.
-    $train_size shuffle stratify groups transformer effort metric metric_params tie_break slack
-    $n_jobs random_state verbose
+    $train_size shuffle stratify groups
+    fixed : array-like of shape (n_samples,), default=None
+        The part of each row that has one already: 0 for train, and 1 for test.
+        -1 or a missing value leaves a row free. Sizes count all rows.
+    $transformer effort metric metric_params tie_break slack n_jobs random_state verbose
 
     Returns
     -------
@@ -80,7 +94,7 @@ def train_test_split(
         verbose=verbose,
     )
     sizes = {"train_size": train_size, "test_size": test_size}
-    arguments = Arguments(hold_out=sizes, stratify=stratify, groups=groups)
+    arguments = Arguments(hold_out=sizes, stratify=stratify, groups=groups, fixed=fixed)
     return _split(arrays, arguments, options, shuffle, n_parts=2)
 
 
@@ -90,9 +104,10 @@ def train_val_test_split(
     val_size: float = 0.15,
     test_size: float = 0.15,
     train_size: float | None = None,
-    shuffle: bool = False,
+    shuffle: bool = _IN_ORDER,
     stratify: ArrayLike | None = None,
     groups: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
     transformer: Any = None,
     effort: float = 1.0,
     metric: Metric = "euclidean",
@@ -115,8 +130,11 @@ def train_val_test_split(
         The fraction, rounded up, or the number of rows in the validation part.
     test_size : float or int, default=0.15
         The same for the test part.
-    $train_size shuffle stratify groups transformer effort metric metric_params tie_break slack
-    $n_jobs random_state verbose
+    $train_size shuffle stratify groups
+    fixed : array-like of shape (n_samples,), default=None
+        The part of each row that has one already: 0 for train, 1 for validation and 2 for test.
+        -1 or a missing value leaves a row free. Sizes count all rows.
+    $transformer effort metric metric_params tie_break slack n_jobs random_state verbose
 
     Returns
     -------
@@ -141,7 +159,7 @@ def train_val_test_split(
         verbose=verbose,
     )
     sizes = {"train_size": train_size, "val_size": val_size, "test_size": test_size}
-    arguments = Arguments(hold_out=sizes, stratify=stratify, groups=groups)
+    arguments = Arguments(hold_out=sizes, stratify=stratify, groups=groups, fixed=fixed)
     return _split(arrays, arguments, options, shuffle, n_parts=3)
 
 
@@ -150,8 +168,7 @@ def _split(
 ) -> list[Any]:
     if not arrays:
         raise ValueError("A split needs at least one array: pass X first.")
-    if not isinstance(shuffle, bool | np.bool_):
-        raise ValueError(f"shuffle must be True or False; got {shuffle!r}.")
+    _check_shuffle(shuffle)
     for array in arrays:
         refuse_lazy(array)
         if isinstance(array, Mapping) and isinstance(key := next(iter(array), None), str):
@@ -160,18 +177,50 @@ def _split(
                 f"[{key!r}], or make a table of them."
             )
     first, *others = arrays
-    pairwise = options.metric == "precomputed" and options.transformer is None
-    if pairwise:
+    if options.metric == "precomputed" and options.transformer is None:
         first = squareform(first) if len(shape_of(first)) == 1 else aligned(first)
     lengths = [
         array.shape[0] if hasattr(array, "shape") else len(array) for array in (first, *others)
     ]
     if len(set(lengths)) > 1:
         raise ValueError(f"The arrays have inconsistent lengths {lengths}. Pass one entry per row.")
+    warn_of_reordered(first, {f"Array {at}": array for at, array in enumerate(others, start=2)})
 
     labels = next(partitions(first, arguments, options))
     parts = [np.flatnonzero(labels == label) for label in range(n_parts)]
     if shuffle:
         parts = list(map(check_random_state(options.random_state).permutation, parts))
-    taken = [take(first, rows, parts[0] if pairwise else None) for rows in parts]
+    columns = parts[0] if _is_pairwise(first, options) else None
+    taken = [take(first, rows, columns) for rows in parts]
     return taken + [take(array, rows) for array in others for rows in parts]
+
+
+def _check_shuffle(shuffle: Any) -> None:
+    if isinstance(shuffle, _DefaultFalse):
+        return
+    if not isinstance(shuffle, bool | np.bool_):
+        raise ValueError(f"shuffle must be True or False; got {shuffle!r}.")
+    if not shuffle:
+        warn(
+            "shuffle=False does not hold out the last rows here, as it does in scikit-learn. The "
+            "test rows come from everywhere, so a time series would score far too high: use "
+            "scikit-learn's own train_test_split or TimeSeriesSplit for one. If you only want each "
+            "part's rows in their original order, leave shuffle out."
+        )
+
+
+def _is_pairwise(X: Any, options: Options) -> bool:
+    """Say whether the columns of X stand for its rows, as those of distances and kernels do."""
+    transformer, shape = options.transformer, shape_of(X)
+    if transformer is None:
+        return options.metric == "precomputed"
+    if len(shape) != 2 or shape[0] != shape[1]:
+        return False
+    if hasattr(transformer, "__sklearn_tags__") and get_tags(transformer).input_tags.pairwise:
+        return True
+    # A function that makes distances has no tag to say of what. Features are not symmetric.
+    some = np.arange(min(shape[0], 100))
+    corner = as_array(take(X, some, some))
+    corner = corner.toarray() if issparse(corner) else corner
+    is_numeric = corner.dtype.kind in "biuf"
+    return options.metric == "precomputed" and is_numeric and np.allclose(corner, corner.T, 1e-3)

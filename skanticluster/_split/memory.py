@@ -1,6 +1,7 @@
 """Let a splitter remember its last partitions, under a hash of all that they depend on.
 
-A stale answer would be a silent leak, so whatever cannot be hashed by content is not remembered.
+A stale answer would be a silent leak. So nothing is remembered if the data cannot be hashed by
+content, or if the metric or the transformer is not known to depend on its parameters alone.
 """
 
 from __future__ import annotations
@@ -8,24 +9,28 @@ from __future__ import annotations
 import hashlib
 import pickle
 import sys
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
 from itertools import count
+from numbers import Integral
 from types import BuiltinFunctionType, FunctionType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import issparse
-from sklearn.base import BaseEstimator
+from sklearn import get_config
 
 from .._utils.arrays import batches
 from .._utils.messages import recorded_warnings, warn
 from .._utils.typing import Array
 
-# The packages whose functions do the same at every call, and whose objects pickle all they hold.
+# The packages whose objects pickle all that they hold.
 _TRUSTED = sys.stdlib_module_names | {
     *("dateutil", "numpy", "pandas", "polars", "pyarrow", "pytz", "scipy"),
     *("skanticluster", "sklearn"),
 }
+# The modules whose functions only compute. Others of NumPy's or pandas' may read a file.
+_PURE = ("scipy.spatial.distance", "sklearn.metrics.", "sklearn.preprocessing.", "sklearn.compose.")
 
 
 class Memory:
@@ -69,15 +74,40 @@ class _Entry(NamedTuple):
     warnings: list[tuple[str, type[Warning]]]
 
 
+def is_pure(setting: Any) -> bool:
+    """Say whether a metric, a transformer or a parameter is known to do the same at every call.
+
+    The caller's own code is not: it may use globals, class attributes, caches or files.
+    """
+    if isinstance(setting, Mapping):
+        return all(map(is_pure, setting.values()))
+    if isinstance(setting, list | tuple):
+        return all(map(is_pure, setting))
+    if isinstance(setting, partial):
+        return is_pure([setting.func, setting.args, setting.keywords])
+    if isinstance(setting, type):
+        return setting in (bool, int, float, str, object) or issubclass(setting, np.generic)
+    if hasattr(setting, "get_params"):
+        params = setting.get_params(deep=False)
+        is_known = type(setting).__module__.partition(".")[0] in ("sklearn", "skanticluster")
+        is_seeded = isinstance(params.get("random_state", 0), Integral)
+        reads_files = params.get("input", "content") != "content"
+        return is_known and is_seeded and not reads_files and is_pure(params)
+    if callable(setting) and not isinstance(setting, np.ufunc):
+        return str(getattr(setting, "__module__", "")).startswith(_PURE)
+    return True
+
+
 def content_key(value: Any) -> Hashable:
     """Return a key that is equal only for equal content, or None if that cannot be told."""
     digest = hashlib.sha256()
-    hasher = _Hasher(SimpleNamespace(write=digest.update))
+    # A transformer follows these settings. scikit-learn changes the one left out by itself.
+    settings = get_config() | {"skip_parameter_validation": None}
     try:
-        hasher.dump(value)
+        _Hasher(SimpleNamespace(write=digest.update)).dump((value, settings))
     except Exception:  # Pickling runs the objects' own code, which may raise anything.
         return None
-    return digest.digest(), tuple(hasher.estimator_classes)
+    return digest.digest()
 
 
 class _Hasher(pickle.Pickler):
@@ -87,17 +117,11 @@ class _Hasher(pickle.Pickler):
         super().__init__(file, protocol=4)
         # Without this, two equal strings would pickle otherwise than one string twice.
         self.fast = True
-        self.estimator_classes: list[type] = []
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, type | FunctionType | BuiltinFunctionType):
             if (value.__module__ or "builtins").partition(".")[0] in _TRUSTED:
                 return NotImplemented
-            # scikit-learn's rule is that an estimator's parameters say all that it does. The class
-            # itself goes into the key, since a notebook can define another with the same name.
-            if isinstance(value, type) and issubclass(value, BaseEstimator):
-                self.estimator_classes.append(value)
-                return tuple, ()
             raise pickle.PicklingError("This function or class may depend on anything.")
         if (content := _content(value)) is not None:
             return tuple, ((type(value), content),)

@@ -17,7 +17,7 @@ from .._utils.docs import shared_entries
 from .._utils.parallel import Workers
 from .._utils.typing import Array, Metric, Seed, Slack
 from .._utils.validation import check_count
-from .memory import Memory
+from .memory import Memory, is_pure
 from .partitions import partitions
 
 
@@ -37,7 +37,7 @@ class DispersionSplit(BaseCrossValidator):
 
     With an integer `random_state` it remembers its last splits. Another call with the same X, y,
     groups and parameters returns those at once, with our warnings again. It solves anew each time
-    if the metric or the transformer holds a function of your own, which it cannot compare.
+    if the metric or the transformer holds code of your own, reads files, or is not seeded.
 
     Parameters
     ----------
@@ -151,7 +151,8 @@ class DispersionSplit(BaseCrossValidator):
         return {name: value for name, value in vars(self).copy().items() if name != "_memory"}
 
     def _partitions(self, X: Any, arguments: Arguments, options: Options) -> Iterator[Array]:
-        if not isinstance(self.random_state, Integral):
+        settings = [self.metric, self.metric_params, self.transformer]
+        if not (isinstance(self.random_state, Integral) and is_pure(settings)):
             return partitions(X, arguments, options)
         memory: Memory = vars(self).setdefault("_memory", Memory())
         # No result depends on the workers, whose number can change with joblib's context.
@@ -203,6 +204,6 @@ def _explain_placeholder(X: Any, options: Options) -> None:
         read_input(X, options)
     except ValueError as error:
         raise ValueError(
-            "The splitter got a one-dimensional X. If lightgbm.cv or xgboost.cv passed it, in "
-            f"place of the features, give them folds=list(cv.split(X, y)). Otherwise: {error}"
+            f"{error} If lightgbm.cv or xgboost.cv passed this X, in place of the features, give "
+            "them folds=list(cv.split(X, y))."
         ) from error

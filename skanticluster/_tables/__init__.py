@@ -13,6 +13,7 @@ from .containers import (
     refuse_lazy,
     shape_of,
     take,
+    warn_of_reordered,
 )
 from .encoder import TableEncoder, dense_features, feature_scales, transformed
 from .variables import count_levels, is_identifier, refuse_numbers_as_text, variables_of
@@ -45,4 +46,5 @@ __all__ = [
     "text_columns",
     "transformed",
     "variables_of",
+    "warn_of_reordered",
 ]

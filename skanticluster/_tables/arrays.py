@@ -10,7 +10,7 @@ from sklearn.utils import check_array
 from .._utils.messages import MAX_SHOWN, and_more
 from .._utils.typing import Array
 from .columns import is_missing
-from .containers import as_array, names_of, refuse_many_axes
+from .containers import as_array, names_of, refuse_many_axes, refuse_one_axis
 
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.time, datetime.timedelta)
 
@@ -51,6 +51,8 @@ def _as_floats(X: Any, values: Array) -> Array:
 def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
     """Check `values = as_array(X)` for shape and type. Numbers are not copied."""
     refuse_many_axes(values.shape)
+    if not allow_1d:
+        refuse_one_axis(values)
     if text := text_columns(values):
         raise ValueError(
             f"X has text or dates in {_name_columns(X, text)}, and distances need numbers. "

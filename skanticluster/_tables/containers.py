@@ -3,8 +3,9 @@
 `np.asarray` on a whole frame would lose each column's type, so frames are read column by column.
 """
 
+import reprlib
 import sys
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils.validation import validate_data
 
-from .._utils.messages import and_more
+from .._utils.messages import and_more, warn
 from .._utils.typing import Array
 from .columns import Column, column_of, is_missing, objects
 
@@ -56,6 +57,42 @@ def refuse_many_axes(shape: tuple[int, ...]) -> None:
             "images with X.reshape(len(X), -1). train_test_split takes that first, and can split "
             "the original as a further array."
         )
+
+
+def refuse_one_axis(X: Any) -> None:
+    """Refuse one item for each row, and say how to get features from items of that kind."""
+    if len(shape := shape_of(X)) != 1 or not shape[0]:
+        return
+    column = next(columns_of(X))
+    items = column.values[~column.missing].tolist() or [None]
+    first = items[0]
+    beside = "pass each row's features first, and split these as a further array, as in "
+    beside += "train_test_split(features, X)"
+    if isinstance(first, Mapping):
+        advice = 'Make a table of these records: pass pandas.DataFrame(X) with transformer="auto".'
+    elif isinstance(first, list | tuple | np.ndarray) and len(set(map(np.size, items))) == 1:
+        advice = "Stack these rows with numpy.stack(X)."
+    elif isinstance(first, list | tuple | np.ndarray):
+        advice = (
+            "These rows differ in length. Resample them to one length, or pass a function of two "
+            f"rows as the metric. Or else sum each up in a few statistics, {beside}."
+        )
+    elif isinstance(first, str):
+        advice = (
+            f"For texts, pass transformer=TfidfVectorizer(). For paths or ids, {beside}. For a "
+            'single variable: Reshape your data to one column, and pass transformer="auto".'
+        )
+    elif column.is_quantity:
+        advice = (
+            f"For indices or ids, which say nothing about the rows, {beside}. For a single "
+            "feature: Reshape your data with numpy.reshape(X, (-1, 1))."
+        )
+    else:
+        advice = f"Distances need numbers, so {beside}."
+    raise ValueError(
+        f"X has shape {shape}, with items such as {reprlib.repr(first)}, and needs one row of "
+        f"features per sample. {advice}"
+    )
 
 
 def names_of(X: Any) -> list[Any] | None:
@@ -134,7 +171,10 @@ def as_array(X: Any) -> Any:
         return np.column_stack([_cells(name, series) for name, series in _series_of(X) or ()])
     if np.ma.isMaskedArray(X):
         return np.ma.filled(X.astype(np.float64), np.nan)
-    values = np.asarray(X)
+    try:
+        values = np.asarray(X)
+    except ValueError:  # rows of several lengths
+        return objects(X)
     return np.asarray(X, dtype=object) if values.dtype.kind in "US" else values
 
 
@@ -172,6 +212,23 @@ def has_misleading_index(X: Any) -> bool:
     if not hasattr(X, "iloc") or X.index.dtype.kind not in "iu":
         return False
     return not np.array_equal(X.index, np.arange(len(X)))
+
+
+def warn_of_reordered(X: Any, arguments: Mapping[str, Any], name_of_x: str = "X") -> None:
+    """Warn of each named argument whose pandas index has the labels of X's, in another order."""
+    for name, argument in arguments.items():
+        are_pandas = hasattr(X, "iloc") and hasattr(argument, "iloc")
+        if not are_pandas or shape_of(argument)[0] != shape_of(X)[0]:
+            continue
+        # As lists, since indexes of different types can hold the same labels.
+        if X.index.equals(argument.index) or X.index.tolist() == argument.index.tolist():
+            continue
+        if set(X.index) == set(argument.index):
+            warn(
+                f"{name} has the index labels of {name_of_x}, in another order. Rows are matched "
+                "by position, and not by label. To match them by label, pass it with "
+                f".loc[{name_of_x}.index]. If the positions are right, pass it with .to_numpy()."
+            )
 
 
 def _series_of(X: Any) -> list[tuple[Any, Any]] | None:
@@ -212,7 +269,10 @@ def _plain(X: Any) -> Array:
     if isinstance(X, np.ndarray):
         return X if np.ma.isMaskedArray(X) else np.asarray(X)
     # As objects, or NaN among text would become "nan", and integers beside floats would round.
-    return np.asarray(X, dtype=object)
+    try:
+        return np.asarray(X, dtype=object)
+    except ValueError:  # arrays that agree only in their first axis
+        return objects(X)
 
 
 def _cells(name: Any, series: Any) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
@@ -120,7 +121,8 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             )
             raise NothingVaries(
                 f"No column is left to tell the n_samples={shape_of(X)[0]} rows apart ({reasons}). "
-                "Pass columns that vary, and are more than names or ids."
+                "Pass columns that vary, and are more than names or ids. For a column of "
+                "texts, pass that column alone, with transformer=TfidfVectorizer()."
             )
         warn_of_spellings(spellings)
         return self
@@ -199,11 +201,14 @@ def transformed(X: Any, transformer: Any, metric: Any) -> tuple[Any, Any]:
                 'transformer="auto" encodes a table, not precomputed distances. Leave one out.'
             )
         transformer = TableEncoder()
-    if not hasattr(transformer, "fit_transform"):
+    is_frozen = isinstance(transformer, FrozenEstimator) and hasattr(transformer, "transform")
+    if not (is_frozen or hasattr(transformer, "fit_transform")):
         raise ValueError(
             f'transformer must be "auto", None or a scikit-learn transformer; got {transformer!r}.'
         )
     refuse_lazy(X)
+    if is_frozen:
+        return transformer.transform(X), transformer
     fitted = clone(transformer)
     try:
         return fitted.fit_transform(X), fitted
@@ -219,6 +224,8 @@ def transformed(X: Any, transformer: Any, metric: Any) -> tuple[Any, Any]:
 
 def feature_scales(fitted: Any) -> Array | None:
     """Return the root of each feature's weight, which standardising the features would lose."""
+    if isinstance(fitted, FrozenEstimator):
+        return feature_scales(fitted.estimator)
     if isinstance(fitted, Pipeline):
         return feature_scales(fitted[-1])
     return fitted._scales() if isinstance(fitted, TableEncoder) and fitted._weights else None

@@ -32,7 +32,7 @@ effort : float, default=1.0
 transformer : "auto" or scikit-learn transformer, default=None
     Turns X into the numbers to compare. "auto" means `TableEncoder()`, which puts the columns on
     one scale and takes text, dates and gaps. None takes X as it is, unscaled. A transformer is
-    cloned, and fitted on X without y.
+    cloned, and fitted on X without y; a `FrozenEstimator` is used as it is.
 transformer_ : transformer or None
     The fitted clone of `transformer`.
 metric : str or callable, default="euclidean"
@@ -100,13 +100,16 @@ fixed : array-like of shape (n_samples,), default=None
     The label of each row that is placed already, and -1 or a missing value for the rest.
     Sizes count all rows. Pairs of two fixed rows do not count towards the dispersion.
 *arrays : arrays, lists, sparse matrices, or pandas, polars or pyarrow objects of one length
-    The distances come from the first. If that is precomputed, it is cut on both axes: each
-    part's rows by the training rows.
+    The distances come from the first. If that holds precomputed distances, or a kernel that the
+    transformer turns into distances or features, it is cut on both axes: each part's rows by the
+    training rows.
 train_size : float or int, default=None
     The fraction, rounded down, or the number of training rows; by default all the rest. Rows
     that the sizes leave over form one more part, which is dropped.
 shuffle : bool, default=False
-    Whether to return each part's rows in random order, not in their original one.
+    Whether to return each part's rows in random order, not in their original one. It never
+    changes which rows they are. In scikit-learn, False holds out the last rows, so passing it
+    gives a warning here.
 """
 _ENTRIES = {
     entry.split()[0].lstrip("*"): entry for entry in re.split(r"(?m)^(?=\S)", _TEXT) if entry

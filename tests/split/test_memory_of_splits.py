@@ -6,7 +6,9 @@ import pickle
 import warnings
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,11 +16,17 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.compose import make_column_transformer
+from sklearn.decomposition import PCA
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
+from sklearn.random_projection import GaussianRandomProjection
 
 from skanticluster import DispersionSplit
 from skanticluster._split import partitions
@@ -64,11 +72,18 @@ def scaled(X):
     return X * SCALES
 
 
-class Scaler(TransformerMixin, BaseEstimator):
-    def __init__(self, scales):
-        self.scales = scales
+@cache
+def cached_metric(a, b):
+    return abs(a - b)
 
-    def fit_transform(self, X, y=None):
+
+class Scaler(TransformerMixin, BaseEstimator):
+    scales = SCALES
+
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
         return X * self.scales
 
 
@@ -76,7 +91,7 @@ class Scaler(TransformerMixin, BaseEstimator):
     ("make", "transformer"),
     [
         (np.array, None),
-        (np.asfortranarray, Scaler([1, 2])),
+        (np.asfortranarray, make_pipeline(MinMaxScaler(), PCA(random_state=0))),
         (np.ndarray.tolist, FunctionTransformer(np.tanh)),
         (sparse.csr_array, None),
         (raw, "auto"),
@@ -111,8 +126,7 @@ CHANGES = {
     "stratify_by": lambda cv, *_: setattr(cv, "stratify_by", 0),
     "metric_params": lambda cv, *_: cv.metric_params.update(p=1),
     "the transformer": lambda cv, *_: setattr(cv, "transformer", StandardScaler()),
-    "its parameter": lambda cv, *_: cv.transformer.scales.__setitem__(0, 50),
-    "its class": lambda cv, *_: setattr(cv.transformer, "__class__", type("Scaler", (Scaler,), {})),
+    "its parameter": lambda cv, *_: cv.transformer.set_params(feature_range=(0, 50)),
 }
 
 
@@ -121,7 +135,7 @@ CHANGES = {
 def test_any_change_in_place_is_solved_again(change, solved):
     given = data()
     cv = splitter(
-        stratify=True, transformer=Scaler([1, 1]), metric="minkowski", metric_params={"p": 2}
+        stratify=True, transformer=MinMaxScaler(), metric="minkowski", metric_params={"p": 2}
     )
     folds(cv, *given)
     change(cv, *given)
@@ -153,6 +167,10 @@ def test_a_changed_frame_is_solved_again(change, solved):
     [
         {"metric": lambda a, b: np.abs(scaled(a - b)).sum()},
         {"transformer": FunctionTransformer(scaled)},
+        {"transformer": Scaler()},
+        {"transformer": make_pipeline(StandardScaler(), Scaler())},
+        {"transformer": FrozenEstimator(FunctionTransformer(scaled))},
+        {"transformer": GaussianRandomProjection(2)},
         {"random_state": None},
         {"random_state": np.random.RandomState(0)},
     ],
@@ -161,6 +179,39 @@ def test_what_cannot_be_hashed_by_content_is_solved_again(params, solved):
     cv = splitter(**params)
     for _ in range(2):
         folds(cv, data()[0])
+    assert len(solved) == 2
+
+
+def test_a_cached_metric_is_asked_again(solved):
+    cv = splitter(metric=cached_metric)
+    for _ in range(2):
+        folds(cv, data()[0][:, 0].astype(object))
+    assert len(solved) == 2
+
+
+@pytest.mark.parametrize(
+    "reader", [TfidfVectorizer(input="filename"), FunctionTransformer(np.load)]
+)
+def test_files_are_read_again(reader, tmp_path):
+    cv, rng, found = splitter(transformer=reader, tie_break="random"), np.random.default_rng(0), []
+    names = [str(tmp_path / f"{row}.txt") for row in range(12)]
+    X = names if isinstance(reader, TfidfVectorizer) else str(tmp_path / "X.npy")
+    for _ in range(2):
+        np.save(tmp_path / "X.npy", rng.normal(size=(12, 2)))
+        for name in names:
+            Path(name).write_text(" ".join(map(str, rng.integers(10, 20, size=30))))
+        found.append(folds(cv, X))
+    assert found[0] != found[1] == folds(copy.copy(cv), X)
+
+
+def test_a_change_to_scikit_learns_settings_is_solved_again(solved):
+    X, cv = data()[0], splitter(transformer=StandardScaler())
+    folds(cv, X)
+    with config_context(skip_parameter_validation=True):
+        folds(cv, X)
+    assert len(solved) == 1
+    with config_context(transform_output="pandas"):
+        folds(cv, X)
     assert len(solved) == 2
 
 
