@@ -14,11 +14,11 @@ PRELUDE = f"""
 """
 
 
-def in_fresh_process(*scripts, prelude=PRELUDE, **environment):
+def in_fresh_process(*scripts, prelude=PRELUDE, status=0, **environment):
     """Run the scripts one after the other, and return what they print."""
     command = [sys.executable, "-c", "".join(map(textwrap.dedent, (prelude, *scripts)))]
     done = subprocess.run(
         command, env=os.environ | environment, capture_output=True, text=True, timeout=120
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == status, done.stderr
     return done.stdout

@@ -1,6 +1,7 @@
 """Exact graph colouring, by the conflict-driven solver of clingo (Gebser et al., 2019)."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,9 @@ from scipy.sparse import csr_array, triu
 
 from .._utils.budget import Budget, estimate, work
 from .._utils.graphs import neighbors
+from .._utils.interrupts import interruptibly
 from .._utils.typing import Array
 from .cliques import bit_sets, greedy_clique
-
-# How soon Ctrl-C is noticed. It has no bearing on the result.
-_POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -99,19 +98,20 @@ def _solver_for(allowed: Array, ends: Array, colors: Array) -> tuple[Any, Array]
 
 def _solve(solver: Any, variables: Array, max_conflicts: float) -> tuple[Array | None, bool, int]:
     """Return a colouring or None, whether that is the final answer, and the conflicts met."""
-    colors = None
     if max_conflicts < 2**31:
         solver.configuration.solve.solve_limit = str(max(int(max_conflicts), 1))
-    # The search has a thread of its own. After Ctrl-C, leaving the block stops it.
-    with solver.solve(yield_=True, async_=True) as handle:
-        while not handle.wait(_POLL_SECONDS):
-            pass
-        if (model := handle.model()) is not None:
-            is_true = variables > 0
-            is_true[variables > 0] = list(map(model.is_true, variables[variables > 0].tolist()))
-            colors = is_true.argmax(axis=1)
-        is_final = colors is not None or bool(handle.get().unsatisfiable)
+    # A solver that is interrupted while it prepares notes that, and does not start its search.
+    colors, is_final = interruptibly(partial(_search, solver, variables), stop=solver.interrupt)
     return colors, is_final, int(solver.statistics["solving"]["solvers"]["conflicts"])
+
+
+def _search(solver: Any, variables: Array) -> tuple[Array | None, bool]:
+    with solver.solve(yield_=True) as handle:
+        if (model := handle.model()) is None:
+            return None, bool(handle.get().unsatisfiable)
+        is_true = variables > 0
+        is_true[variables > 0] = list(map(model.is_true, variables[variables > 0].tolist()))
+        return is_true.argmax(axis=1), True
 
 
 def _symmetry_breaking_clique(graph: csr_array) -> list[int]:

@@ -17,37 +17,42 @@ _POLL_SECONDS = 0.1
 
 
 def interruptibly(
-    call: Callable[[], _Result], operations: float = inf, *, uses_blas: bool = False
+    call: Callable[[], _Result],
+    operations: float = inf,
+    *,
+    uses_blas: bool = False,
+    stop: Callable[[], None] | None = None,
 ) -> _Result:
     """Make a call, unless it is brief, in a thread of its own, so that Ctrl-C can end the wait.
 
-    After Ctrl-C, the call runs to its end in the background. OpenBLAS hangs or crashes if the
-    process exits while it works, so the exit waits for a call that `uses_blas`.
+    After Ctrl-C, the call runs to its end in the background, which `stop` may bring nearer.
+    OpenBLAS hangs or crashes if the process exits while it works, and clingo aborts it. So the exit
+    waits for a call that `uses_blas`, or that was asked to stop.
     """
     if operations < _BRIEF_OPERATIONS:
         return call()
-    thread, outcome = _start(call)
+    outcome: Future[_Result] = Future()
+    thread = Thread(target=_run, args=(call, outcome), daemon=True)
     try:
+        thread.start()
         while thread.is_alive():
             thread.join(_POLL_SECONDS)
     finally:
-        if uses_blas and not outcome.done():
+        is_running = not (outcome.cancel() or outcome.done())
+        if is_running and stop is not None:
+            atexit.register(wait, [outcome])
+            stop()
+        elif is_running and uses_blas:
             atexit.register(_await_at_exit, outcome)
     return outcome.result()
 
 
-def _start(call: Callable[[], _Result]) -> tuple[Thread, Future[_Result]]:
-    outcome: Future[_Result] = Future()
-
-    def run() -> None:
+def _run(call: Callable[[], _Result], outcome: Future[_Result]) -> None:
+    if outcome.set_running_or_notify_cancel():
         try:
             outcome.set_result(call())
         except BaseException as error:
             outcome.set_exception(error)
-
-    thread = Thread(target=run, daemon=True)
-    thread.start()
-    return thread, outcome
 
 
 def _await_at_exit(outcome: Future[Any]) -> None:

@@ -113,6 +113,30 @@ def test_ctrl_c_stops_the_sat_solver(monkeypatch):
 
 
 @posix_only
+def test_ctrl_c_while_the_sat_solver_prepares_leaves_nothing_running():
+    script = """
+        import os, signal, threading
+        import clingo
+        from scipy.sparse import csr_array
+        from scipy.spatial.distance import squareform
+        from skanticluster._solver import sat
+        from skanticluster._utils.budget import Budget
+
+        def interrupted(*args, solve=clingo.Control.solve, **kwargs):
+            threading.Timer(0.005, os.kill, (os.getpid(), signal.SIGINT)).start()
+            return solve(*args, **kwargs)
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        clingo.Control.solve, rng = interrupted, np.random.default_rng(0)
+        graph = csr_array(squareform(rng.random(500 * 499 // 2) < 0.1))
+        sys.excepthook = lambda kind, *_: print(kind.__name__)
+        sat.solve_sat(graph, 10, Budget(np.inf, multiplier=10**12), rng)
+    """
+    # The exit waits for the solver, which would take years, or abort, if it had not been stopped.
+    assert in_fresh_process(script, status=-signal.SIGINT) == "KeyboardInterrupt\n"
+
+
+@posix_only
 def test_a_fork_after_highs_has_run_on_four_threads_does_not_hang():
     script = """
         import multiprocessing
