@@ -1,13 +1,14 @@
 """Keep pickles working when code moves.
 
-A pickle finds a class or function by its module and name. New pickles name only `skanticluster`,
-and the paths in those of the earlier format versions are aliases. Never remove an entry here.
+A pickle finds a class or function by its module and name. In new pickles that is `skanticluster`,
+except for the public classes, whose source `inspect` would then not find. Each path that a release
+has stored, and that no longer exists, is an alias. Never remove an entry here.
 """
 
 import sys
 from collections.abc import Iterable
 from functools import partial
-from inspect import isfunction, unwrap
+from inspect import isfunction
 from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
@@ -43,11 +44,9 @@ _ALIASES: dict[str, dict[str, str]] = {
 
 
 def fix_paths(public: Iterable[Any]) -> None:
-    """Give the `public` objects and the stored private classes their paths, and add the aliases."""
-    for target in public:
-        # A class's methods too, or documentation tools look for them in circles.
-        for each in (target, *filter(isfunction, vars(target).values())):
-            each.__module__ = unwrap(each).__module__ = _PACKAGE
+    """Give the `public` functions and the stored private classes their paths; add the aliases."""
+    for function in filter(isfunction, public):
+        function.__module__ = _PACKAGE
     for name in _PRIVATE:
         target = _resolve("", name)
         target.__module__, target.__qualname__ = _PACKAGE, name

@@ -181,13 +181,21 @@ def test_the_files_that_the_command_wrote_can_be_checked_and_fed_back_in(command
     assert read(f"new.{ending}").drop(columns="well").equals(old.drop(columns="well"))
 
 
-def test_new_pickles_name_no_private_module():
+def test_new_pickles_name_only_the_modules_of_the_public_classes():
+    """If one of these moves after a release, it needs an alias in `_pickles.py`."""
     everything = [objects(), load("encoder", 2)]
     # Protocol 2 spells out each path.
     steps = pickletools.genops(pickle.dumps(everything, protocol=2))
     modules = {path.split()[0] for step, path, _ in steps if step.name == "GLOBAL"}
     ours = {module for module in modules if module.startswith("skanticluster")}
-    assert ours == {"skanticluster", "skanticluster.plot", "skanticluster.reference"}
+    public = {"", ".plot", ".reference"}
+    private = {"._estimators", "._split.splitter", "._tables.encoder"}
+    assert {module.removeprefix("skanticluster") for module in ours} == public | private
+
+
+@pytest.mark.parametrize(("name", "target"), public_names().items())
+def test_editors_find_the_source_of_every_public_name(name, target):
+    assert re.search(rf"(?m)^(class|def) {name}\(", inspect.getsource(target))
 
 
 def test_old_paths_open_in_a_new_process_and_import_only_what_they_need():
