@@ -88,7 +88,7 @@ def test_replicates_are_parted_at_the_enumerated_optimum(seed, container):
     every, D = oracles.with_sizes(9, [3, 3, 3]), oracles.matrix(X)
     valid = every[np.all([every[:, a] != every[:, b] for a, b in links], axis=0)]
     # Ids are no positions, so an index of other integers is no cause for a warning.
-    frame = pd.DataFrame(X, index=np.arange(9)[::-1])
+    frame = pd.DataFrame(X, index=np.arange(9)[::-1] + 1)
     model = MaxDispersionPartitioner(3).fit(frame, cannot_link=container(ids))
     oracles.assert_consistent(model, D, [3, 3, 3], links=links)
     assert model.dispersion_ == oracles.best_of(D, valid)

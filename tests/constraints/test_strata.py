@@ -196,7 +196,7 @@ def test_measurements_and_gaps_are_no_classes_to_train_on(n):
         rng.normal(size=n).round(1),
         rng.integers(1000, size=n),
         np.where(rng.random(n) < 0.5, 0, rng.exponential(size=n)),
-        np.datetime64("2026-01-01") + rng.integers(15, size=n),
+        np.datetime64("2026-01-01") + rng.integers(15, size=n).astype("m8[D]"),
         ["a", "b"] * (n // 2 - 1) + ["a", None],
     ):
         assert untrained_warnings(lambda y=y: list(cv.split(X, y)))[1] == []

@@ -138,7 +138,7 @@ def test_the_unit_does_not_change_the_encoding(factor):
     assert (ours / [factor, 1]).tolist() == pytest.approx(plain.tolist())
 
 
-_NANOSECONDS = np.datetime64("2026-01-01", "ns") + np.array(STEPS)
+_NANOSECONDS = np.datetime64("2026-01-01", "ns") + np.array(STEPS, "m8[ns]")
 _LARGE = [2**60 + step for step in STEPS]
 CLOSE_VALUES = {
     "numpy dates": _NANOSECONDS,
@@ -193,5 +193,6 @@ def test_nanosecond_groups_are_split_as_their_numbers_are():
     X, ids = np.random.default_rng(0).normal(size=(40, 2)), np.arange(40) // 2
     model = Anticlustering(effort=0)
     assert np.array_equal(
-        model.fit_predict(X, groups=_NANOSECONDS[0] + ids), model.fit_predict(X, groups=ids)
+        model.fit_predict(X, groups=_NANOSECONDS[0] + np.array(ids, "m8[ns]")),
+        model.fit_predict(X, groups=ids),
     )
