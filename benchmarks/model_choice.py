@@ -96,7 +96,7 @@ def sample_and_rest(n_rows, groups, size, rng):
 
 def one_draw(population, size, draw):
     """Return the excess error, the choice and its score, by grid, repeats, splitter and seed."""
-    X, y, classify, groups = population
+    X, y, classify, groups, _ = population
     sample, rest = sample_and_rest(len(X), groups, size, np.random.default_rng(draw))
     ids, seeds = None if groups is None else groups[sample], N_SEEDS * draw + np.arange(N_SEEDS)
     folds = [repeated_folds(X[sample], y[sample], ids, classify, int(seed)) for seed in seeds]

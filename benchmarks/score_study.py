@@ -15,12 +15,13 @@ from matplotlib.figure import Figure
 from sklearn import datasets
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, StratifiedShuffleSplit
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.preprocessing import StandardScaler, scale
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from skanticluster import DispersionSplit
+from skanticluster import DispersionSplit, TableEncoder
 
 from . import data
 from .peers import twins
@@ -37,6 +38,17 @@ REGRESSORS = {
     "tree": DecisionTreeRegressor(min_samples_leaf=5, random_state=0),
     "5-NN": KNeighborsRegressor(),
 }
+# Real tables with one rare class: the target, and the columns to leave out.
+IMBALANCED = {
+    "AER/HealthInsurance": ("insurance", []),
+    "AER/HMDA": ("deny", []),
+    "modeldata/credit_data": ("Status", []),
+    "modeldata/mlc_churn": ("churn", ["state"]),
+    "modeldata/attrition": ("Attrition", []),
+    "carData/Arrests": ("released", []),
+    "AER/NMES1988": ("insurance", []),
+}
+IMBALANCED_ROWS, IMBALANCED_DRAWS = 250, 40
 
 
 class Population(NamedTuple):
@@ -44,6 +56,7 @@ class Population(NamedTuple):
     y: np.ndarray
     classify: bool
     groups: np.ndarray | None = None
+    by_auc: bool = False
 
 
 def repeated_measurements():
@@ -65,6 +78,26 @@ def populations():
         "digits": Population(*data.real("digits", standardise=False), True),
         "repeated": repeated_measurements(),
     }
+
+
+def imbalanced(name, is_shuffled):
+    """With its labels shuffled, a table is a control: no model can do better than chance."""
+    raw, (target, left_out) = data.r_table(name), IMBALANCED[name]
+    X = TableEncoder().fit_transform(raw.drop(columns=[target, *left_out]))
+    y = pd.factorize(raw[target])[0]
+    if is_shuffled:
+        y = np.random.default_rng(0).permutation(y)
+    return Population(X, y, classify=True, by_auc=True)
+
+
+def stratified(X, y, groups, classify, seed):
+    splitters = {
+        "`StratifiedKFold`": StratifiedKFold(N_FOLDS, shuffle=True, random_state=seed),
+        "Our folds": DispersionSplit(N_FOLDS, stratify=True, random_state=seed),
+        "`StratifiedShuffleSplit`": StratifiedShuffleSplit(1, test_size=0.2, random_state=seed),
+        "Our hold-out": DispersionSplit(1, test_size=0.2, stratify=True, random_state=seed),
+    }
+    return {name: splitter.split(X, y) for name, splitter in splitters.items()}
 
 
 def k_folds(X, y, groups, classify, seed):
@@ -111,7 +144,7 @@ def hold_outs(X, y, groups, classify, seed):
 
 def one_draw(population, make_splits, n_rows, seed):
     """Return the estimate's error, and the spread between its folds, by splitter and model."""
-    X, y, classify, groups = population
+    X, y, classify, groups, by_auc = population
     rng = np.random.default_rng(seed)
     if groups is None:
         sample = rng.choice(len(X), n_rows, replace=False)
@@ -124,6 +157,10 @@ def one_draw(population, make_splits, n_rows, seed):
         scaler = StandardScaler().fit(X[train])
         model = clone(model).fit(scaler.transform(X[train]), y[train])
         for test in tests:
+            if by_auc:
+                chances = model.predict_proba(scaler.transform(X[test]))[:, 1]
+                yield 100 * roc_auc_score(y[test], chances)
+                continue
             predicted = model.predict(scaler.transform(X[test]))
             # The population's variance, or R² would depend on how varied a fold happens to be.
             losses = predicted != y[test] if classify else (predicted - y[test]) ** 2 / y.var()
@@ -149,19 +186,21 @@ def one_draw(population, make_splits, n_rows, seed):
     return outcome
 
 
+def many_draws(population, make_splits, n_rows, n_draws):
+    """Return the errors and spreads, of shape (draws, models, 2), by splitter."""
+    run = delayed(one_draw)
+    outcomes = Parallel(-1)(run(population, make_splits, n_rows, seed) for seed in range(n_draws))
+    return {key: np.array([each[key] for each in outcomes]) for key in outcomes[0]}
+
+
 def study(make_splits, draws):
-    """Return the errors and spreads, of shape (draws, models, 2), by data, rows and splitter."""
-    results = {}
-    for name, population in populations().items():
-        for n_rows in SIZES if draws(name, SIZES[0]) else ():
-            run = delayed(one_draw)
-            outcomes = Parallel(-1)(
-                run(population, make_splits, n_rows, seed) for seed in range(draws(name, n_rows))
-            )
-            results[name, n_rows] = {
-                key: np.array([each[key] for each in outcomes]) for key in outcomes[0]
-            }
-    return results
+    """Return the results of `many_draws`, by data and rows."""
+    return {
+        (name, n_rows): many_draws(population, make_splits, n_rows, draws(name, n_rows))
+        for name, population in populations().items()
+        for n_rows in SIZES
+        if draws(name, n_rows)
+    }
 
 
 def _mean_and_error(values):
@@ -181,6 +220,31 @@ def optimism_table(results):
             [name, n_rows, *cells, f"{max(error.max() for _, error in moments.values()):.1f}"]
         )
     return table(["Data", "Rows", *splitters, "Largest standard error"], rows)
+
+
+def auc_table():
+    """The optimism in AUC, averaged over the models, with real labels and with shuffled ones."""
+    rows = []
+    for labels in ("real", "shuffled"):
+        by_table = {}
+        for name in IMBALANCED:
+            population = imbalanced(name, labels == "shuffled")
+            results = many_draws(population, stratified, IMBALANCED_ROWS, IMBALANCED_DRAWS)
+            by_table[f"`{name}`"] = np.stack([each[..., 0] for each in results.values()], axis=-1)
+        pooled = np.concatenate(list(by_table.values()))
+        summaries = {name: errors.mean(axis=1) for name, errors in by_table.items()}
+        for at, model in enumerate(CLASSIFIERS):
+            summaries[f"All, {model}"] = pooled[:, at]
+        summaries["**All**"] = pooled.mean(axis=1)
+        for name, errors in summaries.items():
+            # Each of our splitters follows its peer, and is shown as the difference from it.
+            errors[:, 1::2] -= errors[:, ::2]
+            cells = map("{:+.1f} ± {:.1f}".format, *_mean_and_error(errors))
+            rows.append([labels, name, *cells])
+    theirs = list(results)[::2]
+    return table(
+        ["Labels", "Data", theirs[0], "Ours, less that", theirs[1], "Ours, less that"], rows
+    )
 
 
 def precision_table(results):
@@ -228,6 +292,7 @@ def plot(by_kind):
 
 
 if __name__ == "__main__":
+    write("score_study.md", "auc", auc_table())
     by_kind = {
         "5-fold": study(k_folds, lambda name, n_rows: 80 if n_rows == 100 else 30),
         "80/20 hold-out": study(

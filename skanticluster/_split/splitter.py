@@ -51,7 +51,7 @@ class DispersionSplit(BaseCrossValidator):
         test sets may overlap. A fraction rounds up, as in `ShuffleSplit`.
     stratify : bool, default=False
         Whether to keep the shares of the classes of `y`, or of its quantiles if it is continuous.
-        Only its counts and totals are shared out, so `y` does not leak into a score.
+        Only its counts and totals are shared out: no class is made alike across the parts.
         We take numbers with over 20 values for a measurement if they are floats or seldom repeat.
         To overrule that, pass classes as text or a categorical, and a measurement as floats.
     stratify_by : column name, position, or list of those, default=None
