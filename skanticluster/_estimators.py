@@ -5,7 +5,6 @@ from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
 from ._constraints import Arguments
@@ -14,6 +13,7 @@ from ._pipeline import Options, Result, check_objective, check_options, check_ti
 from ._solver import required_dispersion
 from ._tables import check_columns
 from ._utils.docs import shared_entries
+from ._utils.errors import BudgetWarning
 from ._utils.messages import warn
 from ._utils.typing import Array, Metric, Seed, Slack
 from ._utils.validation import check_count
@@ -152,14 +152,14 @@ class _DispersionPartitioner(_BasePartitioner):
         self.constrained_ = report.constrained
         self.certificate_ = report.certificate
         if self.dispersion_ < required_dispersion(self.upper_bound_, result.slack):
-            warn(
+            message = (
                 f"The search budget ran out: the dispersion is {self.dispersion_:.6g}, and no "
                 f"partition exceeds {self.upper_bound_:.6g}, a gap of "
                 f"{100 * self.slack_:.3g}%. The parts meet all constraints, but their closest rows "
                 "might be further apart in another split. A higher `effort` on "
-                "MaxDispersionPartitioner may close the gap, and `slack` accepts one.",
-                ConvergenceWarning,
+                "MaxDispersionPartitioner may close the gap, and `slack` accepts one."
             )
+            warn(BudgetWarning(message, "unproven"))
 
 
 @shared_entries

@@ -15,6 +15,7 @@ from ._balance import kplus_columns
 from ._constraints import Arguments, read_strata
 from ._pipeline import check_options, partition
 from ._tables import dense_features, warn_of_reordered
+from ._utils.errors import InputError
 from ._utils.messages import recorded_warnings
 from ._utils.typing import Array, Seed
 from ._utils.validation import generator
@@ -101,14 +102,22 @@ def read_wells(wells: Any) -> Plate:
     corners = [_WELL.fullmatch(corner) for corner in str(wells).upper().split(":")]
     found = [corner for corner in corners if corner is not None]
     if not isinstance(wells, str) or len(found) < len(corners) or len(found) > 2:
-        raise ValueError(f'wells must name two corners, such as "A01:H12"; got {wells!r}.')
+        raise InputError(
+            f'wells must name two corners, such as "A01:H12"; got {wells!r}.',
+            "parameter",
+            name="wells",
+            value=wells,
+        )
     letters = [first + second for first in ("", *ascii_uppercase) for second in ascii_uppercase]
     rows, columns = [letters.index(each[1]) for each in found], [int(each[2]) for each in found]
     plate = Plate(letters[min(rows) : max(rows) + 1], range(min(columns), max(columns) + 1))
     if plate.n_wells > _MAX_WELLS:
-        raise ValueError(
+        raise InputError(
             f"wells={wells!r} has {plate.n_wells:,} wells, and the most is {_MAX_WELLS:,}, as in "
-            '"A01:AF48". Pass one plate at a time.'
+            '"A01:AF48". Pass one plate at a time.',
+            "too many wells",
+            n_wells=plate.n_wells,
+            limit=_MAX_WELLS,
         )
     return plate
 

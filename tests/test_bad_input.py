@@ -1,5 +1,7 @@
 """Errors name the cause and the remedy."""
 
+import pickle
+
 import numpy as np
 import oracles
 import pandas as pd
@@ -180,3 +182,10 @@ def test_lazy_containers_are_refused_with_the_way_to_load_them(remedy):
 def test_a_transformer_that_needs_y_is_named(transformer, name):
     with pytest.raises(ValueError, match=f"{name} needs y(.|\n)*model's pipeline"):
         next(DispersionSplit(2, transformer=transformer).split(X, [0, 1] * 3))
+
+
+def test_an_error_keeps_its_facts_through_a_pickle():
+    with pytest.raises(ValueError, match="or 3 anticlusters, would do") as caught:
+        MaxDispersionPartitioner(2, max_size=2).fit(np.eye(6))
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (str(error), error.kind, error.facts["n_parts"]) == (str(caught.value), "no room", 3)

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from .._constraints import read_strata
 from .._tables import dense_features, warn_of_reordered
 from .._utils.arrays import batches, fingerprint
+from .._utils.errors import InputError, ResultWarning
 from .._utils.messages import warn
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array, Seed
@@ -142,11 +143,12 @@ def _whitened(features: Array) -> Array:
     rank, limit = np.count_nonzero(spreads > _DEPENDENT * spreads[0]), len(columns) // 2
     # With as many columns as rows, all allocations would be equally far apart.
     if rank > limit:
-        warn(
+        message = (
             f"X has {rank} independent columns, too many for {len(columns)} rows. Only their "
             f"{limit} main axes are balanced, and `tolerance` refers to those. Pass the columns "
             "that matter most."
         )
+        warn(ResultWarning(message, "too many columns", rank=rank, limit=limit))
     return np.ascontiguousarray(axes[:, : min(rank, limit)]) * (len(columns) - 1) ** 0.5
 
 
@@ -172,17 +174,19 @@ def _choose_threshold(
             )
             cause = "leaves too few allocations for a randomisation test at the 5% level"
         else:
-            warn(
+            message = (
                 f"These {n_rows} rows have too few allocations for a safe randomisation test at "
                 "the 5% level, so any may be drawn: a tolerance of inf is used. Pass more rows, or "
                 "fewer strata."
             )
+            warn(ResultWarning(message, "too few allocations"))
             return threshold
     if cause:
-        warn(
+        message = (
             f"tolerance={tolerance:g} {cause}, so {threshold:g} is used. Pass that to silence "
             "this, or balance fewer columns."
         )
+        warn(ResultWarning(message, "tolerance raised", tolerance=tolerance, used=threshold))
     return threshold
 
 
@@ -319,9 +323,11 @@ class _Rotation:
             [np.bincount(arms, self._block_sizes) for arms in self._each_shift()]
         )
         if not self._arm_sizes.all():
-            raise ValueError(
+            raise InputError(
                 f"With ratio={ratio!r}, n_samples={n_rows} can leave an arm empty. "
-                "Pass more rows, fewer arms or a more even ratio."
+                "Pass more rows, fewer arms or a more even ratio.",
+                "empty arm",
+                n_rows=n_rows,
             )
 
     def assign(self, blocks: Array, rng: np.random.Generator) -> Array:
@@ -347,13 +353,18 @@ def _check_ratio(ratio: Any) -> Array:
     values = np.asarray(ratio, dtype=None if np.iterable(ratio) else object)
     is_list = values.ndim == 1 and len(values) > 1 and values.dtype.kind in "iuf"
     if not (is_list and ((values > 0) & (values < 2**53) & (values == np.rint(values))).all()):
-        raise ValueError(
+        raise InputError(
             "ratio must hold a positive whole number for each of two or more arms, such as "
-            f"(1, 1), (2, 1) or (1, 1, 1); got {ratio!r}."
+            f"(1, 1), (2, 1) or (1, 1, 1); got {ratio!r}.",
+            "parameter",
+            name="ratio",
+            value=ratio,
         )
     counts = values.astype(np.int64) // np.gcd.reduce(values.astype(np.int64))
     if counts.sum() > _MAX_BLOCKS:
-        raise ValueError(
-            f"In lowest terms, ratio must sum to at most {_MAX_BLOCKS}; got {ratio!r}. Round it."
+        raise InputError(
+            f"In lowest terms, ratio must sum to at most {_MAX_BLOCKS}; got {ratio!r}. Round it.",
+            "ratio too fine",
+            limit=_MAX_BLOCKS,
         )
     return counts

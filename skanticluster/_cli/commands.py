@@ -20,13 +20,15 @@ from .. import (
     connected_groups,
     draw_arms,
 )
+from .._utils.errors import InputError
 from .._utils.typing import Array
 from .._wells import read_wells
 from .cells import Cell, clean, folded, is_gap
 from .output import check_paths, write_files
-from .report import balance_cells, in_plain_words, proof_sentence, report, status
+from .report import balance_cells, proof_sentence, report, status
 from .table import Table, read_table
 from .variables import Variables, choose_variables
+from .wording import worded
 
 # From this many rows on, the search's own progress bars are worth their lines.
 _MANY_ROWS = 2000
@@ -49,8 +51,8 @@ def run(args: Namespace) -> None:
             table, variables = _read(args)
         try:
             outcome = _COMMANDS[args.command](args, table, variables)
-        except ValueError as error:
-            raise ValueError(in_plain_words(str(error), table.row_numbers)) from None
+        except InputError as error:
+            raise ValueError(worded(error, table.row_numbers)) from None
 
         is_placed = outcome.parts.notna()
         shown = pd.DataFrame({each.name: each for each in variables.used.values()}, is_placed.index)
@@ -70,8 +72,8 @@ def run(args: Namespace) -> None:
                     outcome.columns, balance_cells(balance), suffix
                 )
         write_files(files)
-    messages = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
-    messages = [in_plain_words(each, table.row_numbers) for each in dict.fromkeys(messages)]
+    problems = [each.message for each in caught if isinstance(each.message, UserWarning)]
+    messages = list(dict.fromkeys(worded(each, table.row_numbers) for each in problems))
     report(table, variables, balance, outcome.summary, messages, is_result=not outcome.columns)
 
 
@@ -157,8 +159,8 @@ def _assign(args: Namespace, table: Table, variables: Variables) -> Outcome:
             try:
                 labels = model.set_params(n_clusters=k).fit_predict(X, **given)
                 break
-            except ValueError as error:
-                if not (may_add_parts and (k := _more_parts(str(error), k, len(X)))):
+            except InputError as error:
+                if not (may_add_parts and (k := _more_parts(error, k, len(X)))):
                     raise
     columns: dict[str, list[Cell]] = {args.column: (labels + 1).tolist()}
     if args.wells:
@@ -169,11 +171,11 @@ def _assign(args: Namespace, table: Table, variables: Variables) -> Outcome:
     return Outcome(pd.Series(labels + 1), columns, summary)
 
 
-def _more_parts(message: str, k: int, n_rows: int) -> int:
+def _more_parts(error: InputError, k: int, n_rows: int) -> int:
     """Return the next number of parts to try if an error says that more would help, and else 0."""
-    if enough := re.search(r"or (\d+) anticlusters, would do", message):
-        return int(enough[1])
-    return k + 1 if "use more anticlusters" in message and k < n_rows else 0
+    if error.kind == "no room":
+        return error.facts["n_parts"] or 0
+    return k + 1 if error.kind == "links infeasible" and k < n_rows else 0
 
 
 def _wells(

@@ -1,9 +1,8 @@
 """Tell the caller what was done, in the words of the command and not of the library."""
 
-import re
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Event, Thread
 from typing import Any
@@ -17,28 +16,6 @@ from .table import Table
 from .variables import Variables
 
 _MAX_NAMES = 2 * MAX_SHOWN
-# Patterns in the library's messages, and what the command says in their place.
-_WORDS = {
-    r"To use only .* last size of (\S+), .*": r"A last size of \1 takes the rest.",
-    r" A higher `effort` on Max.*": " A higher --effort may close the gap.",
-    r" If connected_groups made it, shared": " Shared",
-    r"max_size=": "a capacity of ",
-    r"max_size": "capacity",
-    r"n_samples=(\d+)": r"only \1 rows",
-    r"n_clusters=": "",
-    r"`?cannot_link`?": "--apart",
-    r"`groups`": "--together",
-    r'slack="auto"': "--slack auto",
-    r"`(effort|slack|stratify|fixed|sizes)`": r"--\1",
-    r"^(effort|slack|wells)\b": r"--\1",
-    r"\b(sizes|ratio)=": r"--\1 ",
-    r"tolerance=([\d.e-]+)": r"An imbalance of \1 times that of a simple draw",
-    r"Pass that to silence this, or balance": "To do better, balance",
-    r", and `tolerance` refers to those": "",
-    r" or folds| folds or": "",
-    r"anticluster": "part",
-    r"\bX has": "The table has",
-}
 
 
 def report(
@@ -85,21 +62,6 @@ def proof_sentence(model: Any) -> str:
     if model.is_optimal_:
         return f"{start}, which is proven optimal: no split under these rules does better."
     return f"{start}, and no split under these rules can exceed {bound:.3g}."
-
-
-def in_plain_words(message: str, row_numbers: Sequence[int]) -> str:
-    """Reword a message of the library: with flags, the file's row numbers, and parts from 1."""
-    if not re.match(r"Column |The file |--", message):
-        rows = r"\brows (\[[\d, ]+\]|\d+ and \d+)"
-        message = re.sub(rows, lambda found: _renumbered(found[1], row_numbers), message)
-        message = re.sub(r"(?<=anticluster )\d+", lambda found: str(int(found[0]) + 1), message)
-        for pattern, replacement in _WORDS.items():
-            message = re.sub(pattern, replacement, message)
-    return message
-
-
-def _renumbered(rows: str, row_numbers: Sequence[int]) -> str:
-    return "rows " + re.sub(r"\d+", lambda row: str(row_numbers[int(row[0])]), rows.strip("[]"))
 
 
 def balance_cells(balance: pd.DataFrame) -> list[list[Cell]]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._tables import warn_of_reordered
+from .._utils.errors import InputError
 from .._utils.graphs import Edges
 from .._utils.messages import name_rows
 from .._utils.typing import Array
@@ -108,10 +109,12 @@ def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
         sizes = with_room_to_train(sizes, fixed_rows)
         anchored = with_anchors(units, fixed_rows)
         if units.has_groups and np.count_nonzero(anchored.n_rows) < n_clusters:
-            raise ValueError(
+            raise InputError(
                 "The constraints are infeasible: the fixed "
                 f"{name_rows(np.flatnonzero(placed >= 0))} leave too few groups for the other "
-                "anticlusters. Free some of them."
+                "anticlusters. Free some of them.",
+                "fixed leave too few groups",
+                rows=np.flatnonzero(placed >= 0),
             )
         links = with_anchor_links(links, fixed_rows, anchored)
         # With groups, sizes that were rounded from shares can still give way.
@@ -124,10 +127,14 @@ def _read_units(groups: Any, sizes: Sizes) -> Units:
     n_samples, n_clusters = int(sizes.counts.sum()), len(sizes.counts)
     units = Units.of(None if groups is None else read_groups(groups, n_samples), n_samples)
     if units.n_units < n_clusters:
-        raise ValueError(
+        raise InputError(
             f"There are fewer groups ({units.n_units}) than the {n_clusters} folds or "
             "anticlusters, so one would be empty. Ask for fewer, or use finer groups."
-            + giant_group_note(units.n_rows, sizes.counts)
+            + giant_group_note(units.n_rows, sizes.counts),
+            "too few groups",
+            n_groups=units.n_units,
+            n_parts=n_clusters,
+            largest_group=units.n_rows.max(),
         )
     # Groups are numbered as they appear, so a group for each row is the same as none.
     return replace(units, has_groups=units.n_units < n_samples)

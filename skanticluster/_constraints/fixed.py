@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.arrays import constant
+from .._utils.errors import InputError
 from .._utils.graphs import LINK, Edges
 from .._utils.messages import listed, name_rows
 from .._utils.typing import Array
@@ -44,9 +45,11 @@ def fixed_units(fixed_rows: Array, units: Units) -> Array:
     np.maximum.at(labels, units.of_row[placed], fixed_rows[placed])
     if (torn := fixed_rows[placed] != labels[units.of_row[placed]]).any():
         rows = placed[units.of_row[placed] == units.of_row[placed[torn.argmax()]]]
-        raise ValueError(
+        raise InputError(
             f"The constraints are infeasible: {name_rows(rows)} are in one group, but fixed to "
-            "different anticlusters. Free some of them, or split the group."
+            "different anticlusters. Free some of them, or split the group.",
+            "group fixed twice",
+            rows=rows,
         )
     return labels
 
@@ -74,18 +77,26 @@ def check_room(fixed_rows: Array, sizes: Sizes) -> None:
         remedy = "pass sizes with room for them, such as another `test_size`"
     if (is_over := placed > upper).any():
         label = int(is_over.argmax())
-        raise ValueError(
-            f"The constraints are infeasible: {name_rows(np.flatnonzero(fixed_rows == label))} are "
+        rows = np.flatnonzero(fixed_rows == label)
+        raise InputError(
+            f"The constraints are infeasible: {name_rows(rows)} are "
             f"fixed to anticluster {label}, whose size is {upper[label]}. Sizes count all rows: "
-            f"{remedy}, or free some rows."
+            f"{remedy}, or free some rows.",
+            "fixed beyond size",
+            rows=rows,
+            label=label,
+            size=upper[label],
         )
     n_spare = len(fixed_rows) - lower.sum()
     full = np.flatnonzero(placed > lower).tolist()
     if len(full) > n_spare:
-        raise ValueError(
+        raise InputError(
             f"The constraints are infeasible: equal sizes leave only {n_spare} of the anticlusters "
             f"a row more than the others, and the fixed rows take that in {listed(full)}. Pass "
-            "uneven `sizes`, or free some rows."
+            "uneven `sizes`, or free some rows.",
+            "fixed beyond spare rows",
+            n_spare=n_spare,
+            labels=full,
         )
 
 
@@ -102,10 +113,13 @@ def with_anchor_links(links: Edges, fixed_rows: Array, anchored: Units) -> Edges
     first, second = anchored.of_row[links.rows]
     if (together := first == second).any():
         row, other = sorted(links.rows[:, together.argmax()].tolist())
-        raise ValueError(
+        raise InputError(
             f"The constraints are infeasible: cannot_link separates rows {row} and {other}, but "
             f"both are fixed to anticluster {fixed_rows[row]}, themselves or by their groups. Drop "
-            "this pair."
+            "this pair.",
+            "link in a fixed part",
+            rows=[row, other],
+            label=fixed_rows[row],
         )
     labels, rows = np.unique(fixed_rows, return_index=True)
     rows = rows[labels >= 0]

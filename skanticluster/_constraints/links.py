@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._tables import has_misleading_index, refuse_lazy, shape_of
+from .._utils.errors import InputError
 from .._utils.graphs import LINK, NO_EDGES, Edges
 from .._utils.messages import name_rows, warn
 from .._utils.typing import Array
@@ -52,9 +53,11 @@ def links_between(pairs: Array, units: Units) -> Edges:
     if (together := ends[:, 0] == ends[:, 1]).any():
         first, second = pairs[together][0]
         why = "a row cannot be apart from itself" if first == second else "they are in one group"
-        raise ValueError(
+        raise InputError(
             f"The constraints are infeasible: cannot_link separates rows {first} and {second}, "
-            f"but {why}. Drop this pair, or change an id."
+            f"but {why}. Drop this pair, or change an id.",
+            "link in a group",
+            rows=[first, second],
         )
     return Edges.between(pairs[:, 0], pairs[:, 1], np.full(len(pairs), LINK), units.groups).sorted()
 
@@ -80,10 +83,14 @@ def _pairs_of_ids(ids: Any, n_samples: int, k: int) -> Array:
     if counts.max() > k:
         crowded = rows[codes[rows] == counts.argmax()]
         [value] = column.values[crowded[:1]].tolist()
-        raise ValueError(
+        raise InputError(
             f"The constraints are infeasible: the cannot_link id {value!r} has {len(crowded)} "
             f"{name_rows(crowded)}, and there are only {k} anticlusters to separate them. Ask for "
-            "more, or give the surplus rows another id or none."
+            "more, or give the surplus rows another id or none.",
+            "crowded id",
+            value=value,
+            rows=crowded,
+            n_parts=k,
         )
     rows = rows[np.argsort(codes[rows], kind="stable")]
     apart = (np.c_[rows[:-step], rows[step:]] for step in range(1, counts.max()))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from .._utils.errors import InputError
 from .._utils.messages import name_rows
 from .._utils.typing import Array
 
@@ -44,13 +45,21 @@ def floor_and_ceiling(shares: Array) -> tuple[Array, Array]:
 def read_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:
     """Resolve `sizes`: None, counts that sum to n, or fractions that sum to 1."""
     if n_clusters > n_samples:
-        raise ValueError(
+        raise InputError(
             f"Cannot make {n_clusters} anticlusters or folds from n_samples={n_samples}: each "
-            "needs a row. Ask for fewer, or pass more rows."
+            "needs a row. Ask for fewer, or pass more rows.",
+            "too many parts",
+            n_parts=n_clusters,
+            n_rows=n_samples,
         )
     values = np.full(n_clusters, 1 / n_clusters) if sizes is None else np.asarray(sizes)
     advice = f"Pass {n_clusters} counts that sum to {n_samples}, or fractions that sum to 1."
-    advice += _advice_on_the_rest(values, n_samples)
+    if rest := _rest(values, n_samples):
+        advice += (
+            f" To use only some of the rows, add a last size of {rest}, which takes the rest: "
+            f"sizes={[*values.tolist(), rest]} with n_clusters={len(values) + 1}, on "
+            "MaxDispersionPartitioner or Anticlustering."
+        )
     if values.shape != (n_clusters,) or values.dtype.kind not in "iuf":
         raise ValueError(
             f"sizes must hold one number for each of the n_clusters={n_clusters} anticlusters; "
@@ -58,40 +67,43 @@ def read_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:
             "MaxDispersionPartitioner or Anticlustering."
         )
     if not (values > 0).all():
-        raise ValueError(f"sizes must be positive; got {sizes!r}. {advice}")
+        raise InputError(
+            f"sizes must be positive; got {sizes!r}. {advice}",
+            "parameter",
+            name="sizes",
+            value=sizes,
+        )
     if values.sum() == n_samples and (values == np.rint(values)).all():
         return Sizes(values.astype(np.int64), None)
     if values.dtype.kind != "f" or abs(values.sum() - 1) > 1e-6:
-        raise ValueError(
-            f"sizes={sizes!r} sum to {values.sum():g}, but there are {n_samples} rows. {advice}"
+        raise InputError(
+            f"sizes={sizes!r} sum to {values.sum():g}, but there are {n_samples} rows. {advice}",
+            "sum of sizes",
+            total=values.sum(),
+            n_rows=n_samples,
+            rest=rest,
         )
     shares = values.astype(np.float64) / values.sum(dtype=np.float64)
     counts = apportion(n_samples, shares)
     if not counts.all():
-        raise ValueError(
+        raise InputError(
             f"sizes={sizes!r} leave anticluster {counts.argmin()} empty with "
-            f"n_samples={n_samples}. Raise its fraction, or pass counts."
+            f"n_samples={n_samples}. Raise its fraction, or pass counts.",
+            "empty part",
+            label=counts.argmin(),
+            n_rows=n_samples,
         )
     return Sizes(counts, shares)
 
 
-def _advice_on_the_rest(values: Array, n_samples: int) -> str:
-    """Tell a caller who wants only some of the rows how to leave the others over."""
-    if (
-        values.ndim != 1
-        or values.dtype.kind not in "iuf"
-        or not ((values > 0) & (values < np.inf)).all()
-    ):
-        return ""
-    are_counts = (values == np.rint(values)).all()
-    rest = n_samples - int(values.sum()) if are_counts else round(1 - float(values.sum()), 6)
-    if rest <= 0 or not len(values):
-        return ""
-    return (
-        f" To use only some of the rows, add a last size of {rest}, which takes the rest: "
-        f"sizes={[*values.tolist(), rest]} with n_clusters={len(values) + 1}, on "
-        "MaxDispersionPartitioner or Anticlustering."
-    )
+def _rest(values: Array, n_samples: int) -> float:
+    """Return the count or the fraction that valid sizes leave over, or else 0."""
+    is_numeric = values.ndim == 1 and values.dtype.kind in "iuf" and len(values) > 0
+    if not (is_numeric and ((values > 0) & (values < np.inf)).all()):
+        return 0
+    if (values == np.rint(values)).all():
+        return max(n_samples - int(values.sum()), 0)
+    return max(round(1 - float(values.sum()), 6), 0)
 
 
 def read_hold_out(sizes: Mapping[str, Any], n_samples: int) -> Sizes:
@@ -139,10 +151,15 @@ def within_capacities(sizes: Sizes, max_size: Any, fixed: Array, has_groups: boo
     placed = np.bincount(fixed + 1, minlength=k + 1)[1:]
     if (is_over := placed > capacities).any():
         label = int(is_over.argmax())
-        raise ValueError(
-            f"The constraints are infeasible: {name_rows(np.flatnonzero(fixed == label))} are "
+        rows = np.flatnonzero(fixed == label)
+        raise InputError(
+            f"The constraints are infeasible: {name_rows(rows)} are "
             f"fixed to anticluster {label}, themselves or by their groups, and its max_size is "
-            f"{capacities[label]}. It needs {placed[label]} places: raise it, or free some rows."
+            f"{capacities[label]}. It needs {placed[label]} places: raise it, or free some rows.",
+            "fixed beyond capacity",
+            rows=rows,
+            label=label,
+            capacity=capacities[label],
         )
     if (shares := sizes.shares) is None:
         if (sizes.counts > capacities).any():
@@ -168,7 +185,12 @@ def within_capacities(sizes: Sizes, max_size: Any, fixed: Array, has_groups: boo
 
 
 def no_room(
-    capacities: Array, n_more: int, n_parts: int | None, what: str, is_proven: bool = True
+    capacities: Array,
+    n_more: int,
+    n_parts: int | None,
+    what: str,
+    is_proven: bool = True,
+    largest_group: int = 1,
 ) -> ValueError:
     """Say that `n_more` places in each anticluster would do, or else `n_parts` anticlusters."""
 
@@ -179,9 +201,15 @@ def no_room(
     cause = "It is infeasible to fit" if is_proven else "The search budget ran out before it fit"
     places = "1 more place" if n_more == 1 else f"{n_more} more places"
     more_parts = "" if n_parts is None else f", or {n_parts} anticlusters,"
-    return ValueError(
+    return InputError(
         f"{cause} {where}. {places} in each (max_size={shown(capacities + n_more)}){more_parts} "
-        "would do."
+        "would do.",
+        "no room",
+        capacities=capacities,
+        n_more=n_more,
+        n_parts=n_parts,
+        is_proven=is_proven,
+        largest_group=largest_group,
     )
 
 

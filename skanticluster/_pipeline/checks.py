@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._constraints import Constraints, Quotas, giant_group_note
+from .._utils.errors import ResultWarning
 from .._utils.messages import warn
 from .._utils.typing import Array
 from .slack import Balancer, is_good_enough
@@ -39,7 +40,8 @@ def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
 def warn_of_giant_group(constraints: Constraints) -> None:
     units, sizes = constraints.units, constraints.sizes.counts
     if note := giant_group_note(units.n_rows, sizes):
-        warn(f"The parts are far from the sizes that were asked for.{note}")
+        message = f"The parts are far from the sizes that were asked for.{note}"
+        warn(ResultWarning(message, "giant group", largest_group=units.n_rows.max()))
 
 
 def is_clearly_lopsided(labels: Array, balancer: Balancer) -> bool:
@@ -48,24 +50,32 @@ def is_clearly_lopsided(labels: Array, balancer: Balancer) -> bool:
 
 def warn_of_lopsided(labels: Array, balancer: Balancer, auto_would_widen: bool) -> None:
     """Say that the parts are less alike than random ones, and name the remedy."""
+    constraints = balancer.problem.constraints.names()
     if balancer.can_free_rows and not is_good_enough(balancer, labels):
+        cause = "dispersion"
         remedy = (
             "Keeping close rows apart leaves too few of them free to move. "
             'Pass slack="auto" to give up just enough dispersion to make the parts alike.'
         )
     elif auto_would_widen:
+        cause = "class limits"
         remedy = (
             "Whole `groups` meet the shares of `stratify` in too few ways. With "
             'slack="auto", a splitter or a MaxDispersionPartitioner loosens those a little.'
         )
-    elif at_fault := " or ".join(f"`{name}`" for name in balancer.problem.constraints.names()):
+    elif constraints:
+        cause = "constraints"
+        at_fault = " or ".join(f"`{name}`" for name in constraints)
         remedy = (
             f"The search found no better ones that meet {at_fault}. Loosen or drop that; "
             "a higher `effort` may help too."
         )
     else:
+        cause = "objective"
         remedy = 'The "representative" objective with a higher `effort` may find better ones.'
-    warn(
-        "The parts are less alike than random ones: their energy ratio is "
-        f"{balancer.likeness.energy_ratio(labels):,.2f}, where shuffled rows average 1. {remedy}"
+    ratio = balancer.likeness.energy_ratio(labels)
+    message = (
+        f"The parts are less alike than random ones: their energy ratio is {ratio:,.2f}, where "
+        f"shuffled rows average 1. {remedy}"
     )
+    warn(ResultWarning(message, "lopsided", ratio=ratio, cause=cause, constraints=constraints))

@@ -21,6 +21,7 @@ from .._constraints import (
 )
 from .._solver import Components, color_links, meet_quotas, nearest_feasible, repair, reshuffle
 from .._utils.budget import Budget
+from .._utils.errors import InputError
 from .._utils.graphs import Edges
 from .._utils.typing import Array
 
@@ -218,16 +219,17 @@ def _unreachable(constraints: Constraints, reachable: Array, is_proven: bool) ->
         under += " and the cannot_link pairs"
     options = " or ".join(str(option) for option in reachable.tolist())
     note = giant_group_note(constraints.units.n_rows, sizes)
-    if is_proven:
-        return ValueError(
-            f"The sizes {sizes.tolist()} are infeasible with {under}. The nearest reachable "
-            f"sizes are {options}: pass those, or give the sizes as fractions.{note}"
-        )
-    return ValueError(
+    message = (
         f"The search budget ran out before the sizes {sizes.tolist()} were met with {under}. "
         f"The nearest reachable sizes found are {options}: pass those, give the sizes as "
         f"fractions, or raise `effort`.{note}"
     )
+    if is_proven:
+        message = (
+            f"The sizes {sizes.tolist()} are infeasible with {under}. The nearest reachable "
+            f"sizes are {options}: pass those, or give the sizes as fractions.{note}"
+        )
+    return InputError(message, "unreachable sizes", nearest=reachable.tolist(), is_proven=is_proven)
 
 
 def _overflow(
@@ -258,4 +260,6 @@ def _overflow(
     has_others = len(links) or loose.has_fixed
     how = "under the other constraints" if has_others else f"in whole groups of up to {largest}"
     is_plain = largest > capacities.max() or total > capacities.sum()
-    return no_room(capacities, n_more, n_parts, f"{total} rows, {how},", is_proven or is_plain)
+    return no_room(
+        capacities, n_more, n_parts, f"{total} rows, {how},", is_proven or is_plain, largest
+    )

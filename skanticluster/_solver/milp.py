@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 from scipy.sparse import csr_array, eye_array, hstack, kron
-from sklearn.exceptions import ConvergenceWarning
 
 from .._constraints import LOAD, Quotas
 from .._utils.budget import Budget, estimate, work
+from .._utils.errors import BudgetWarning
 from .._utils.graphs import Edges
 from .._utils.interrupts import interruptibly
 from .._utils.messages import warn
@@ -230,11 +230,11 @@ def run_highs(
         if result.status != OUT_OF_TIME:
             return result
         if seconds >= backstop:
-            warn(
+            message = (
                 f"The integer solver was stopped after {seconds:.0f} seconds, far beyond its "
                 "budget. The result is valid, but a faster or less busy machine may find another. "
-                "A higher `effort` waits longer.",
-                ConvergenceWarning,
+                "A higher `effort` waits longer."
             )
+            warn(BudgetWarning(message, "solver stopped", seconds=seconds))
             return OptimizeResult(status=OUT_OF_TIME, x=None)
         seconds = min(4 * seconds, backstop)

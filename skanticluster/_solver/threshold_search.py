@@ -19,6 +19,7 @@ import numpy as np
 from .._constraints import Quotas
 from .._distances import ClosePairs
 from .._utils.budget import Budget
+from .._utils.errors import InputError
 from .._utils.graphs import Edges
 from .._utils.messages import name_rows, progress
 from .._utils.typing import Array
@@ -97,9 +98,10 @@ def best_labels(
     labels = reshuffle(links, fill(quotas.fixed, quotas, rng), quotas, rng)
     if not n_violations(links, labels, quotas):
         return labels
-    raise ValueError(
+    raise InputError(
         "The search budget ran out before any partition met the cannot_link pairs together "
-        "with the other constraints. One may still exist: raise `effort`, or drop some pairs."
+        "with the other constraints. One may still exist: raise `effort`, or drop some pairs.",
+        "links unsolved",
     )
 
 
@@ -300,13 +302,18 @@ def show_bounds(advance: Callable[..., None], reached: float, bound: float) -> N
 
 
 def _infeasible(proof: Proof, quotas: Quotas) -> ValueError:
-    named, n_clusters = name_rows(np.unique(proof.edges.rows)), quotas.n_clusters
+    rows = np.unique(proof.edges.rows)
+    named = name_rows(rows)
+    n_clusters = quotas.n_clusters
     pairs = "the cannot_link pairs" + (", with the fixed labels," if quotas.has_fixed else "")
     why = {
         "odd_cycle": f"link {named} in a ring of odd length, which needs three anticlusters",
         "clique": f"need more than {n_clusters} anticlusters to keep {named} apart",
     }.get(proof.kind, f"on {named} cannot all be kept apart with these sizes, strata and groups")
-    return ValueError(
+    return InputError(
         f"The constraints are infeasible: {pairs} {why}. "
-        "Drop some of these pairs, or use more anticlusters or other sizes."
+        "Drop some of these pairs, or use more anticlusters or other sizes.",
+        "links infeasible",
+        rows=rows,
+        n_parts=n_clusters,
     )

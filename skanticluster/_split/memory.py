@@ -71,7 +71,7 @@ class Memory:
 
 class _Entry(NamedTuple):
     labels: Array
-    warnings: list[tuple[str, type[Warning]]]
+    warnings: list[tuple[str | Warning, type[Warning]]]
 
 
 def is_pure(setting: Any) -> bool:

@@ -20,8 +20,8 @@ MAX_SHOWN = 20
 _RECORD: ContextVar[tuple[list[Any], bool] | None] = ContextVar("record", default=None)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Give a warning that points at the caller's own line."""
+def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
+    """Give a warning that points at the caller's own line. A `Warning` brings its own category."""
     if (record := _RECORD.get()) is not None:
         noted, is_silent = record
         noted.append((message, category))
@@ -36,9 +36,9 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 @contextmanager
-def recorded_warnings(silent: bool = False) -> Iterator[list[tuple[str, type[Warning]]]]:
+def recorded_warnings(silent: bool = False) -> Iterator[list[tuple[str | Warning, type[Warning]]]]:
     """List the arguments of each call of `warn`. If `silent`, the warnings are not given."""
-    noted: list[tuple[str, type[Warning]]] = []
+    noted: list[tuple[str | Warning, type[Warning]]] = []
     token = _RECORD.set((noted, silent))
     try:
         yield noted

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state, check_scalar
 
+from .errors import InputError
 from .typing import Seed
 
 
@@ -46,4 +47,6 @@ def _check_scalar(
         check_scalar(value, name, kind, min_val=low, max_val=high, include_boundaries=closed)
         if value == value:
             return value
-    raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+    raise InputError(
+        f"{name} must be {allowed}; got {value!r}.", "parameter", name=name, value=value
+    )

@@ -175,7 +175,7 @@ def test_check_shows_the_balance_of_any_column(command, samples):
         ("assign in.csv --parts 2 --fixed age", r"names part \d+, and there are only 2"),
         (
             "assign in.csv --parts 2 --together subject --apart subject",
-            "--apart separates rows 2 and 3|'P",
+            "--apart separates rows 2, 3|'P",
         ),
         ("assign in.csv --parts 2 --encoding klingon", "Correct --encoding"),
         ("arms in.csv --ratio 1", "two or more arms"),

@@ -1,0 +1,207 @@
+"""Word the library's errors and warnings from their facts, for someone who has a spreadsheet.
+
+That means flags for parameters, the file's numbers for rows, and parts that count from 1.
+"""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+from .._utils.errors import WithFacts
+from .._utils.messages import listed
+
+_ALLOWED = {
+    "effort": "must be a number of at least 0",
+    "ratio": "needs a number for each of two or more arms, such as 2 1",
+    "sizes": "must be above 0",
+    "slack": "must be auto, or a number from 0 to 1",
+    "wells": "must name two corners, such as A01:H12",
+}
+_FLAGS = {
+    "cannot_link": "--apart",
+    "fixed": "--fixed",
+    "groups": "--together",
+    "max_size": "the capacity",
+    "stratify": "--stratify",
+}
+
+
+def worded(problem: BaseException, row_numbers: Sequence[int] = ()) -> str:
+    """Return the text of an error or a warning. One without facts stays as it is."""
+    if not isinstance(problem, WithFacts):
+        return str(problem)
+    facts = SimpleNamespace(**problem.facts)
+    if "rows" in problem.facts:
+        facts.named_rows = f"rows {listed([row_numbers[row] for row in facts.rows])}"
+    word = _warning if isinstance(problem, Warning) else _error
+    return word(problem.kind, facts) or str(problem)
+
+
+def _error(kind: str, facts: Any) -> str | None:
+    match kind:
+        case "parameter":
+            given = facts.value if isinstance(facts.value, list | tuple) else [facts.value]
+            return f"--{facts.name} {_ALLOWED[facts.name]}; got {' '.join(map(str, given))}."
+        case "too many parts":
+            return (
+                f"Cannot make {facts.n_parts:,} parts from only {facts.n_rows:,} rows. Ask for "
+                "fewer."
+            )
+        case "sum of sizes":
+            return (
+                f"--sizes sum to {facts.total:g}, but there are {facts.n_rows:,} rows. Pass counts "
+                "that sum to that, or fractions that sum to 1."
+                + (f" A last size of {facts.rest} takes the rest." if facts.rest else "")
+            )
+        case "empty part":
+            return (
+                f"With {facts.n_rows:,} rows, --sizes leave part {facts.label + 1} empty. Raise "
+                "its fraction, or pass counts."
+            )
+        case "no room":
+            return _no_room(facts)
+        case "unreachable sizes":
+            nearest = " or ".join(" ".join(map(str, sizes)) for sizes in facts.nearest)
+            cause = "It is infeasible" if facts.is_proven else "The search found no way"
+            return (
+                f"{cause} to meet --sizes with whole groups of --together and the other rules. "
+                f"Pass the nearest that can be reached, {nearest}, or give the sizes as fractions."
+            )
+        case "too few groups":
+            return (
+                f"--together leaves fewer groups ({facts.n_groups:,}) than the {facts.n_parts:,} "
+                f"parts, and the largest has {facts.largest_group:,} rows. Ask for fewer parts, or "
+                "keep fewer rows together."
+            )
+        case "group fixed twice":
+            return (
+                f"--together joins {facts.named_rows}, but --fixed gives them different parts. "
+                "Empty some of their parts, or change an id."
+            )
+        case "fixed leave too few groups":
+            return (
+                f"With --together, the parts that --fixed gives to {facts.named_rows} leave no "
+                "group for some other part. Ask for fewer parts, or empty some of these cells."
+            )
+        case "fixed beyond capacity":
+            return (
+                f"--fixed puts {facts.named_rows} into part {facts.label + 1}, which has a "
+                f"capacity of {facts.capacity:,}. Raise that to {len(facts.rows):,}, or empty some "
+                "of these cells."
+            )
+        case "fixed beyond size":
+            return (
+                f"--fixed puts {facts.named_rows} into part {facts.label + 1}, whose size is "
+                f"{facts.size:,}. Pass --sizes or --capacity with room for them, or empty some of "
+                "these cells."
+            )
+        case "fixed beyond spare rows":
+            return (
+                f"Of equal parts, only {facts.n_spare:,} can have a row more than the others, and "
+                f"--fixed needs that for parts {listed([label + 1 for label in facts.labels])}. "
+                "Pass --sizes or --capacity with room for them."
+            )
+        case "link in a group":
+            return (
+                f"--apart separates {facts.named_rows}, and --together joins them. Change one of "
+                "their ids."
+            )
+        case "link in a fixed part":
+            return (
+                f"--apart separates {facts.named_rows}, but --fixed puts both into part "
+                f"{facts.label + 1}. Empty one of their parts, or change an id."
+            )
+        case "crowded id":
+            return (
+                f"--apart cannot separate the id {facts.value!r}: it is in {facts.named_rows}, and "
+                f"there are only {facts.n_parts:,} parts. Ask for {len(facts.rows):,}, or empty "
+                "some of these cells."
+            )
+        case "links infeasible":
+            return (
+                f"It is infeasible to meet --apart for {facts.named_rows} in {facts.n_parts:,} "
+                "parts, with these sizes and the other rules. Ask for more parts, or change some "
+                "of their ids."
+            )
+        case "links unsolved":
+            return (
+                "The search found no split that meets --apart and the other rules, though one may "
+                "exist. Raise --effort, or ask for more parts."
+            )
+        case "too many wells":
+            return (
+                f"--wells names {facts.n_wells:,} wells, and a plate has at most {facts.limit:,}, "
+                "as in A01:AF48."
+            )
+        case "empty arm":
+            return (
+                f"With only {facts.n_rows:,} rows, this --ratio can leave an arm empty. Pass fewer "
+                "arms, or a more even ratio."
+            )
+        case "ratio too fine":
+            return f"In lowest terms, --ratio must sum to at most {facts.limit:,}. Round it."
+    return None
+
+
+def _no_room(facts: Any) -> str:
+    cause = "It is infeasible" if facts.is_proven else "The search found no way"
+    groups = f", in groups of up to {facts.largest_group:,}," if facts.largest_group > 1 else ""
+    capacity = facts.capacities[0]
+    more_parts = "" if facts.n_parts is None else f", or {facts.n_parts:,} parts,"
+    return (
+        f"{cause} to fit the rows{groups} into {len(facts.capacities):,} parts with a capacity of "
+        f"{capacity:,}. A capacity of {capacity + facts.n_more:,}{more_parts} would do."
+    )
+
+
+def _warning(kind: str, facts: Any) -> str | None:
+    match kind:
+        case "lopsided":
+            return (
+                "The parts are less alike than random ones: their energy ratio is "
+                f"{facts.ratio:,.2f}, where shuffled rows average 1. {_remedy_for_lopsided(facts)}"
+            )
+        case "giant group":
+            return (
+                "The parts are far from the sizes that were asked for, because --together chains "
+                f"{facts.largest_group:,} rows into one group. Leave out the rows that bridge its "
+                "ids, or pass fewer columns."
+            )
+        case "unproven":
+            return (
+                "The search ended without a proof. All rules are met, but another split might keep "
+                "the most similar rows further apart. A higher --effort may close the gap."
+            )
+        case "solver stopped":
+            return (
+                f"One step of the search was stopped after {facts.seconds:.0f} seconds. The result "
+                "is valid, but a faster or less busy machine may find another."
+            )
+        case "too many columns":
+            return (
+                f"The table has {facts.rank:,} independent columns, too many for its rows. Only "
+                f"their {facts.limit:,} main axes are balanced. Name those that matter with --use."
+            )
+        case "too few allocations":
+            return (
+                "These rows have too few allocations for a safe randomisation test at the 5% "
+                "level, so any may be drawn, however unbalanced. Pass more rows, or fewer strata."
+            )
+        case "tolerance raised":
+            return (
+                f"The arms may have {facts.used:g} times the imbalance of a simple draw, and not "
+                f"the usual {facts.tolerance:g}, which too few allocations reach. To do better, "
+                "balance fewer columns."
+            )
+    return None
+
+
+def _remedy_for_lopsided(facts: Any) -> str:
+    if facts.cause == "dispersion":
+        return "Keeping similar rows apart leaves too few free to move. Pass --slack auto."
+    if facts.cause == "class limits":
+        return "Whole groups meet the shares of --stratify in too few ways. Pass --slack auto."
+    if facts.cause == "constraints":
+        rules = " or ".join(_FLAGS[name] for name in facts.constraints)
+        return f"Loosening {rules}, or a higher --effort, may help."
+    return "--objective representative, or a higher --effort, may help."
