@@ -4,7 +4,6 @@ import re
 import secrets
 import sys
 import warnings
-from argparse import Namespace
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -24,8 +23,10 @@ from .._utils.errors import InputError
 from .._utils.typing import Array
 from .._wells import read_wells
 from .cells import Cell, clean, folded, is_gap
-from .output import check_paths, write_files
+from .files import write_files
+from .output import with_columns
 from .report import balance_cells, proof_sentence, report, status
+from .request import Request, check_request
 from .table import Table, read_table
 from .variables import Variables, choose_variables
 from .wording import worded
@@ -43,74 +44,79 @@ class Outcome:
     summary: list[str] = field(default_factory=list)
 
 
-def run(args: Namespace) -> None:
-    check_paths(args)
+def run(request: Request) -> None:
+    check_request(request)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         with status("Reading"):
-            table, variables = _read(args)
+            table, variables = _read(request)
         try:
-            outcome = _COMMANDS[args.command](args, table, variables)
+            outcome = _COMMANDS[request.command](request, table, variables)
         except InputError as error:
             raise ValueError(worded(error, table.row_numbers)) from None
 
         is_placed = outcome.parts.notna()
         shown = pd.DataFrame({each.name: each for each in variables.used.values()}, is_placed.index)
         shown, parts = shown[is_placed], outcome.parts[is_placed]
-        balance = balance_table(shown, parts).rename_axis(columns=args.by or args.column)
+        balance = balance_table(shown, parts).rename_axis(columns=request.by or request.column)
         with status("Writing"):
-            files = {}
-            if args.plot:
+            files: dict[str | None, bytes] = {}
+            if request.plot:
                 from .plots import picture  # Only now, because it imports matplotlib.
 
-                files[args.plot] = picture(
-                    args, table, variables, shown, parts, outcome.columns.get("well")
+                files[request.plot] = picture(
+                    request, table, variables, shown, parts, outcome.columns.get("well")
                 )
             if outcome.columns:
-                suffix = Path(args.output or "").suffix.lower()
-                files[args.output] = table.with_columns(
-                    outcome.columns, balance_cells(balance), suffix
+                suffix = Path(request.output or "").suffix.lower()
+                files[request.output], notes = with_columns(
+                    table, outcome.columns, balance_cells(balance), suffix
                 )
+                table.notes += notes
         write_files(files)
     problems = [each.message for each in caught if isinstance(each.message, UserWarning)]
     messages = list(dict.fromkeys(worded(each, table.row_numbers) for each in problems))
     report(table, variables, balance, outcome.summary, messages, is_result=not outcome.columns)
 
 
-def _read(args: Namespace) -> tuple[Table, Variables]:
+def _read(request: Request) -> tuple[Table, Variables]:
     roles = {
-        "--ignore": args.ignore,
-        "--together": args.together,
-        "--apart": [args.apart],
-        "--fixed": [args.fixed],
-        "--by": [args.by],
-        "--weight 0": [name for name, weight in args.weight if not weight],
+        "--ignore": request.ignore,
+        "--together": request.together,
+        "--apart": [request.apart],
+        "--fixed": [request.fixed],
+        "--by": [request.by],
+        "--weight 0": [name for name, weight in request.weight if not weight],
     }
-    excluded = {name: flag for flag, names in roles.items() for name in names if name is not None}
-    named = [*args.use, *args.stratify, *(name for name, weight in args.weight if weight)]
-    how = {key: vars(args)[key] for key in ("sheet", "encoding", "decimal", "dates")}
-    table = read_table(args.file, [*named, *excluded], **how)
+    excluded = {name: flag for flag, names in roles.items() for name in names if name}
+    named = [*request.use, *request.stratify, *(name for name, weight in request.weight if weight)]
+    how = {key: vars(request)[key] for key in ("sheet", "encoding", "decimal", "dates")}
+    table = read_table(request.file, [*named, *excluded], **how)
     reasons = {table.position(name): flag for name, flag in excluded.items()}
-    for name in filter(None, [args.column, args.wells and "well"]):
+    for name in filter(None, [request.column, request.wells and "well"]):
         if (position := table.find(name)) is not None:
             # Filling the gaps of the column that is fixed replaces nothing.
-            if not (args.overwrite or (name == args.column and reasons.get(position) == "--fixed")):
+            if not (
+                request.overwrite or (name == request.column and reasons.get(position) == "--fixed")
+            ):
                 other = "rename it" if name == "well" else "name the new one with --column"
                 raise ValueError(
                     f"The file has a column {name!r} already. Pass --overwrite, or {other}."
                 )
             reasons.setdefault(position, "replaced")
-    variables = choose_variables(table, set(map(table.position, named)), reasons, bool(args.use))
-    for position in variables.used.keys() & map(table.position, args.stratify):
+    variables = choose_variables(table, set(map(table.position, named)), reasons, bool(request.use))
+    for position in variables.used.keys() & map(table.position, request.stratify):
         if (strata := table.column(position).strata()).dtype == "category":
             variables.used[position] = strata
-    for name, weight in args.weight:
+    for name, weight in request.weight:
         if weight and table.position(name) not in variables.used:
             why = variables.left_out[table.named(name).name]
             raise ValueError(
                 f"--weight names {name!r}, which is left out ({why}). Drop that weight."
             )
-    if not (variables.used or args.stratify or args.together or args.apart or args.wells):
+    if not (
+        variables.used or request.stratify or request.together or request.apart or request.wells
+    ):
         reasons_given = "; ".join(
             f"{name}: {why}" for name, why in list(variables.left_out.items())[:20]
         )
@@ -118,19 +124,23 @@ def _read(args: Namespace) -> tuple[Table, Variables]:
     return table, variables
 
 
-def _assign(args: Namespace, table: Table, variables: Variables) -> Outcome:
-    X, transformer = _features(args, table, variables)
-    stratify, fixed = _strata(args, table), _fixed(args, table)
+def _assign(request: Request, table: Table, variables: Variables) -> Outcome:
+    X, transformer = _features(request, table, variables)
+    stratify, fixed = _strata(request, table), _fixed(request, table)
     ids = {
         name: table.named(name).classes(are_ids=True)
-        for name in filter(None, [*args.together, args.apart])
+        for name in filter(None, [*request.together, request.apart])
     }
-    groups = connected_groups(*(ids[name] for name in args.together)) if args.together else None
-    capacity = read_wells(args.wells).n_wells if args.wells else args.capacity
-    k = args.parts or len(args.sizes or ())
+    groups = (
+        connected_groups(*(ids[name] for name in request.together)) if request.together else None
+    )
+    capacity = read_wells(request.wells).n_wells if request.wells else request.capacity
+    k = request.parts or len(request.sizes or ())
     if may_add_parts := not k:
         # No fewer can hold the rows, the fixed parts, and the rows that must be apart.
-        most_apart = ids[args.apart].value_counts().to_numpy().max(initial=1) if args.apart else 1
+        most_apart = (
+            ids[request.apart].value_counts().to_numpy().max(initial=1) if request.apart else 1
+        )
         k = int(max(-(-len(X) // capacity), most_apart, 1 if fixed is None else fixed.max() + 1))
     if fixed is not None and fixed.max() >= k:
         raise ValueError(
@@ -139,19 +149,20 @@ def _assign(args: Namespace, table: Table, variables: Variables) -> Outcome:
 
     verbose = sys.stderr.isatty() and len(X) >= _MANY_ROWS
     model = MaxDispersionPartitioner(
-        sizes=args.sizes and [int(size) if size.is_integer() else size for size in args.sizes],
-        max_size=capacity,
-        effort=args.effort,
+        sizes=request.sizes
+        and [int(size) if size.is_integer() else size for size in request.sizes],
+        max_size=capacity or None,
+        effort=request.effort,
         transformer=transformer,
-        tie_break=args.objective,
-        slack=args.slack,
-        random_state=args.seed,
+        tie_break=request.objective,
+        slack=request.slack,
+        random_state=request.seed,
         verbose=int(verbose),
     )
     given = {
         "stratify": stratify,
         "groups": groups,
-        "cannot_link": ids.get(args.apart),
+        "cannot_link": ids.get(request.apart),
         "fixed": fixed,
     }
     with status("Searching", is_shown=not verbose):
@@ -162,9 +173,9 @@ def _assign(args: Namespace, table: Table, variables: Variables) -> Outcome:
             except InputError as error:
                 if not (may_add_parts and (k := _more_parts(error, k, len(X)))):
                     raise
-    columns: dict[str, list[Cell]] = {args.column: (labels + 1).tolist()}
-    if args.wells:
-        columns["well"] = _wells(args, X, labels, stratify, transformer).tolist()
+    columns: dict[str, list[Cell]] = {request.column: (labels + 1).tolist()}
+    if request.wells:
+        columns["well"] = _wells(request, X, labels, stratify, transformer).tolist()
     summary = (
         [proof_sentence(model)] if transformer else ["No column varies, so nothing is balanced."]
     )
@@ -179,16 +190,16 @@ def _more_parts(error: InputError, k: int, n_rows: int) -> int:
 
 
 def _wells(
-    args: Namespace, X: pd.DataFrame, labels: Array, stratify: Any, transformer: Any
+    request: Request, X: pd.DataFrame, labels: Array, stratify: Any, transformer: Any
 ) -> Array:
     wells = np.empty(len(X), object)
     with status("Choosing wells", total=labels.max() + 1) as advance:
         for label, rows in X.groupby(labels).indices.items():
             classes = None if stratify is None else stratify.iloc[rows]
-            seed = (args.seed + int(label)) % 2**32
+            seed = ((request.seed or 0) + int(label)) % 2**32
             wells[rows] = assign_wells(
                 X.iloc[rows],
-                args.wells,
+                request.wells,
                 stratify=classes,
                 transformer=transformer,
                 random_state=seed,
@@ -197,38 +208,38 @@ def _wells(
     return wells
 
 
-def _arms(args: Namespace, table: Table, variables: Variables) -> Outcome:
-    (X, transformer), stratify = _features(args, table, variables), _strata(args, table)
-    seed = secrets.randbelow(2**32) if args.seed is None else args.seed
+def _arms(request: Request, table: Table, variables: Variables) -> Outcome:
+    (X, transformer), stratify = _features(request, table, variables), _strata(request, table)
+    seed = secrets.randbelow(2**32) if request.seed is None else request.seed
     with status("Drawing"):
         arms = 1 + draw_arms(
-            X, tuple(args.ratio), stratify=stratify, transformer=transformer, random_state=seed
+            X, tuple(request.ratio), stratify=stratify, transformer=transformer, random_state=seed
         )
     summary = f"Drawn at random with seed {seed}. Keep it: with --seed, it repeats this draw."
-    return Outcome(pd.Series(arms), {args.column: arms.tolist()}, [summary])
+    return Outcome(pd.Series(arms), {request.column: arms.tolist()}, [summary])
 
 
-def _check(args: Namespace, table: Table, variables: Variables) -> Outcome:
-    parts = table.named(args.by).classes().astype(object)
+def _check(request: Request, table: Table, variables: Variables) -> Outcome:
+    parts = table.named(request.by).classes().astype(object)
     if parts.dropna().str.fullmatch(r"(0|[1-9]\d{0,8})(\.0)?").all():
         parts = parts.astype(float).astype("Int64")  # So that 10 comes after 9.
     if parts.nunique() < 2:
-        raise ValueError(f"Column {args.by!r} has fewer than two parts. Pass another to --by.")
+        raise ValueError(f"Column {request.by!r} has fewer than two parts. Pass another to --by.")
     if n_missing := parts.isna().sum():
-        table.notes.append(f"Rows without a value in {args.by} are left out: {n_missing:,}.")
+        table.notes.append(f"Rows without a value in {request.by} are left out: {n_missing:,}.")
     return Outcome(parts)
 
 
 _COMMANDS = {"assign": _assign, "arms": _arms, "check": _check}
 
 
-def _features(args: Namespace, table: Table, variables: Variables) -> tuple[pd.DataFrame, Any]:
+def _features(request: Request, table: Table, variables: Variables) -> tuple[pd.DataFrame, Any]:
     """Return the variables and their encoder, so that no order or spelling changes the result."""
     positions = sorted(variables.used, key=lambda at: folded(variables.used[at].name))
     if not positions:
         return pd.DataFrame({"nothing": np.zeros(len(table.rows))}), None
     X = pd.DataFrame({f"x{at}": _coded(variables.used[at]) for at in positions})
-    weights = {f"x{table.position(name)}": weight for name, weight in args.weight if weight}
+    weights = {f"x{table.position(name)}": weight for name, weight in request.weight if weight}
     return X, TableEncoder(weights or None)
 
 
@@ -238,16 +249,16 @@ def _coded(values: pd.Series) -> pd.Series:
     return values
 
 
-def _strata(args: Namespace, table: Table) -> pd.DataFrame | None:
-    columns = [table.named(name).strata() for name in args.stratify]
+def _strata(request: Request, table: Table) -> pd.DataFrame | None:
+    columns = [table.named(name).strata() for name in request.stratify]
     return pd.concat(columns, axis=1) if columns else None
 
 
-def _fixed(args: Namespace, table: Table) -> Array | None:
+def _fixed(request: Request, table: Table) -> Array | None:
     """Return each sample's part from 0, or -1 if it is free."""
-    if args.fixed is None:
+    if request.fixed is None:
         return None
-    cells, labels = table.named(args.fixed), []
+    cells, labels = table.named(request.fixed), []
     for cell, row in zip(cells.cells, cells.row_numbers, strict=True):
         number = re.fullmatch(r"0*([1-9]\d{0,8})([.,]0*)?", clean(cell))
         if not (number or is_gap(cell)):

@@ -31,9 +31,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             f"of skanticluster, or `pip install {' '.join(missing)}`."
         )
     from .commands import run  # Only now, because it imports those.
+    from .request import Request
 
     try:
-        run(args)
+        run(Request(**{flag: value for flag, value in vars(args).items() if value is not None}))
     except BrokenPipeError:
         # The reader has seen enough. Python would complain as it flushes the output on its exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -81,8 +82,6 @@ def _parser() -> argparse.ArgumentParser:
             name, help=purpose, description=f"{purpose.capitalize()}.", **examples(name)
         )
         command.add_argument("file", help="a CSV, TSV or xlsx file with a row of column names")
-        command.set_defaults(stratify=[], together=[], weight=[], apart=None, fixed=None, by=None)
-        command.set_defaults(wells=None, output=None, column=None)
         add_flags(command)
         _reading_flags(command)
     return parser
@@ -106,6 +105,7 @@ def _assign_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the search").add_argument
     add(
         "--weight",
+        default=[],
         nargs="+",
         action="extend",
         metavar="COL=W",

@@ -1,79 +1,52 @@
-"""Write the results whole or not at all, and never over the input unasked."""
+"""Write the table back with new columns, in its own format or in the other."""
 
-import os
-import secrets
-import shutil
-import sys
-from argparse import Namespace
-from collections.abc import Mapping
-from pathlib import Path
+import re
+from collections.abc import Mapping, Sequence
 
-from .cells import folded
-from .table import WORKBOOK_SUFFIXES
-
-_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-_UNWRITABLE_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers", ".pdf", ".docx", ".json", ".parquet")
+from .cells import Cell, clean
+from .files import WORKBOOK_SUFFIXES, Sheet, as_sheet, as_text_file, with_cells
+from .table import Table
 
 
-def check_paths(args: Namespace) -> None:
-    """Refuse, before any search, the flags that could not be followed after it."""
-    if args.command == "assign" and not (args.parts or args.sizes or args.capacity or args.wells):
-        raise ValueError("Say how to split: pass --parts, --sizes, --capacity or --wells.")
-    if args.command == "assign" and args.parts and args.sizes:
-        raise ValueError("--sizes says how many parts there are. Leave --parts out.")
-    if args.column is not None and folded(args.column) in ("", "well" if args.wells else ""):
-        raise ValueError(f"--column cannot be {args.column!r}. Pass another name.")
-    source, suffix = Path(args.file), Path(args.output or "").suffix.lower()
-    for flag, name in [("-o", args.output), ("--plot", args.plot)]:
-        if name is None:
-            continue
-        if (path := Path(name)).is_dir() or not path.parent.is_dir():
-            raise ValueError(
-                f"{flag} {name} is not a file in a folder that exists. Correct the path."
-            )
-        if path.exists() and path.samefile(source) and not (flag == "-o" and args.overwrite):
-            overwrite = ", or --overwrite" * (flag == "-o")
-            raise ValueError(
-                f"{flag} {name} would overwrite the input. Pass another name{overwrite}."
-            )
-    if args.plot and Path(args.plot).suffix.lower() not in _PICTURE_SUFFIXES:
-        raise ValueError(
-            f"--plot must end in one of {', '.join(_PICTURE_SUFFIXES)}; got {args.plot}."
-        )
-    if args.plot and args.output and Path(args.plot).resolve() == Path(args.output).resolve():
-        raise ValueError("-o and --plot name the same file. Pass two names.")
-    # A workbook must go by the suffix that says whether it has macros.
-    own = ".xlsm" if source.suffix.lower() == ".xlsm" else ".xlsx"
-    if suffix in _UNWRITABLE_SUFFIXES or (suffix in WORKBOOK_SUFFIXES and suffix != own):
-        raise ValueError(
-            f"The table cannot be written as {suffix}. Let -o end in .csv, .tsv or {own}."
-        )
+def with_columns(
+    table: Table,
+    columns: Mapping[str, Sequence[Cell]],
+    balance: Sequence[Sequence[Cell]],
+    suffix: str,
+) -> tuple[bytes, list[str]]:
+    """Return the file with columns added or filled in, in the format of the suffix; and notes."""
+    new: dict[int, dict[int, Cell]] = {}
+    n_columns = len(table.names)
+    for name, values in columns.items():
+        if (position := table.find(name)) is None:
+            position, n_columns = n_columns, n_columns + 1
+            new.setdefault(table.layout.header, {})[position] = name
+        for at, row, value in zip(table.layout.samples, table.rows, values, strict=True):
+            if position >= len(row) or clean(row[position]) != str(value):
+                new.setdefault(at, {})[position] = value
+    source = table.source
+    if suffix in WORKBOOK_SUFFIXES:
+        sheet = source if isinstance(source, Sheet) else as_sheet(_with_numbers(table))
+        return with_cells(sheet, new, balance)
+    if isinstance(source, Sheet):
+        source = as_text_file(source.rows, "\t" if suffix in (".tsv", ".tab") else ",")
+    # So that a strict reader finds as many cells in the other rows as it did before.
+    for at, row in enumerate(source.rows):
+        if len(row) == len(table.names) < n_columns and at not in new and len(row) > 1:
+            new[at] = {n_columns - 1: ""}
+    return source.with_cells(new), []
 
 
-def write_files(files: Mapping[str | None, bytes]) -> None:
-    """Write each file beside its place, and then move them all there. None is standard output."""
-    drafts = {}
-    try:
-        for name, data in files.items():
-            if name is None:
-                continue
-            if (path := Path(name)).exists() and not path.is_file():  # a pipe or a device
-                path.write_bytes(data)
-                continue
-            path = path.resolve()
-            drafts[path] = path.with_name(f".{secrets.token_hex(4)}.tmp")
-            drafts[path].write_bytes(data)
-            if path.exists():
-                shutil.copymode(path, drafts[path])
-        for name, path in [(str(path), path) for path in drafts]:
-            os.replace(drafts[path], name)
-    except OSError as error:
-        raise ValueError(
-            f"Cannot write {name}: {error.strerror}. If it is open, close it."
-        ) from None
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
-    if None in files:
-        sys.stdout.buffer.write(files[None])
-        sys.stdout.buffer.flush()
+def _with_numbers(table: Table) -> list[list[Cell]]:
+    """Return a text file's cells, with numbers in the columns where that changes no digit."""
+    rows, marks = list(map(list, table.source.rows)), table.spelling.shown & {".", ","}
+    mark = table.spelling.decimal or (marks.pop() if len(marks) == 1 else None)
+    plain = re.compile(r"|0|-?[1-9]\d{0,10}" + rf"|-?(0|[1-9]\d*)[{mark}]\d+" * bool(mark))
+    for position in range(len(table.names)):
+        texts = [str(row[position]) for row in table.rows]
+        if all(plain.fullmatch(text) and len(text) <= 16 for text in texts):
+            for at, text in zip(table.layout.samples, texts, strict=True):
+                if text:
+                    is_whole = text.lstrip("-").isdecimal()
+                    rows[at][position] = int(text) if is_whole else float(text.replace(",", "."))
+    return rows

@@ -1,7 +1,6 @@
 """The picture of `--plot`: the balance, and below it a map of each plate."""
 
 import io
-from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from .._wells import Plate, read_wells
 from ..plot import plot_balance
 from ..plot._style import COLORS
 from .cells import Cell
+from .request import Request
 from .table import Table
 from .variables import Variables
 
@@ -23,7 +23,7 @@ _MAX_CLASSES, _MAX_PLATES = 14, 120
 
 
 def picture(
-    args: Namespace,
+    request: Request,
     table: Table,
     variables: Variables,
     shown: pd.DataFrame,
@@ -51,14 +51,18 @@ def picture(
         if wells is not None:
             samples = pd.DataFrame({"part": parts, "well": wells, "id": variables.sample_ids})
             axes = panels[-1].subplots(n_down, n_across, squeeze=False).ravel()
-            _draw_plates(panels[-1], axes, samples, _to_color_by(args, table, variables), args)
-        figure.savefig(result := io.BytesIO(), format=Path(args.plot).suffix[1:].lower(), dpi=110)
+            _draw_plates(
+                panels[-1], axes, samples, _to_color_by(request, table, variables), request
+            )
+        figure.savefig(
+            result := io.BytesIO(), format=Path(request.plot).suffix[1:].lower(), dpi=110
+        )
     return result.getvalue()
 
 
-def _to_color_by(args: Namespace, table: Table, variables: Variables) -> pd.Series | None:
+def _to_color_by(request: Request, table: Table, variables: Variables) -> pd.Series | None:
     """Take the first column of --stratify, or else one with few classes, or else any."""
-    columns = [table.named(name).strata() for name in args.stratify[:1]]
+    columns = [table.named(name).strata() for name in request.stratify[:1]]
     columns = columns or sorted(
         variables.used.values(), key=lambda each: each.nunique() > _MAX_CLASSES
     )
@@ -66,9 +70,9 @@ def _to_color_by(args: Namespace, table: Table, variables: Variables) -> pd.Seri
 
 
 def _draw_plates(
-    panel: Any, axes: Any, samples: pd.DataFrame, values: pd.Series | None, args: Namespace
+    panel: Any, axes: Any, samples: pd.DataFrame, values: pd.Series | None, request: Request
 ) -> None:
-    plate, colors = read_wells(args.wells), pd.Series("0.6", samples.index, dtype=object)
+    plate, colors = read_wells(request.wells), pd.Series("0.6", samples.index, dtype=object)
     if values is not None:
         levels = values.dropna().drop_duplicates().sort_values().tolist()
         if len(levels) <= _MAX_CLASSES:
@@ -89,7 +93,7 @@ def _draw_plates(
     for ax, (part, on_plate) in zip(
         axes, samples.assign(color=colors).groupby("part"), strict=False
     ):
-        ax.set(visible=True, title=f"{args.column} {part}")
+        ax.set(visible=True, title=f"{request.column} {part}")
         _draw_plate(ax, plate, on_plate, with_ids=plate.n_wells <= 96 and len(axes) <= 12)
 
 

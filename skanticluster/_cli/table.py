@@ -1,18 +1,15 @@
-"""The table in a file: read it whatever its form, and write it back with new columns."""
+"""Read the table in a file, whatever its form."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from .._utils.messages import listed
 from .cells import Cell, Cells, Spelling, clean, folded, is_number_or_date
+from .files import Sheet, TextFile, merged_rows, read_bytes, read_sheets, read_text_file
 from .layout import Layout, find_layout
-from .text_files import TextFile, as_text_file, read_text_file
-from .workbooks import Sheet, as_sheet, merged_rows, read_sheets
 
-MAX_FILE_BYTES = 100_000_000
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 # The rows from which to learn how the file spells numbers and dates, for the unclear columns.
 _N_SPELLING_ROWS = 300
 
@@ -60,47 +57,6 @@ class Table:
     def named(self, name: str) -> Cells:
         return self.column(self.position(name))
 
-    def with_columns(
-        self, columns: Mapping[str, Sequence[Cell]], balance: Sequence[Sequence[Cell]], suffix: str
-    ) -> bytes:
-        """Return the file with columns added or filled in: as a workbook if the suffix says so."""
-        new: dict[int, dict[int, Cell]] = {}
-        n_columns = len(self.names)
-        for name, values in columns.items():
-            if (position := self.find(name)) is None:
-                position, n_columns = n_columns, n_columns + 1
-                new.setdefault(self.layout.header, {})[position] = name
-            for at, row, value in zip(self.layout.samples, self.rows, values, strict=True):
-                if position >= len(row) or clean(row[position]) != str(value):
-                    new.setdefault(at, {})[position] = value
-        source = self.source
-        if suffix in WORKBOOK_SUFFIXES:
-            sheet = source if isinstance(source, Sheet) else as_sheet(self._with_numbers())
-            return sheet.with_cells(new, balance, self.notes)
-        if isinstance(source, Sheet):
-            source = as_text_file(source.rows, "\t" if suffix in (".tsv", ".tab") else ",")
-        # So that a strict reader finds as many cells in the other rows as it did before.
-        for at, row in enumerate(source.rows):
-            if len(row) == len(self.names) < n_columns and at not in new and len(row) > 1:
-                new[at] = {n_columns - 1: ""}
-        return source.with_cells(new)
-
-    def _with_numbers(self) -> list[list[Cell]]:
-        """Return a text file's cells, with numbers in the columns where that changes no digit."""
-        rows, marks = list(map(list, self.source.rows)), self.spelling.shown & {".", ","}
-        mark = self.spelling.decimal or (marks.pop() if len(marks) == 1 else None)
-        plain = re.compile(r"|0|-?[1-9]\d{0,10}" + rf"|-?(0|[1-9]\d*)[{mark}]\d+" * bool(mark))
-        for position in range(len(self.names)):
-            texts = [str(row[position]) for row in self.rows]
-            if all(plain.fullmatch(text) and len(text) <= 16 for text in texts):
-                for at, text in zip(self.layout.samples, texts, strict=True):
-                    if text:
-                        is_whole = text.lstrip("-").isdecimal()
-                        rows[at][position] = (
-                            int(text) if is_whole else float(text.replace(",", "."))
-                        )
-        return rows
-
 
 def read_table(
     path: str | Path,
@@ -112,14 +68,15 @@ def read_table(
     dates: str | None = None,
 ) -> Table:
     """Read a CSV, TSV or xlsx file. The `wanted` column names help to find its sheet and header."""
-    data, keys, notes = _read_bytes(Path(path)), set(map(folded, wanted)), list[str]()
+    data, keys, notes = read_bytes(Path(path)), set(map(folded, wanted)), list[str]()
     source: TextFile | Sheet
     if data.startswith(b"PK\x03\x04"):
         source, layout = _choose_sheet(read_sheets(data, sheet), keys, notes)
     elif sheet is not None:
         raise ValueError("The file is no workbook, so it has no sheets. Leave --sheet out.")
     else:
-        source = read_text_file(data, encoding, notes)
+        source = read_text_file(data, encoding)
+        notes += source.notes
         layout = find_layout(source.rows, keys)
     if layout is None or not layout.samples:
         what = "is empty" if layout is None else "has no rows below its column names"
@@ -144,23 +101,6 @@ def read_table(
     spelling = Spelling(decimal, dates, usual_decimal=None if has_semicolons else ".")
     spelling.learn({cell for at in layout.samples[:_N_SPELLING_ROWS] for cell in rows[at]})
     return Table(source, layout, names, list(rows.values()), spelling, notes)
-
-
-def _read_bytes(path: Path) -> bytes:
-    # A pipe has no size beforehand.
-    with path.open("rb") as file:
-        is_large = path.stat().st_size > MAX_FILE_BYTES
-        data = b"" if is_large else file.read(MAX_FILE_BYTES + 1)
-    if is_large or len(data) > MAX_FILE_BYTES:
-        raise ValueError(
-            f"The file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB. Leave out the "
-            "columns that do not matter, or use skanticluster from Python."
-        )
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
-            "The file is an old xls workbook, or has a password. Save it as xlsx or CSV."
-        )
-    return data
 
 
 def _choose_sheet(

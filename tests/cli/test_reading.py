@@ -8,8 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from skanticluster._cli import table as table_module
-from skanticluster._cli import workbooks
+from skanticluster._cli.files import disk, workbook_reader
 from skanticluster._cli.table import read_table
 from skanticluster._cli.variables import choose_variables
 
@@ -209,14 +208,14 @@ def test_bad_files_are_explained(content, message, read):
 
 def test_the_limits_on_size(read, tmp_path, monkeypatch):
     content = workbook(tmp_path, [["x"], [1], {"ZZ": 2}])
-    monkeypatch.setattr(workbooks, "MAX_CELLS", 500)
+    monkeypatch.setattr(workbook_reader, "MAX_CELLS", 500)
     with pytest.raises(ValueError, match="limit of 500 cells"):
         read(content)
     with zipfile.ZipFile(tmp_path / "book.xlsx", "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(3_000_000))
-    monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 2_000_000)
+    monkeypatch.setattr(workbook_reader, "MAX_UNPACKED_BYTES", 2_000_000)
     with pytest.raises(ValueError, match="unpacks to 3 MB, and the limit is 2 MB"):
         read((tmp_path / "book.xlsx").read_bytes())
-    monkeypatch.setattr(table_module, "MAX_FILE_BYTES", 1_000_000)
+    monkeypatch.setattr(disk, "MAX_FILE_BYTES", 1_000_000)
     with pytest.raises(ValueError, match="limit of 1 MB"):
         read(b"1\n" * 500_001)

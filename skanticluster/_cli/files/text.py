@@ -6,10 +6,11 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
-from .cells import Cell
+from ..cells import Cell
 
 _SEPARATORS = "\t;,|"
 # The UTF-32 marks begin with those of UTF-16, so they go first.
@@ -30,6 +31,8 @@ class TextFile:
     separator: str
     encoding: str
     byte_order_mark: bytes
+    # What the caller should know of how it was read.
+    notes: Sequence[str] = ()
 
     def with_cells(self, new: Mapping[int, Mapping[int, Cell]]) -> bytes:
         """Return the file with these cells, by row and column, in the style of their rows."""
@@ -54,10 +57,17 @@ class TextFile:
             ) from None
 
 
-def read_text_file(data: bytes, encoding: str | None, notes: list[str]) -> TextFile:
+def read_text_file(data: bytes, encoding: str | None) -> TextFile:
     mark = next((mark for mark in _BYTE_ORDER_MARKS if data.startswith(mark)), b"")
     data = data[len(mark) :]
-    encoding = _BYTE_ORDER_MARKS.get(mark) or encoding or _guess_encoding(data, notes)
+    encoding, notes = _BYTE_ORDER_MARKS.get(mark) or encoding, []
+    if not encoding:
+        encoding = _guess_encoding(data)
+        # A wrong guess shows some letters wrongly in the report. The file's bytes stay as they are.
+        if not encoding.startswith("utf"):
+            notes = [
+                f"The file is not in UTF-8, so {encoding} is assumed. If not, pass --encoding."
+            ]
     try:
         encoding = codecs.lookup(encoding).name.removesuffix("-sig")
         text = data.decode(encoding)
@@ -75,7 +85,7 @@ def read_text_file(data: bytes, encoding: str | None, notes: list[str]) -> TextF
             _check_quotes(own_lines, separator, len(rows) + 1)
         rows.append(row)
         records.append("".join(own_lines))
-    return TextFile(rows, records, separator, encoding, mark)
+    return TextFile(rows, records, separator, encoding, mark, notes)
 
 
 def as_text_file(rows: Sequence[Sequence[Cell]], separator: str) -> TextFile:
@@ -89,23 +99,16 @@ def as_text_file(rows: Sequence[Sequence[Cell]], separator: str) -> TextFile:
     return TextFile(list(map(list, rows)), records, separator, "utf-8", b"")
 
 
-def _guess_encoding(data: bytes, notes: list[str]) -> str:
+def _guess_encoding(data: bytes) -> str:
     start = data[:1024]
     for encoding, high_bytes in [("utf-16-le", start[1::2]), ("utf-16-be", start[::2])]:
         if 2 * high_bytes.count(0) > len(high_bytes):
             return encoding
-    for encoding in ("utf-8", "cp1252", "latin-1"):
-        try:
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeError):
             data.decode(encoding)
-            break
-        except UnicodeError:
-            continue
-    if encoding != "utf-8":
-        # A wrong guess shows some letters wrongly in the report. The file's bytes stay as they are.
-        notes.append(
-            f"The file is not in UTF-8, so {encoding} is assumed. If not, pass --encoding."
-        )
-    return encoding
+            return encoding
+    return "latin-1"
 
 
 def _guess_separator(lines: list[str]) -> str:

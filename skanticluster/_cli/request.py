@@ -1,0 +1,94 @@
+"""What the caller asks for, whichever way it was typed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._utils.typing import Slack
+from .cells import folded
+from .files import WORKBOOK_SUFFIXES
+
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_UNWRITABLE_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers", ".pdf", ".docx", ".json", ".parquet")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """One field for each flag. A command that lacks the flag leaves the default."""
+
+    command: str
+    # The file, and how to read it.
+    file: str
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    use: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    # The parts.
+    parts: int | None = None
+    sizes: Sequence[float] | None = None
+    capacity: int = 0
+    wells: str = ""
+    ratio: Sequence[int] = (1, 1)
+    by: str = ""
+    # The rules.
+    stratify: Sequence[str] = ()
+    together: Sequence[str] = ()
+    apart: str = ""
+    fixed: str | None = None
+    # The search.
+    weight: Sequence[tuple[str, float]] = ()
+    objective: str = "kplus"
+    slack: Slack = "auto"
+    effort: float = 1
+    seed: int | None = None
+    # The result.
+    output: str | None = None
+    column: str = ""
+    overwrite: bool = False
+    plot: str = ""
+
+
+def check_request(request: Request) -> None:
+    """Refuse, before any search, the flags that could not be followed after it."""
+    if request.command == "assign" and not (
+        request.parts or request.sizes or request.capacity or request.wells
+    ):
+        raise ValueError("Say how to split: pass --parts, --sizes, --capacity or --wells.")
+    if request.command == "assign" and request.parts and request.sizes:
+        raise ValueError("--sizes says how many parts there are. Leave --parts out.")
+    if request.command != "check" and folded(request.column) in (
+        "",
+        "well" if request.wells else "",
+    ):
+        raise ValueError(f"--column cannot be {request.column!r}. Pass another name.")
+    source, suffix = Path(request.file), Path(request.output or "").suffix.lower()
+    for flag, name in [("-o", request.output), ("--plot", request.plot)]:
+        if not name:
+            continue
+        if (path := Path(name)).is_dir() or not path.parent.is_dir():
+            raise ValueError(
+                f"{flag} {name} is not a file in a folder that exists. Correct the path."
+            )
+        if path.exists() and path.samefile(source) and not (flag == "-o" and request.overwrite):
+            overwrite = ", or --overwrite" * (flag == "-o")
+            raise ValueError(
+                f"{flag} {name} would overwrite the input. Pass another name{overwrite}."
+            )
+    if request.plot and Path(request.plot).suffix.lower() not in _PICTURE_SUFFIXES:
+        raise ValueError(
+            f"--plot must end in one of {', '.join(_PICTURE_SUFFIXES)}; got {request.plot}."
+        )
+    if (
+        request.plot
+        and request.output
+        and Path(request.plot).resolve() == Path(request.output).resolve()
+    ):
+        raise ValueError("-o and --plot name the same file. Pass two names.")
+    # A workbook must go by the suffix that says whether it has macros.
+    own = ".xlsm" if source.suffix.lower() == ".xlsm" else ".xlsx"
+    if suffix in _UNWRITABLE_SUFFIXES or (suffix in WORKBOOK_SUFFIXES and suffix != own):
+        raise ValueError(
+            f"The table cannot be written as {suffix}. Let -o end in .csv, .tsv or {own}."
+        )
