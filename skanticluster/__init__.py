@@ -1,14 +1,25 @@
 """Maximum-dispersion anticlustering and data splitting for scikit-learn."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from . import _pickles
-from ._balance import draw_arms
-from ._constraints import connected_groups
-from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
-from ._scores import balance_table, dispersion_score, diversity_score, energy_ratio, moment_ratio
-from ._solver import two_color
-from ._split import DispersionSplit, train_test_split, train_val_test_split
-from ._tables import TableEncoder
-from ._wells import assign_wells
+
+if TYPE_CHECKING:
+    from ._balance import draw_arms
+    from ._constraints import connected_groups
+    from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
+    from ._scores import (
+        balance_table,
+        dispersion_score,
+        diversity_score,
+        energy_ratio,
+        moment_ratio,
+    )
+    from ._solver import two_color
+    from ._split import DispersionSplit, train_test_split, train_val_test_split
+    from ._tables import TableEncoder
+    from ._wells import assign_wells
 
 __version__ = "0.4.0"
 
@@ -31,4 +42,24 @@ __all__ = [
     "two_color",
 ]
 
-_pickles.fix_paths(globals()[name] for name in __all__)
+# The modules that hold them.
+_MODULES = "_balance _constraints _estimators _scores _solver _split _tables _wells"
+
+
+def __getattr__(name: str) -> Any:
+    """Import on demand, so that the command can take Ctrl-C while scikit-learn is loading."""
+    if name not in __all__:
+        return _pickles.resolve_alias("", name)
+    for module in _MODULES.split():
+        found = vars(import_module(f".{module}", __name__))
+        public = {each: found[each] for each in __all__ if each in found}
+        _pickles.name_functions(public.values())
+        globals().update(public)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+_pickles.add_aliases()

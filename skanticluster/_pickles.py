@@ -11,52 +11,63 @@ from functools import partial
 from inspect import isfunction
 from pkgutil import resolve_name
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
+
+_Class = TypeVar("_Class", bound=type)
 
 _PACKAGE = "skanticluster"
 # The private classes that stored objects hold: the name in new pickles, and where the class is.
 _PRIVATE = {
-    "_Certificate": "_solver.proof:Certificate",
-    "_Levels": "_tables.codings:Levels",
-    "_LevelsV2": "_tables.codings:LevelsV2",
-    "_Lookup": "_tables.codings:Lookup",
-    "_Quantity": "_tables.codings:Quantity",
-    "_QuantityV2": "_tables.codings:QuantityV2",
-    "_Ruler": "_tables.columns:Ruler",
+    "_Certificate": "._solver.proof:Certificate",
+    "_Levels": "._tables.codings:Levels",
+    "_LevelsV2": "._tables.codings:LevelsV2",
+    "_Lookup": "._tables.codings:Lookup",
+    "_Quantity": "._tables.codings:Quantity",
+    "_QuantityV2": "._tables.codings:QuantityV2",
+    "_Ruler": "._tables.columns:Ruler",
 }
 # By module and name, the paths in pickles that lead nowhere by themselves, and where each leads.
 # The other old paths still exist, which `tests/test_release.py` checks.
 _ALIASES: dict[str, dict[str, str]] = {
-    "": {**_PRIVATE, "_ReportFrame": "_scores.report_frame:ReportFrame"},
+    "": {**_PRIVATE, "_ReportFrame": "._scores.report_frame:ReportFrame"},
     "._arms": {},
-    "._arms.draw": {"draw_arms": "_balance:draw_arms"},
-    "._connected": {"connected_groups": "_constraints:connected_groups"},
+    "._arms.draw": {"draw_arms": ":draw_arms"},
+    "._connected": {"connected_groups": ":connected_groups"},
     "._hold_out": {
-        "train_test_split": "_split:train_test_split",
-        "train_val_test_split": "_split:train_val_test_split",
+        "train_test_split": ":train_test_split",
+        "train_val_test_split": ":train_val_test_split",
     },
-    "._report_frame": {"ReportFrame": "_scores.report_frame:ReportFrame"},
-    "._summaries": {"balance_table": "_scores:balance_table"},
+    "._report_frame": {"ReportFrame": "._scores.report_frame:ReportFrame"},
+    "._summaries": {"balance_table": ":balance_table"},
     "._tables.encoder": {"_Levels": _PRIVATE["_LevelsV2"], "_Quantity": _PRIVATE["_QuantityV2"]},
     "._tables.released": {"_Levels": _PRIVATE["_LevelsV2"], "_Quantity": _PRIVATE["_QuantityV2"]},
-    "._two_color": {"two_color": "_solver:two_color"},
+    "._two_color": {"two_color": ":two_color"},
 }
 
 
-def fix_paths(public: Iterable[Any]) -> None:
-    """Give the `public` functions and the stored private classes their paths; add the aliases."""
+def storable(private: _Class) -> _Class:
+    """Give a private class that stored objects hold its path in new pickles."""
+    assert f"_{private.__name__}" in _PRIVATE
+    private.__module__ = _PACKAGE
+    private.__qualname__ = f"_{private.__name__}"
+    return private
+
+
+def name_functions(public: Iterable[Any]) -> None:
+    """Give the public functions their paths in new pickles."""
     for function in filter(isfunction, public):
         function.__module__ = _PACKAGE
-    for name in _PRIVATE:
-        target = _resolve("", name)
-        target.__module__, target.__qualname__ = _PACKAGE, name
-    for path in _ALIASES:
+
+
+def add_aliases() -> None:
+    """Add the modules that are gone. Those that still exist look up their own aliases."""
+    for path in _ALIASES.keys() - {"", "._tables.encoder"}:
         module = sys.modules.setdefault(_PACKAGE + path, ModuleType(_PACKAGE + path))
-        # On demand, because the balance table's class imports pandas.
-        vars(module)["__getattr__"] = partial(_resolve, path)
+        vars(module)["__getattr__"] = partial(resolve_alias, path)
 
 
-def _resolve(path: str, name: str) -> Any:
+def resolve_alias(path: str, name: str) -> Any:
+    """Import on demand, because the balance table's class needs pandas."""
     if name not in _ALIASES[path]:
         raise AttributeError(f"module {_PACKAGE + path!r} has no attribute {name!r}")
-    return resolve_name(f"{_PACKAGE}.{_ALIASES[path][name]}")
+    return resolve_name(_PACKAGE + _ALIASES[path][name])

@@ -4,6 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._pickles import storable
 from .._utils.graphs import LINK, NO_EDGES, Edges
 from .._utils.typing import Array
 
@@ -12,6 +13,7 @@ from .._utils.typing import Array
 _TIE = 1e-10
 
 
+@storable
 class Certificate(NamedTuple):
     """Why no partition exceeds `upper_bound_`: a `kind` and the `rows` involved."""
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._pickles import storable
 from .._utils.typing import Array
 from .columns import DATES, DURATIONS, Column, Ruler, column_of, nanoseconds_of, objects
 from .variables import as_dates, as_variable
@@ -15,6 +16,7 @@ _MAX_LEVELS = 64
 _UNKNOWN = -1
 
 
+@storable
 class Quantity:
     """A number, date, duration or rank, and whether it is missing: each if it varies."""
 
@@ -54,6 +56,7 @@ class Quantity:
         return column
 
 
+@storable
 class Levels:
     """One-hot columns whose variances add up to 1. Two levels need only one."""
 
@@ -88,6 +91,7 @@ class Levels:
         return positions[:, None] == [*range(n_levels), *[_UNKNOWN] * self._lumps_rarest]
 
 
+@storable
 class Lookup:
     """Finds values among levels: by their spelling, or else by what they mean."""
 
@@ -138,6 +142,7 @@ def _meaning(value: Any) -> Hashable:
         return word
 
 
+@storable
 class QuantityV2(Quantity):
     """The coding in pickles of format version 2, which must give the numbers that it gave.
 
@@ -160,6 +165,7 @@ class QuantityV2(Quantity):
         return np.nan_to_num(scores[:, self._varies])
 
 
+@storable
 class LevelsV2(Levels):
     """The coding in pickles of format version 2. Its `OneHotEncoder`'s levels carry over."""
 

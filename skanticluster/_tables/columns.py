@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from .._pickles import storable
 from .._utils.typing import Array
 
 Kind = Literal["number", "date", "duration", "text", "category", "lists"]
@@ -67,6 +68,7 @@ class Column(NamedTuple):
         return words
 
 
+@storable
 class Ruler(NamedTuple):
     """An origin and a scale at which a quantity keeps its digits, and its squares stay in range."""
 

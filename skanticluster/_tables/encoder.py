@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from itertools import count
 from types import MappingProxyType
 from typing import Any
@@ -15,6 +16,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._pickles import resolve_alias
 from .._utils.typing import Array
 from .._utils.validation import check_number
 from .arrays import read_features
@@ -29,6 +31,9 @@ from .variables import (
     table_columns,
     warn_of_spellings,
 )
+
+# For the classes that old pickles look for here.
+__getattr__ = partial(resolve_alias, "._tables.encoder")
 
 
 class NothingVaries(ValueError):
