@@ -6,9 +6,12 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
+
+from .._tables import FEW_LEVELS
 
 # Text, which is "" if the cell is empty, or a number from a workbook.
 Cell: TypeAlias = str | int | float
@@ -17,19 +20,13 @@ Cell: TypeAlias = str | int | float
 _GAPS = {"", "na", "n/a", "n.a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#nv"} | {
     *("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!")
 }
-_OTHER_GAPS = {
-    "none",
-    "missing",
-    "unknown",
-    "nd",
-    "n.d",
-    "k.a",
-    "?",
-    "-",
-    "--",
-    "\N{EN DASH}",
-    "\N{EM DASH}",
+_OTHER_GAPS = {"none", "missing", "unknown", "nd", "n.d", "k.a", "?", "-", "--"} | {
+    *("\N{EN DASH}", "\N{EM DASH}")
 }
+# Spelled like this, they are names.
+_NO_GAPS = {"Na", "Nan", "Nat"}
+# The longest cell that is tried as a number or a date, and the most of one that is shown.
+_MAX_NUMBER_LENGTH, _MAX_SHOWN_LENGTH = 400, 40
 _INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 _NUMBER = re.compile(
     r"(?P<before>[(+\-$€£¥ ]*)"
@@ -45,20 +42,27 @@ _DIGITS = {
 }
 _CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
 _TIME = rf"(?P<time>(,? |t){_CLOCK}( ?(z|utc|[-+]\d\d:?\d\d))?)?"
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTH = rf"({_MONTHS})[a-z]*\.?"
 _YEAR_LAST = re.compile(rf"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_TIME}")
 _YEAR_FIRST = r"\d{4}[./-]\d\d?[./-]\d\d?"
-_BY_NAME = rf"(\d\d?\.?[ -]{_MONTH}|{_MONTH} \d\d?),?[ -](\d{{4}}|\d\d)"
+_BY_NAME = rf"(\d\d?\.?[ /-]{_MONTH}|{_MONTH} \d\d?),?[ /-](\d{{4}}|\d\d)"
+# As Stata and SAS write them: 05jan2026, and 05JAN26:10:30:00.
+_RUN_TOGETHER = re.compile(rf"(\d\d?)({_MONTHS})(\d{{4}}|\d\d)([ :](?P<clock>{_CLOCK}))?")
 _OTHER_DATE = re.compile(f"({_YEAR_FIRST}|{_BY_NAME}){_TIME}")
-# Up to this many different numbers can be classes, such as 1, 2, 3 and "4+".
-FEW_LEVELS = 12
 
 
 def clean(cell: Cell) -> str:
     """Spell a cell without surplus spaces, invisible marks or rare forms of a character."""
     if not isinstance(cell, str):
         return str(int(cell)) if float(cell).is_integer() else repr(cell)
-    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFKC", cell)).split())
+    return _clean_text(cell)
+
+
+# A cell is asked for many times in a row, and may hold megabytes.
+@lru_cache(maxsize=4096)
+def _clean_text(text: str) -> str:
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFKC", text)).split())
 
 
 def folded(cell: Cell) -> str:
@@ -66,13 +70,42 @@ def folded(cell: Cell) -> str:
     return clean(cell).casefold().removesuffix(".")
 
 
+def shortened(cell: Cell) -> str:
+    """Spell a cell for the report, with the middle of a long one left out."""
+    if len(text := clean(cell)) <= _MAX_SHOWN_LENGTH:
+        return text
+    return f"{text[: _MAX_SHOWN_LENGTH - 13]}...{text[-10:]}"
+
+
+def is_na(cell: Cell) -> bool:
+    """Say whether a cell is a gap wherever it stands: empty, NA or the like."""
+    return folded(cell) in _GAPS and clean(cell) not in _NO_GAPS
+
+
 def is_gap(cell: Cell) -> bool:
+    """Say whether a cell is a gap if it stands among numbers or dates."""
     return (key := folded(cell)) in _GAPS or key in _OTHER_GAPS
 
 
 def is_number_or_date(cell: Cell) -> bool:
     key = folded(cell)
     return _number(cell) is not None or _is_date(key) or bool(re.fullmatch(_CLOCK, key))
+
+
+def is_quantity(cell: Cell) -> bool:
+    """Do as `is_number_or_date`, and take a limit such as <0.5 for a number too."""
+    return is_number_or_date(cell) or _is_limit(cell)
+
+
+def as_number(cell: Cell) -> float | None:
+    """Read a cell by itself, with a full stop as its decimal mark if it allows both."""
+    number = _number(cell)
+    return None if number is None else next(iter(number.readings.values()))
+
+
+def _is_limit(cell: Cell) -> bool:
+    text = clean(cell)
+    return text.startswith(tuple("<>≤≥")) and _number(text.lstrip("<>≤≥= ")) is not None
 
 
 @dataclass
@@ -112,11 +145,11 @@ class Cells:
     def values(self) -> pd.Series:
         """Return floats, dates, durations or a categorical, with gaps as missing values."""
         numbers = {cell: number for cell in self._known if (number := _number(cell)) is not None}
-        if self._is_mostly(numbers, "a number") and self._are_measurements(numbers):
+        if self._are_measurements(numbers) and self._are_all(numbers, "a number"):
             readings = self._chosen({c: n.readings for c, n in numbers.items()}, ".,")
             return self._by_row(pd.Series(readings.values(), dtype=float), readings)
         dates = {cell: key for cell in self._known if _is_date(key := folded(cell))}
-        if self._is_mostly(dates, "a date"):
+        if self._are_all(dates, "a date"):
             texts = self._chosen(
                 {c: _date_readings(key) for c, key in dates.items()}, ("dmy", "mdy")
             )
@@ -141,44 +174,57 @@ class Cells:
         if values.dtype.kind != "f" or not (values.dropna() % 1 == 0).all():
             return values
         if values.nunique() <= FEW_LEVELS:
-            return self.classes(are_ids=True)
+            return self.classes()
         return values.astype("Int64") if values.abs().max() < 2**53 else values
 
-    def classes(self, *, are_ids: bool = False, quiet: bool = False) -> pd.Series:
+    def classes(self, *, quiet: bool = False) -> pd.Series:
         """Return a categorical, with its levels in order of appearance and as usually spelled.
 
-        Among ids, anything that may mean a gap does. Unless `quiet`, note the spellings joined.
+        Unless `quiet`, note the spellings that are joined.
         """
         spellings: dict[str, Counter[str]] = {}
         for cell, count in self._counts.items():
-            if not (is_gap(cell) if are_ids else folded(cell) in _GAPS):
+            if not is_na(cell):
                 spellings.setdefault(_class_key(cell), Counter())[clean(cell)] += count
-        for same in [same for same in spellings.values() if len(same) > 1][:3]:
-            note = f"In {self.name}, {' and '.join(map(repr, same))} are read as the same."
-            self.notes += [note] * (not quiet and note not in self.notes)
+        for same in [same for same in spellings.values() if len(same) > 1 and not quiet][:3]:
+            shown = " and ".join(repr(shortened(spelling)) for spelling in list(same)[:5])
+            self.note(f"In {self.name}, {shown} are read as the same.")
         code_of = {key: code for code, key in enumerate(spellings)}
-        codes = {cell: code_of.get(_class_key(cell), -1) for cell in self._counts}
+        codes = {cell: -1 if is_na(cell) else code_of[_class_key(cell)] for cell in self._counts}
         levels = [same.most_common(1)[0][0] for same in spellings.values()]
         by_row = pd.Categorical.from_codes(
             [codes[cell] for cell in self.cells], pd.Index(levels, object)
         )
         return pd.Series(by_row, name=self.name)
 
-    def _is_mostly(self, parsed: Collection[Cell], what: str) -> bool:
-        """Say whether all cells but the gaps were parsed. Refuse a few strays among many."""
-        n_rows, n_parsed = (
-            sum(map(self._counts.__getitem__, each)) for each in (self._known, parsed)
-        )
+    def _are_all(self, parsed: Collection[Cell], what: str) -> bool:
+        """Say whether all cells but the gaps were parsed. Refuse strays among measurements.
+
+        A few values beside some words are classes, such as 1, 2, 3 and "4+".
+        """
+        n_rows, n_parsed = self._n_rows(self._known), self._n_rows(parsed)
         if n_parsed == n_rows or 2 * n_parsed <= n_rows:
             return n_parsed == n_rows > 0
-        if len(parsed) > min(FEW_LEVELS, n_rows / 2):
-            stray = next(cell for cell in self._known if cell not in parsed)
-            raise self._error(stray, f"which is not {what} like the others. Correct or empty it")
+        strays = [cell for cell in self._known if cell not in parsed]
+        are_many = len(parsed) > min(FEW_LEVELS, n_rows / 2)
+        have_fractions = any((as_number(cell) or 0) % 1 for cell in parsed)
+        are_slips = 10 * self._n_rows(strays) <= n_rows or any(map(_is_limit, strays))
+        if are_many or (have_fractions and are_slips):
+            raise self._error(
+                strays[0], f"which is not {what} like the others. Correct or empty it"
+            )
+        self.note(
+            f"{self.name} is read as classes, because {shortened(strays[0])!r} in row "
+            f"{self._row_of(strays[0])} is not {what}."
+        )
         return False
 
     def _are_measurements(self, numbers: dict[Cell, "_Number"]) -> bool:
-        """Tell them from codes such as 007 and 12B."""
-        if any(number.is_code for number in numbers.values()):
+        """Say whether most cells are numbers, and not codes such as 007, or 12 beside 12B."""
+        if 2 * self._n_rows(numbers) <= self._n_rows(self._known):
+            return False
+        lettered = [cell for cell in numbers if re.fullmatch(r"\d+[A-Z]", clean(cell))]
+        if any(number.is_code for number in numbers.values()) or 1 < len(lettered) < len(numbers):
             return False
         units = Counter(number.unit for number in numbers.values() if number.unit)
         usual, n_usual = units.most_common(1)[0] if units else ("", 0)
@@ -215,17 +261,27 @@ class Cells:
         by_row = values.reindex([position.get(cell, -1) for cell in self.cells])
         return by_row.reset_index(drop=True).rename(self.name)
 
+    def _row_of(self, cell: Cell) -> int:
+        return self.row_numbers[self.cells.index(cell)]
+
+    def _n_rows(self, cells: Iterable[Cell]) -> int:
+        return sum(map(self._counts.__getitem__, cells))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
     def _error(self, cell: Cell, problem: str) -> ValueError:
-        row = self.row_numbers[self.cells.index(cell)]
         return ValueError(
-            f"Column {self.name!r} holds {clean(cell)[:60]!r} in row {row}, {problem}, or leave "
-            "the column out."
+            f"Column {self.name!r} holds {shortened(cell)!r} in row {self._row_of(cell)}, "
+            f"{problem}, name the column in --classes, or leave it out."
         )
 
 
 def _class_key(cell: Cell) -> str:
     """Ignore the letter case, except in genotypes such as AA, Aa and aa."""
-    return clean(cell) if re.fullmatch(r"(?i)(([a-z])/?\2)+", clean(cell)) else folded(cell)
+    is_genotype = re.fullmatch(r"(?i)(([a-z])/?\2){1,20}", clean(cell))
+    return clean(cell) if is_genotype else folded(cell)
 
 
 class _Number(NamedTuple):
@@ -239,6 +295,8 @@ class _Number(NamedTuple):
 def _number(cell: Cell) -> _Number | None:
     if not isinstance(cell, str):
         return _Number(dict.fromkeys(".,", float(cell)))
+    if len(cell) > _MAX_NUMBER_LENGTH or _RUN_TOGETHER.fullmatch(folded(cell)):
+        return None
     if not (match := _NUMBER.fullmatch(clean(cell).replace("\N{MINUS SIGN}", "-"))):
         return None
     digits, signs = match["digits"], re.sub(r"[^-+()]", "", match["before"] + match["after"])
@@ -266,19 +324,27 @@ def _usual_decimal(readings: list[dict[str, float]], usual: str | None) -> str |
 
 
 def _is_date(key: str) -> bool:
-    return bool(_YEAR_LAST.fullmatch(key) or _OTHER_DATE.fullmatch(key))
+    return any(form.fullmatch(key) for form in (_YEAR_LAST, _OTHER_DATE, _RUN_TOGETHER))
 
 
 def _date_readings(key: str) -> dict[str, str]:
     """Spell a date unambiguously, under each order of day and month that it allows."""
+    if match := _RUN_TOGETHER.fullmatch(key):
+        key = f"{match[1]} {match[2]} {_full_year(int(match[3]))} {match['clock'] or ''}"
     if not (match := _YEAR_LAST.fullmatch(key)):
         return dict.fromkeys(("dmy", "mdy"), key.upper())
-    first, mark, second, year = int(match[1]), match[2], int(match[3]), int(match[4])
-    # As spreadsheets do, take two digits for the years 1930 to 2029.
-    year += 0 if year > 99 else 1900 if year >= 30 else 2000
+    first, mark, second = int(match[1]), match[2], int(match[3])
+    year = _full_year(int(match[4]))
     orders = {"dmy": (second, first), "mdy": (first, second)}
     allowed = [order for order, (month, _) in orders.items() if month <= 12] or ["dmy"]
     # Those who write dates with full stops put the day first.
     allowed = allowed[:1] if mark == "." else allowed
     time = (match["time"] or "").upper()
     return {each: f"{year}-{orders[each][0]:02}-{orders[each][1]:02}{time}" for each in allowed}
+
+
+def _full_year(year: int) -> int:
+    """As spreadsheets do, take two digits for the years 1930 to 2029."""
+    if year > 99:
+        return year
+    return year + (1900 if year >= 30 else 2000)

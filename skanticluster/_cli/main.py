@@ -2,12 +2,15 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NoReturn
 
 from .. import __version__
+from .signals import Terminated, ctrl_c_delayed
 
 _EXAMPLES = {
     "assign": "samples.xlsx --wells A01:H11 --stratify diagnosis --together subject -o plates.xlsx",
@@ -23,18 +26,8 @@ _PURPOSES = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    args = _parser().parse_args(argv)
-    needed = ["pandas", "openpyxl", *["matplotlib"] * bool(args.plot)]
-    if missing := [name for name in needed if find_spec(name) is None]:
-        return _fail(
-            f'The command needs {" and ".join(missing)}. Run `pip install ".[cli]"` in a checkout '
-            f"of skanticluster, or `pip install {' '.join(missing)}`."
-        )
-    from .commands import run  # Only now, because it imports those.
-    from .request import Request
-
     try:
-        run(Request(**{flag: value for flag, value in vars(args).items() if value is not None}))
+        _run(_flags(argv))
     except BrokenPipeError:
         # The reader has seen enough. Python would complain as it flushes the output on its exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -45,9 +38,40 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(str(error))
     except MemoryError:
         return _fail("The table does not fit into memory. Pass fewer columns with --use.")
+    except Terminated as error:
+        return _fail("Terminated.", status=128 + error.args[0])
     except KeyboardInterrupt:
         return _fail("Interrupted.", status=130)
     return 0
+
+
+def _run(flags: dict[str, Any]) -> None:
+    needed = ["pandas", "openpyxl", *["matplotlib"] * ("plot" in flags)]
+    if missing := [name for name in needed if find_spec(name) is None]:
+        raise ValueError(
+            f'The command needs {" and ".join(missing)}. Run `pip install ".[cli]"` in a checkout '
+            f"of skanticluster, or `pip install {' '.join(missing)}`."
+        )
+    # Only now, because they import those, and take a second.
+    with ctrl_c_delayed():
+        from .request import Request
+        from .run import run
+
+        if "plot" in flags:
+            import_module(".plots", __package__)
+    run(Request(**flags))
+
+
+def _flags(argv: Sequence[str] | None) -> dict[str, Any]:
+    """Return the flags that are given, by the names of the fields of a `Request`."""
+    parser = _parser()
+    flags = vars(parser.parse_args(argv))
+    # Released command lines may name the file right after the one column of --apart.
+    if "file" not in flags and len(flags.get("apart", ())) > 1:
+        flags["file"] = flags["apart"].pop()
+    if "file" not in flags:
+        parser.error("the file is required: name it first, before the flags")
+    return flags
 
 
 def _fail(message: str, status: int = 1) -> int:
@@ -55,7 +79,23 @@ def _fail(message: str, status: int = 1) -> int:
     return status
 
 
+class _Once(argparse.Action):
+    """Store a value, and refuse another, which would otherwise take its place in silence."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if values == "":
+            parser.error(f"argument {flag or self.dest}: is empty")
+        if getattr(namespace, self.dest, values) != values:
+            parser.error(f"argument {flag}: is given twice, and takes only one value")
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # A `Request` holds the defaults.
+        super().__init__(argument_default=argparse.SUPPRESS, **settings)
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         sys.exit(_fail(f"{message}. See `{self.prog} --help`.", status=2))
 
@@ -81,7 +121,8 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=purpose, description=f"{purpose.capitalize()}.", **examples(name)
         )
-        command.add_argument("file", help="a CSV, TSV or xlsx file with a row of column names")
+        about_file = "a CSV, TSV or xlsx file with a row of column names, or - for standard input"
+        command.add_argument("file", help=about_file).required = False
         add_flags(command)
         _reading_flags(command)
     return parser
@@ -99,13 +140,12 @@ def _assign_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("rules").add_argument
     add("--stratify", **_COLUMNS, help="give each part its share of each class in these columns")
     add("--together", **_COLUMNS, help="keep rows together that share an id in any of these")
-    add("--apart", metavar="COL", help="put rows that share an id here into different parts")
+    add("--apart", **_COLUMNS, help="put rows apart that share an id in any of these")
     add("--fixed", metavar="COL", help="keep the parts given here; an empty cell is free")
 
     add = parser.add_argument_group("the search").add_argument
     add(
         "--weight",
-        default=[],
         nargs="+",
         action="extend",
         metavar="COL=W",
@@ -114,7 +154,6 @@ def _assign_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--objective",
-        default="kplus",
         choices=["kplus", "moments", "representative", "variance", "diversity", "random"],
         metavar="NAME",
         help="what to make alike: kplus (means and spreads; the default), moments (also skewness "
@@ -124,31 +163,32 @@ def _assign_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--slack",
         type=_slack,
-        default="auto",
         help="how much of the distance between the closest rows of a part to give up for balance, "
         "from 0 to 1 (default: auto, only as needed)",
     )
-    add("--effort", type=float, default=1, help="how long to search, relative to the default of 1")
-    _writing_flags(parser, seed=0, about_seed="chooses among equally good results (default: 0)")
+    add("--effort", type=float, help="how long to search, relative to the default of 1")
+    _writing_flags(parser, about_seed="chooses among equally good results (default: 0)")
 
 
 def _arms_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--ratio", type=_count, nargs="+", default=[1, 1], metavar="N", help="(default: 1 1)")
+    add("--ratio", type=_count, nargs="+", metavar="N", help="(default: 1 1)")
+    # Released command lines may have this for --ratio, and argparse could now take it for --rows.
+    add("--r", type=_count, nargs="+", dest="ratio", help=argparse.SUPPRESS)
     add("--stratify", **_COLUMNS, help="keep the ratio within each class of these columns")
-    _writing_flags(parser, seed=None, about_seed="repeats a draw (default: a new one, printed)")
+    _writing_flags(parser, about_seed="repeats a draw (default: a new one, printed)")
 
 
 def _check_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--by", required=True, metavar="COL", help="the column of the parts")
 
 
-def _writing_flags(parser: argparse.ArgumentParser, seed: int | None, about_seed: str) -> None:
+def _writing_flags(parser: argparse.ArgumentParser, about_seed: str) -> None:
     add = parser.add_argument_group("the result").add_argument
     add("-o", "--output", metavar="FILE", help="where to write it (default: standard output)")
-    add("--column", default="part", metavar="NAME", help="the new column (default: part)")
+    add("--column", metavar="NAME", help="the new column (default: part)")
     add("--overwrite", action="store_true", help="allow replacing the input, or a column of it")
-    add("--seed", type=_seed, default=seed, metavar="N", help=about_seed)
+    add("--seed", type=_seed, metavar="N", help=about_seed)
 
 
 def _reading_flags(parser: argparse.ArgumentParser) -> None:
@@ -158,19 +198,30 @@ def _reading_flags(parser: argparse.ArgumentParser) -> None:
     add("--ignore", **_COLUMNS, help="leave these columns out")
     add = group.add_argument
     add("--plot", metavar="FILE", help="draw the balance, and any plates, as PNG, PDF or SVG")
+    add("--classes", **_COLUMNS, help="read these columns as classes, even if they hold numbers")
+    add("--header", type=_count, metavar="ROW", help="the row of the column names")
+    add("--rows", type=_rows, action="extend", metavar="4-27,30", help="the rows of the samples")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if it is unclear")
     add("--dates", choices=["dmy", "mdy"], help="whether 01/02/2026 has the day or the month first")
 
 
-_COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COL"}
+_COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
 
 
 def _count(text: str) -> int:
     if not (text.isdecimal() and 0 < int(text) < 2**31):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
     return int(text)
+
+
+def _rows(text: str) -> list[range]:
+    found = [re.fullmatch(r"\s*(\d{1,9})(?:[-:](\d{1,9}))?\s*", each) for each in text.split(",")]
+    ranges = [range(int(each[1]), int(each[2] or each[1]) + 1) for each in found if each]
+    if len(ranges) < len(found) or not all(each and each[0] > 0 for each in ranges):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 4-27,30, with rows from 1")
+    return ranges
 
 
 def _seed(text: str) -> int:

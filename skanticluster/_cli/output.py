@@ -1,52 +1,157 @@
 """Write the table back with new columns, in its own format or in the other."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from typing import TypeAlias
 
-from .cells import Cell, clean
-from .files import WORKBOOK_SUFFIXES, Sheet, as_sheet, as_text_file, with_cells
+from openpyxl.utils import get_column_letter
+
+from .._utils.messages import listed, warn
+from .cells import Cell, clean, is_na
+from .files import WORKBOOK_SUFFIXES, Sheet, TextFile, Workbook, as_text_file
 from .table import Table
+
+# By the positions of their rows and columns.
+_Cells: TypeAlias = dict[int, dict[int, Cell]]
+_Rows: TypeAlias = Sequence[Sequence[Cell]]
 
 
 def with_columns(
-    table: Table,
-    columns: Mapping[str, Sequence[Cell]],
-    balance: Sequence[Sequence[Cell]],
-    suffix: str,
+    table: Table, columns: Mapping[str, Sequence[Cell]], balance: _Rows, suffix: str
 ) -> tuple[bytes, list[str]]:
     """Return the file with columns added or filled in, in the format of the suffix; and notes."""
-    new: dict[int, dict[int, Cell]] = {}
-    n_columns = len(table.names)
+    source, is_workbook = table.source, suffix in WORKBOOK_SUFFIXES
+    new = _new_cells(table, columns, _first_free_column(table, is_workbook))
+    if isinstance(source, TextFile) and not is_workbook:
+        return _text_with_cells(source, new, len(table.names)), []
+    if isinstance(source, TextFile):
+        book = Workbook.of_rows(_rows_with_cells(_with_numbers(table), new), "Table")
+        book.add_sheet("Balance", balance)
+        return book.to_bytes(), []
+
+    book = Workbook(source.data)
+    stale = _forget_stale_results(book, table, new, is_workbook)
+    if not is_workbook:
+        rows = _rows_with_cells(_rows_with_cells(source.rows, stale), new)
+        text = as_text_file(rows, "\t" if suffix in (".tsv", ".tab") else ",")
+        return text.with_cells({}), list(text.notes)
+    _refuse_to_lose_cells(source, new)
+    notes = book.set_cells(source, new, replaced=range(len(table.names)))
+    book.add_sheet("Balance", balance)
+    return book.to_bytes(), notes
+
+
+def columns_computed_from(table: Table, positions: Collection[int]) -> set[int]:
+    """Return the columns in which the formulas of most samples read these columns."""
+    source, samples = table.source, table.layout.samples
+    if not (isinstance(source, Sheet) and source.formulas and positions):
+        return set()
+    cells = [(row, column) for row in samples for column in positions]
+    found = Workbook(source.data).formulas_reading(source.name, cells, or_may=False)
+    counts = Counter(cell.column for name, cell in found if name == source.name)
+    return {column for column, count in counts.items() if 2 * count > len(samples)}
+
+
+def _first_free_column(table: Table, is_workbook: bool) -> int:
+    """Return the first column beside all values, and in a workbook all formulas and merges too."""
+    source, first, last = table.source, table.layout.header, table.layout.samples[-1]
+    if not (is_workbook and isinstance(source, Sheet)):
+        return len(table.names)
+    ends = [cell.column + 1 for cell in source.formulas if first <= cell.row <= last]
+    ends += [
+        area.columns.stop
+        for area in source.merged
+        if area.rows.start <= last and area.rows.stop > first
+    ]
+    return max([len(table.names), *ends])
+
+
+def _new_cells(table: Table, columns: Mapping[str, Sequence[Cell]], first_free: int) -> _Cells:
+    """Return the cells that change: a column that exists is filled in, and any other added."""
+    new: _Cells = {}
     for name, values in columns.items():
         if (position := table.find(name)) is None:
-            position, n_columns = n_columns, n_columns + 1
+            position = first_free
+            first_free += 1
             new.setdefault(table.layout.header, {})[position] = name
         for at, row, value in zip(table.layout.samples, table.rows, values, strict=True):
             if position >= len(row) or clean(row[position]) != str(value):
                 new.setdefault(at, {})[position] = value
-    source = table.source
-    if suffix in WORKBOOK_SUFFIXES:
-        sheet = source if isinstance(source, Sheet) else as_sheet(_with_numbers(table))
-        return with_cells(sheet, new, balance)
-    if isinstance(source, Sheet):
-        source = as_text_file(source.rows, "\t" if suffix in (".tsv", ".tab") else ",")
+    return new
+
+
+def _text_with_cells(source: TextFile, new: _Cells, n_names: int) -> bytes:
     # So that a strict reader finds as many cells in the other rows as it did before.
-    for at, row in enumerate(source.rows):
-        if len(row) == len(table.names) < n_columns and at not in new and len(row) > 1:
-            new[at] = {n_columns - 1: ""}
-    return source.with_cells(new), []
+    last = max(map(max, new.values()), default=0)
+    full = (at for at, row in enumerate(source.rows) if 1 < len(row) == n_names <= last)
+    return source.with_cells({at: {last: ""} for at in full} | new)
+
+
+def _rows_with_cells(rows: _Rows, new: _Cells) -> list[list[Cell]]:
+    changed = list(map(list, rows))
+    for at, cells in new.items():
+        changed[at] += [""] * (max(cells) + 1 - len(changed[at]))
+        for column, value in cells.items():
+            changed[at][column] = value
+    return changed
+
+
+def _forget_stale_results(book: Workbook, table: Table, new: _Cells, is_workbook: bool) -> _Cells:
+    """Warn of the formulas that read the new cells. Return those of the table's sheet, emptied."""
+    source = table.source
+    assert isinstance(source, Sheet)
+    changed = [(row, column) for row, cells in new.items() for column in cells]
+    is_replacing = any(column < len(table.names) for _, column in changed)
+    stale = book.formulas_reading(source.name, changed, or_may=is_replacing)
+    stale = [(name, cell) for name, cell in stale if is_workbook or name == source.name]
+    book.forget_results(stale)
+    if stale:
+        places = [
+            f"{name}!{get_column_letter(cell.column + 1)}{cell.row + 1}" for name, cell in stale
+        ]
+        remedy = "Open the workbook in a spreadsheet and save it, to compute them anew"
+        warn(
+            f"The formulas in {listed(places, 3)} may read cells that have changed, so their old "
+            f"results are removed. {remedy if is_workbook else 'To keep them, write a workbook'}."
+        )
+    emptied: _Cells = {}
+    for name, cell in stale:
+        if name == source.name and cell.row < len(source.rows):
+            emptied.setdefault(cell.row, {})[cell.column] = ""
+    return emptied
+
+
+def _refuse_to_lose_cells(sheet: Sheet, new: _Cells) -> None:
+    for cell in sheet.formulas:
+        if cell.column in new.get(cell.row, ()):
+            raise ValueError(
+                f"A formula in row {cell.row + 1} would be lost. Pass another --column."
+            )
+    for area in sheet.merged:
+        for row in area.rows[: len(sheet.rows)]:
+            columns = [column for column in new.get(row, ()) if column in area.columns]
+            if columns and (len(area.rows) > 1 or columns != [area.columns.start]):
+                raise ValueError(
+                    f"A merged cell in row {row + 1} would hide the new values. Unmerge it, or "
+                    "pass another --column."
+                )
 
 
 def _with_numbers(table: Table) -> list[list[Cell]]:
     """Return a text file's cells, with numbers in the columns where that changes no digit."""
     rows, marks = list(map(list, table.source.rows)), table.spelling.shown & {".", ","}
     mark = table.spelling.decimal or (marks.pop() if len(marks) == 1 else None)
-    plain = re.compile(r"|0|-?[1-9]\d{0,10}" + rf"|-?(0|[1-9]\d*)[{mark}]\d+" * bool(mark))
+    plain = re.compile(r"0|-?[1-9]\d{0,10}" + rf"|-?(0|[1-9]\d*)[{mark}]\d+" * bool(mark))
     for position in range(len(table.names)):
         texts = [str(row[position]) for row in table.rows]
-        if all(plain.fullmatch(text) and len(text) <= 16 for text in texts):
-            for at, text in zip(table.layout.samples, texts, strict=True):
-                if text:
-                    is_whole = text.lstrip("-").isdecimal()
-                    rows[at][position] = int(text) if is_whole else float(text.replace(",", "."))
+        numbers = {text for text in set(texts) if len(text) <= 16 and plain.fullmatch(text)}
+        if not numbers or not all(map(is_na, set(texts) - numbers)):
+            continue
+        for at, text in zip(table.layout.samples, texts, strict=True):
+            if text in numbers:
+                is_whole = text.lstrip("-").isdecimal()
+                rows[at][position] = int(text) if is_whole else float(text.replace(",", "."))
+            elif text:
+                rows[at][position] = ""
     return rows

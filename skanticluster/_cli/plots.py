@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from .._wells import Plate, read_wells
 from ..plot import plot_balance
 from ..plot._style import COLORS
-from .cells import Cell
+from .cells import Cell, shortened
 from .request import Request
 from .table import Table
 from .variables import Variables
@@ -62,7 +62,8 @@ def picture(
 
 def _to_color_by(request: Request, table: Table, variables: Variables) -> pd.Series | None:
     """Take the first column of --stratify, or else one with few classes, or else any."""
-    columns = [table.named(name).strata() for name in request.stratify[:1]]
+    stratified = map(table.position, request.stratify)
+    columns = [variables.used[at] for at in stratified if at in variables.used]
     columns = columns or sorted(
         variables.used.values(), key=lambda each: each.nunique() > _MAX_CLASSES
     )
@@ -84,7 +85,10 @@ def _draw_plates(
         color_of = dict(zip(levels, palette, strict=False))
         colors = pd.Series([color_of.get(value, "0.6") for value in values])
         keys = [Line2D([], [], color=palette[at], marker="o", linestyle="") for at, _ in keyed]
-        names = [f"{level:g}" if isinstance(level, float) else str(level) for _, level in keyed]
+        names = [
+            f"{level:g}" if isinstance(level, float) else shortened(str(level))
+            for _, level in keyed
+        ]
         panel.legend(
             keys, names, title=values.name, loc="outside lower center", ncols=5, frameon=False
         )

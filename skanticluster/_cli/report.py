@@ -1,7 +1,8 @@
 """Tell the caller what was done, in the words of the command and not of the library."""
 
+import os
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Event, Thread
@@ -11,7 +12,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from .._utils.messages import MAX_SHOWN, listed
-from .cells import Cell
+from .cells import Cell, clean, shortened
+from .files import write_standard_output
+from .layout import as_ranges
 from .table import Table
 from .variables import Variables
 
@@ -27,41 +30,87 @@ def report(
     is_result: bool,
 ) -> None:
     """Print to standard error, but the balance table to standard output if it `is_result`."""
-    by_kind, by_reason = defaultdict(list), defaultdict(list)
-    for values in variables.used.values():
-        kinds = {"f": "numbers", "M": "dates", "m": "times of day"}
-        by_kind[kinds.get(values.dtype.kind, "classes")].append(str(values.name))
-    for name, reason in variables.left_out.items():
-        by_reason[reason].append(name)
-    lines = [f"Read {len(table.rows):,} rows, below the names in row {table.layout.header + 1}."]
-    lines += table.notes
-    lines += [f"Used as {kind}: {listed(names, _MAX_NAMES)}" for kind, names in by_kind.items()]
-    lines += [
-        f"Left out ({reason}): {listed(names, _MAX_NAMES)}" for reason, names in by_reason.items()
-    ]
+    lines = [*_rows_read(table, variables), *table.notes, *_columns_used(variables)]
     print(*lines, "", sep="\n", file=sys.stderr, flush=True)
-    stream = sys.stdout if is_result else sys.stderr
-    # A console may lack some of the table's letters.
-    encoding = stream.encoding or "utf-8"
-    print(
-        repr(balance).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True
-    )
+    if is_result:
+        # A console may lack some of the table's letters.
+        text = f"{balance!r}\n".replace("\n", os.linesep)
+        write_standard_output(text.encode(sys.stdout.encoding or "utf-8", "backslashreplace"))
+    else:
+        print(repr(balance), file=sys.stderr)
     if lines := [*summary, *(f"Warning: {each}" for each in warnings)]:
         print("", *lines, sep="\n", file=sys.stderr)
 
 
-def proof_sentence(model: Any) -> str:
-    reached, bound = model.dispersion_, model.upper_bound_
-    if model.closest_pair_ is None:
-        return "No part holds two rows that could have been apart, so any split is optimal."
-    if bound == 0:
-        return (
-            "It is proven that every split has equal rows in one part, so only the balance counts."
+def _rows_read(table: Table, variables: Variables) -> Iterator[str]:
+    def sample(at: int) -> str:
+        name = next(filter(clean, table.rows[at]))
+        if (ids := variables.sample_ids) is not None and pd.notna(ids.iloc[at]):
+            name = ids.iloc[at]
+        return f"{shortened(name)!r} in row {table.row_numbers[at]}"
+
+    yield f"Read {len(table.rows):,} rows, below the names in row {table.layout.header + 1}."
+    yield f"The first sample is {sample(0)}, and the last {sample(-1)}."
+    if hidden := table.hidden_rows:
+        yield (
+            f"Hidden rows count as samples too, with a part each: row {as_ranges(hidden)}. To "
+            "leave them out, pass --rows."
         )
-    start = f"The two most similar rows in one part are {reached:.3g} apart, in standardised units"
-    if model.is_optimal_:
-        return f"{start}, which is proven optimal: no split under these rules does better."
-    return f"{start}, and no split under these rules can exceed {bound:.3g}."
+
+
+def _columns_used(variables: Variables) -> Iterator[str]:
+    by_kind, by_reason = defaultdict(list), defaultdict(list)
+    kinds = {"f": "numbers", "M": "dates", "m": "times of day"}
+    for position, values in variables.used.items():
+        kind = kinds.get(values.dtype.kind, "classes")
+        if position in variables.counted:
+            kind = "numbers, and as classes in case they are codes (see --classes)"
+        by_kind[kind].append(str(values.name))
+    for name, reason in variables.left_out.items():
+        by_reason[reason].append(name)
+    for kind, names in by_kind.items():
+        yield f"Used as {kind}: {listed(names, _MAX_NAMES)}"
+    for reason, names in by_reason.items():
+        yield f"Left out ({reason}): {listed(names, _MAX_NAMES)}"
+
+
+def shown_table(variables: Variables, n_rows: int) -> pd.DataFrame:
+    """Return the variables for the balance table and the picture. Codes follow their numbers."""
+    columns = []
+    for position, values in variables.used.items():
+        columns.append(shown_classes(values) if values.dtype == "category" else values)
+        if position in variables.counted:
+            columns.append(variables.counted[position].cat.as_ordered())
+    return pd.concat([pd.DataFrame(index=range(n_rows)), *columns], axis=1)
+
+
+def shown_classes(values: pd.Series) -> pd.Series:
+    """Shorten the long levels, with a number after those that would then look alike."""
+    names, seen = [], Counter[str]()
+    for name in map(shortened, values.cat.categories):
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return values.cat.rename_categories(names)
+
+
+def proof_sentences(model: Any) -> list[str]:
+    """Say what is proven, which concerns the most similar rows alone, and what is not."""
+    reached, bound = model.dispersion_, model.upper_bound_
+    balance = "The balance above is the best that a search found. It is not proven the best."
+    if model.closest_pair_ is None:
+        return [balance]
+    if bound == 0:
+        return [
+            balance,
+            "Some rows agree in every column used. It is proven that no split under these rules "
+            "keeps all such rows apart.",
+        ]
+    similar = (
+        f"Similar rows are kept apart: the closest two in one part are {reached:.3g} apart, in "
+        "standardised units."
+    )
+    limit = "puts them further apart" if model.is_optimal_ else f"exceeds {bound:.3g}"
+    return [balance, f"{similar} It is proven that no split under these rules {limit}."]
 
 
 def balance_cells(balance: pd.DataFrame) -> list[list[Cell]]:

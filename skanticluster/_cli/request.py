@@ -1,12 +1,14 @@
 """What the caller asks for, whichever way it was typed."""
 
+import os
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from .._utils.typing import Slack
 from .cells import folded
-from .files import WORKBOOK_SUFFIXES
+from .files import STANDARD, WORKBOOK_SUFFIXES
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _UNWRITABLE_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers", ".pdf", ".docx", ".json", ".parquet")
@@ -23,6 +25,9 @@ class Request:
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    header: int | None = None
+    rows: Sequence[range] = ()
+    classes: Sequence[str] = ()
     use: Sequence[str] = ()
     ignore: Sequence[str] = ()
     # The parts.
@@ -35,8 +40,8 @@ class Request:
     # The rules.
     stratify: Sequence[str] = ()
     together: Sequence[str] = ()
-    apart: str = ""
-    fixed: str | None = None
+    apart: Sequence[str] = ()
+    fixed: str = ""
     # The search.
     weight: Sequence[tuple[str, float]] = ()
     objective: str = "kplus"
@@ -44,10 +49,35 @@ class Request:
     effort: float = 1
     seed: int | None = None
     # The result.
-    output: str | None = None
-    column: str = ""
+    output: str = STANDARD
+    column: str = "part"
     overwrite: bool = False
     plot: str = ""
+
+    @property
+    def named_columns(self) -> list[str]:
+        """Those that the caller wants balanced."""
+        weighted = [name for name, weight in self.weight if weight]
+        return [*self.use, *self.stratify, *self.classes, *weighted]
+
+    @property
+    def excluded_columns(self) -> dict[str, str]:
+        """Those that are no variables, each with the flag that says so."""
+        roles = {
+            "--together": self.together,
+            "--apart": self.apart,
+            "--fixed": [self.fixed],
+            "--by": [self.by],
+            "--weight 0": [name for name, weight in self.weight if not weight],
+            "--ignore": self.ignore,
+        }
+        return {name: flag for flag, names in roles.items() for name in names if name}
+
+    @property
+    def new_columns(self) -> list[str]:
+        if self.command == "check":
+            return []
+        return [self.column, "well"] if self.wells else [self.column]
 
 
 def check_request(request: Request) -> None:
@@ -58,20 +88,17 @@ def check_request(request: Request) -> None:
         raise ValueError("Say how to split: pass --parts, --sizes, --capacity or --wells.")
     if request.command == "assign" and request.parts and request.sizes:
         raise ValueError("--sizes says how many parts there are. Leave --parts out.")
-    if request.command != "check" and folded(request.column) in (
-        "",
-        "well" if request.wells else "",
-    ):
+    if folded(request.column) in ("", *request.new_columns[1:]):
         raise ValueError(f"--column cannot be {request.column!r}. Pass another name.")
-    source, suffix = Path(request.file), Path(request.output or "").suffix.lower()
+    source, suffix = Path(request.file), Path(request.output).suffix.lower()
     for flag, name in [("-o", request.output), ("--plot", request.plot)]:
-        if not name:
+        if name in ("", STANDARD):
             continue
         if (path := Path(name)).is_dir() or not path.parent.is_dir():
             raise ValueError(
                 f"{flag} {name} is not a file in a folder that exists. Correct the path."
             )
-        if path.exists() and path.samefile(source) and not (flag == "-o" and request.overwrite):
+        if _is_input(path, request.file) and not (flag == "-o" and request.overwrite):
             overwrite = ", or --overwrite" * (flag == "-o")
             raise ValueError(
                 f"{flag} {name} would overwrite the input. Pass another name{overwrite}."
@@ -80,11 +107,7 @@ def check_request(request: Request) -> None:
         raise ValueError(
             f"--plot must end in one of {', '.join(_PICTURE_SUFFIXES)}; got {request.plot}."
         )
-    if (
-        request.plot
-        and request.output
-        and Path(request.plot).resolve() == Path(request.output).resolve()
-    ):
+    if request.plot and Path(request.plot).resolve() == Path(request.output).resolve():
         raise ValueError("-o and --plot name the same file. Pass two names.")
     # A workbook must go by the suffix that says whether it has macros.
     own = ".xlsm" if source.suffix.lower() == ".xlsm" else ".xlsx"
@@ -92,3 +115,11 @@ def check_request(request: Request) -> None:
         raise ValueError(
             f"The table cannot be written as {suffix}. Let -o end in .csv, .tsv or {own}."
         )
+
+
+def _is_input(path: Path, file: str) -> bool:
+    try:
+        source = os.fstat(sys.stdin.fileno()) if file == STANDARD else os.stat(file)
+        return os.path.samestat(path.stat(), source)
+    except OSError:  # One of them does not exist.
+        return False

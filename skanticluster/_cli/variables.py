@@ -1,26 +1,37 @@
-"""Decide which columns to balance. Ids and row numbers say nothing of a sample."""
+"""Decide which columns to balance, and as what. Ids and row numbers say nothing of a sample."""
 
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
+from .._tables import FEW_LEVELS, are_nearly_all_distinct
 from .._utils.messages import and_more, warn
-from .cells import FEW_LEVELS, Cells, folded, is_number_or_date
+from .cells import clean, is_number_or_date, shortened
 from .table import Table
 
-# A column is named like an id if its last word is one of the first, or its name one of the second.
+# A name says that a column holds ids if it starts or ends with one of these words.
 _ID_WORDS = {"id", "ids", "uid", "uuid", "identifier", "barcode", "mrn", "rownames", "#"}
-_ID_NAMES = {"subject", "patient", "participant", "sample", "specimen", "donor", "animal", "mouse"}
-# These name an id only if hardly a value repeats.
-_SERIAL_WORDS = {"no", "nr", "num", "number", "index", "idx", "row", "record", "code", "key"}
+_NUMBER_WORDS = "no|nr|num|number|index|idx|code|key|id"
+# So does one of these names, without its spaces.
+_ID_NAME = re.compile(
+    f"(subject|patient|participant|sample|specimen|donor|animal|mouse)({_NUMBER_WORDS})?"
+    f"|(student|study|record|tube)({_NUMBER_WORDS})"
+)
+# No measurement has so many digits in every row, or six and then a letter.
+_LONG_ID = re.compile(r"\d{11,}|\d{6,}[A-Za-z]")
+_WELL = re.compile(r"(?i)[a-z]{1,2} ?\d\d?")
 
 
 @dataclass
 class Variables:
     # By position in the file.
     used: dict[int, pd.Series] = field(default_factory=dict)
+    # The same for columns of a few whole numbers, as classes. They may be codes or amounts, so
+    # they are balanced as both.
+    counted: dict[int, pd.Series] = field(default_factory=dict)
     # The reason, by name.
     left_out: dict[str, str] = field(default_factory=dict)
     # The first column that tells the samples apart, if there is one.
@@ -28,63 +39,69 @@ class Variables:
 
 
 def choose_variables(
-    table: Table, named: Collection[int], excluded: Mapping[int, str], only_named: bool
+    table: Table,
+    named: Collection[int],
+    excluded: Mapping[int, str],
+    only_named: bool,
+    given: Mapping[int, pd.Series] | None = None,
 ) -> Variables:
     """Read the `named` columns, and unless `only_named` all others that can be balanced.
 
-    `excluded` holds the reasons for which the caller has left columns out.
+    `excluded` holds the reasons for which the caller has left columns out, and `given` the values
+    of those that are read already.
     """
-    variables = Variables()
+    variables, given = Variables(), given or {}
     for position, title in enumerate(table.names):
-        cells = table.column(position)
+        cells, unsaved = table.column(position), table.unsaved_rows(position)
         if not (title or any(cells.cells)):
             continue
-        classes, reason = cells.classes(are_ids=True, quiet=True), excluded.get(position)
-        is_id = position not in named and _is_id(title, classes, is_first=position == 0)
-        if is_id and not (reason or "").startswith(("--together", "--apart")):
-            _note_repeated_ids(cells, classes, variables)
+        classes, reason = cells.classes(quiet=True), excluded.get(position)
+        is_id = position not in named and _is_id(title, classes)
+        if is_id and reason not in ("--together", "--apart"):
+            _note_sample_ids(table, position, classes, variables)
+        if reason is None and len(unsaved) == len(table.rows):
+            reason = "formulas without saved results"
         if reason is None and position not in named:
-            reason = "an id or row number" if is_id else "not in --use" if only_named else None
+            reason = _reason_by_name(title, classes, is_id, only_named)
         if reason is None:
-            values = cells.values()
+            values = given[position] if position in given else cells.values()
             reason = _reason_to_leave_out(values, is_named=position in named)
-        if reason is None:
-            variables.used[position] = values
-        else:
+        if reason is not None:
             variables.left_out[cells.name] = reason
+            continue
+        _use(variables, position, values)
+        if position not in named and _may_be_id(title, values):
+            cells.note(
+                f"{cells.name} may be an id, and is balanced as numbers to be safe. If it is one, "
+                "name it in --ignore."
+            )
+        if unsaved:
+            warn(
+                f"In {cells.name}, {len(unsaved):,} formulas have no saved result, and count as "
+                "gaps. Open the workbook in a spreadsheet, and save it."
+            )
     return variables
 
 
-def _is_id(title: str, classes: pd.Series, is_first: bool) -> bool:
-    levels, n_rows = classes.cat.categories, classes.count()
-    words = re.findall(r"#|[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()) or [""]
-    are_distinct = len(levels) >= max(0.8 * n_rows, 2)
-    are_many = are_distinct or len(levels) > min(FEW_LEVELS, n_rows / 5)
-    are_whole = all(re.fullmatch(r"\d+([.,]0+)?", level) for level in levels)
-    are_measured = not are_whole and all(re.fullmatch(r"[-\d.,e]+", level) for level in levels[:50])
-    is_named = words[-1] in _ID_WORDS or words[0] == "id" or folded(title) in _ID_NAMES
-    if is_named and (are_whole or are_many):
-        return True
-    if not are_distinct or are_measured:
-        return False
-    if not are_whole:
-        # Distinct text, unless it is dates, or numbers with units.
-        return not any(map(is_number_or_date, levels[:20]))
-    numbers = [int(re.split("[.,]", level)[0][:18]) for level in levels]
-    span, are_rising = max(numbers) - min(numbers) + 1, numbers == sorted(numbers)
-    is_serial = words[-1] in _SERIAL_WORDS or words[-1].endswith("id") or not title
-    is_row_number = span == len(numbers) > 2 and (min(numbers) <= 1 or (are_rising and is_first))
-    is_counter = are_rising and is_first and span <= 2 * len(numbers) and len(numbers) > FEW_LEVELS
-    is_long = len({len(level) for level in levels}) == 1 and min(numbers) >= 10 ** (
-        5 if is_first else 9
-    )
-    is_dense = span <= 100 * len(numbers) or len({len(level) for level in levels}) == 1
-    return (
-        (is_serial and is_dense and len(levels) >= 0.95 * n_rows - 1)
-        or is_row_number
-        or is_counter
-        or is_long
-    )
+def _use(variables: Variables, position: int, values: pd.Series) -> None:
+    variables.used[position] = values
+    if values.dtype.kind != "f" or not (values.dropna() % 1 == 0).all():
+        return
+    levels = np.unique(values.dropna())
+    if 2 <= len(levels) <= min(FEW_LEVELS, values.count() / 2):
+        classes = values.astype(pd.CategoricalDtype(levels)).cat.rename_categories(clean)
+        # With two values, alike counts are alike means.
+        (variables.used if len(levels) == 2 else variables.counted)[position] = classes
+
+
+def _reason_by_name(title: str, classes: pd.Series, is_id: bool, only_named: bool) -> str | None:
+    words, levels = _words(title), classes.cat.categories
+    has_wells = len(levels) > 0 and all(map(_WELL.fullmatch, levels))
+    if words == ["well"] or (has_wells and {"well", "wells", "position"} & set(words)):
+        return "wells"
+    if is_id:
+        return "an id or row number"
+    return "not in --use" if only_named else None
 
 
 def _reason_to_leave_out(values: pd.Series, is_named: bool) -> str | None:
@@ -94,25 +111,72 @@ def _reason_to_leave_out(values: pd.Series, is_named: bool) -> str | None:
     if n_levels == 1 and n_rows == len(values):
         return "constant"
     if isinstance(values.dtype, pd.CategoricalDtype):
-        if n_levels > max(0.9 * n_rows, 2):
+        if are_nearly_all_distinct(n_levels, n_rows):
             return "nearly all different"
         if n_levels > max(FEW_LEVELS, n_rows / 3) and not is_named:
             return "too many classes"
     return None
 
 
-def _note_repeated_ids(cells: Cells, ids: pd.Series, variables: Variables) -> None:
-    """Keep the first column of sample ids, and warn if a few rows of such a column share one."""
+def _is_id(title: str, classes: pd.Series) -> bool:
+    """Go by the name, by text that hardly repeats, by counting, or by a row of many digits."""
+    levels, n_rows = classes.cat.categories, classes.count()
+    are_whole = all(re.fullmatch(r"\d+([.,]0+)?", level) for level in levels)
+    are_distinct = len(levels) >= max(0.8 * n_rows, 2)
+    if _is_named_like_an_id(title):
+        return are_distinct or len(levels) > (2 if are_whole else min(FEW_LEVELS, n_rows / 5))
+    if not are_distinct:
+        return False
+    if len(set(map(len, levels))) == 1 and all(map(_LONG_ID.fullmatch, levels)):
+        return True
+    if not are_whole:
+        return not any(map(is_number_or_date, levels[:20]))
+    numbers = np.array([float(re.split("[.,]", level)[0][:300]) for level in levels])
+    counts_rows = len(numbers) == n_rows > 2 and numbers[0] <= 1 and (np.diff(numbers) == 1).all()
+    return counts_rows or _words(title)[-1] in ("", "no", "nr", "idx", "row")
+
+
+def _may_be_id(title: str, values: pd.Series) -> bool:
+    """Say whether whole numbers that never repeat are sorted, close-packed or named like an id."""
+    known = values.dropna()
+    if values.dtype.kind != "f" or len(known) <= FEW_LEVELS or not known.is_unique:
+        return False
+    is_named = re.fullmatch(_NUMBER_WORDS, _words(title)[-1]) or re.search("[A-Z]ID$", title)
+    is_dense = known.max() - known.min() < 2 * len(known)
+    is_long = known.min() >= 10**5 and len(clean(known.min())) == len(clean(known.max()))
+    is_like_one = is_named or is_dense or is_long or known.is_monotonic_increasing
+    return bool(is_like_one and (known % 1 == 0).all())
+
+
+def _is_named_like_an_id(title: str) -> bool:
+    words = _words(title)
+    return words[-1] in _ID_WORDS or words[0] == "id" or bool(_ID_NAME.fullmatch("".join(words)))
+
+
+def _words(title: str) -> list[str]:
+    """Split a name at spaces, marks and capitals, as in "Patient_ID" and "patientId"."""
+    return re.findall(r"#|[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()) or [""]
+
+
+def _note_sample_ids(table: Table, position: int, ids: pd.Series, variables: Variables) -> None:
+    """Keep the first column of sample ids, and warn if a few rows of such a column share one.
+
+    People share names, so where the heading does not say "id", only equal rows get a warning.
+    """
     if ids.nunique() < 0.8 * ids.count() or 2 * ids.count() < len(ids):
         return
     if variables.sample_ids is None:
         variables.sample_ids = ids
     repeated = ids[ids.duplicated(keep=False) & ids.notna()]
+    if not _is_named_like_an_id(table.names[position]):
+        cells = pd.Series([tuple(table.rows[at]) for at in repeated.index], repeated.index, object)
+        repeated = repeated[cells.duplicated(keep=False)]
     if len(repeated):
         first = repeated[repeated == repeated.iloc[0]]
-        rows = " and ".join(str(cells.row_numbers[at]) for at in first.index[:5])
+        rows = " and ".join(str(table.row_numbers[at]) for at in first.index[:5])
         more = and_more(repeated.nunique(), 1)
         warn(
-            f"Column {cells.name!r} repeats the id {first.iloc[0]!r} (in row {rows}){more}. Each "
-            "row counts as a sample. Delete any duplicates, or pass --together or --apart."
+            f"Column {ids.name!r} repeats the id {shortened(first.iloc[0])!r} (in row {rows})"
+            f"{more}. Each row counts as a sample. Delete any duplicates, or pass --together or "
+            "--apart."
         )

@@ -7,9 +7,14 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
+import pandas as pd
+
 from .._utils.errors import WithFacts
 from .._utils.messages import listed
+from .cells import shortened
 
+# In standard deviations.
+_VISIBLE_DIFFERENCE = 0.05
 _ALLOWED = {
     "effort": "must be a number of at least 0",
     "ratio": "needs a number for each of two or more arms, such as 2 1",
@@ -26,11 +31,13 @@ _FLAGS = {
 }
 
 
-def worded(problem: BaseException, row_numbers: Sequence[int] = ()) -> str:
-    """Return the text of an error or a warning. One without facts stays as it is."""
+def worded(
+    problem: BaseException, row_numbers: Sequence[int], balance: pd.DataFrame | None = None
+) -> str:
+    """Return the text of an error, or of a warning on a `balance`. One without facts stays."""
     if not isinstance(problem, WithFacts):
         return str(problem)
-    facts = SimpleNamespace(**problem.facts)
+    facts = SimpleNamespace(**problem.facts, balance=balance)
     if "rows" in problem.facts:
         facts.named_rows = f"rows {listed([row_numbers[row] for row in facts.rows])}"
     word = _warning if isinstance(problem, Warning) else _error
@@ -113,9 +120,9 @@ def _error(kind: str, facts: Any) -> str | None:
             )
         case "crowded id":
             return (
-                f"--apart cannot separate the id {facts.value!r}: it is in {facts.named_rows}, and "
-                f"there are only {facts.n_parts:,} parts. Ask for {len(facts.rows):,}, or empty "
-                "some of these cells."
+                f"--apart {facts.name} cannot separate the id {shortened(facts.value)!r}: it is in "
+                f"{facts.named_rows}, and there are only {facts.n_parts:,} parts. Ask for "
+                f"{len(facts.rows):,}, or empty some of these cells."
             )
         case "links infeasible":
             return (
@@ -158,8 +165,9 @@ def _warning(kind: str, facts: Any) -> str | None:
     match kind:
         case "lopsided":
             return (
-                "The parts are less alike than random ones: their energy ratio is "
-                f"{facts.ratio:,.2f}, where shuffled rows average 1. {_remedy_for_lopsided(facts)}"
+                f"{_what_differs(facts.balance)} That makes them less alike than random ones: "
+                f"their energy ratio is {facts.ratio:,.2f}, where shuffled rows average 1. "
+                + _remedy_for_lopsided(facts)
             )
         case "giant group":
             return (
@@ -196,6 +204,18 @@ def _warning(kind: str, facts: Any) -> str | None:
     return None
 
 
+def _what_differs(balance: pd.DataFrame) -> str:
+    """Name the columns whose means or shares differ, or else what the table does not show."""
+    differences = balance.iloc[:, -1].dropna().astype(float).sort_values(ascending=False)
+    names = differences[differences >= _VISIBLE_DIFFERENCE].index.get_level_values(0).unique()
+    if len(names):
+        return f"The parts differ most in {listed(names.tolist(), 5)}."
+    return (
+        "The means and counts above agree, but the parts differ in what the table does not show: "
+        "the shapes of the distributions, or which values occur together."
+    )
+
+
 def _remedy_for_lopsided(facts: Any) -> str:
     if facts.cause == "dispersion":
         return "Keeping similar rows apart leaves too few free to move. Pass --slack auto."
@@ -203,5 +223,5 @@ def _remedy_for_lopsided(facts: Any) -> str:
         return "Whole groups meet the shares of --stratify in too few ways. Pass --slack auto."
     if facts.cause == "constraints":
         rules = " or ".join(_FLAGS[name] for name in facts.constraints)
-        return f"Loosening {rules}, or a higher --effort, may help."
+        return f"Loosening {rules} may help, or --objective representative with a higher --effort."
     return "--objective representative, or a higher --effort, may help."

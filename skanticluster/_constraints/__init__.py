@@ -3,6 +3,7 @@
 from .connected import connected_groups
 from .constraints import Arguments, Constraints, read_constraints
 from .ids import codes_of, read_labels
+from .links import read_cannot_link
 from .quotas import CLASSES, LOAD, Quotas, class_counts, quotas_for_rows
 from .sizes import Sizes, apportion, floor_and_ceiling, giant_group_note, no_room, read_sizes
 from .strata import Strata, read_strata
@@ -23,6 +24,7 @@ __all__ = [
     "giant_group_note",
     "no_room",
     "quotas_for_rows",
+    "read_cannot_link",
     "read_constraints",
     "read_labels",
     "read_sizes",

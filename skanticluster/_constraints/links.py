@@ -88,6 +88,7 @@ def _pairs_of_ids(ids: Any, n_samples: int, k: int) -> Array:
             f"{name_rows(crowded)}, and there are only {k} anticlusters to separate them. Ask for "
             "more, or give the surplus rows another id or none.",
             "crowded id",
+            name=column.name,
             value=value,
             rows=crowded,
             n_parts=k,

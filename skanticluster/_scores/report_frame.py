@@ -75,7 +75,8 @@ def _spelled(entries: np.ndarray, spread: float | None = None) -> np.ndarray:
     else:
         spec = _number_format([entry for entry in known if isinstance(entry, float)], spread)
         spell = partial(_number, spec=spec)
-    return np.frompyfunc(lambda entry: "" if pd.isna(entry) else spell(entry), 1, 1)(entries)
+    spelled = ["" if pd.isna(entry) else spell(entry) for entry in entries.ravel()]
+    return np.array(spelled, object).reshape(entries.shape)
 
 
 def _size(entry: Any) -> float:

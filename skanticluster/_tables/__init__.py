@@ -16,13 +16,22 @@ from .containers import (
     warn_of_reordered,
 )
 from .encoder import TableEncoder, dense_features, feature_scales, transformed
-from .variables import count_levels, is_identifier, refuse_numbers_as_text, variables_of
+from .variables import (
+    FEW_LEVELS,
+    are_nearly_all_distinct,
+    count_levels,
+    is_identifier,
+    refuse_numbers_as_text,
+    variables_of,
+)
 
 __all__ = [
+    "FEW_LEVELS",
     "Column",
     "Ruler",
     "TableEncoder",
     "aligned",
+    "are_nearly_all_distinct",
     "as_array",
     "as_numbers",
     "check_columns",

@@ -18,7 +18,8 @@ _NUMBER = re.compile(
     r"(\d+([.,'\s]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£]?"
 )
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
-_FEW_LEVELS = 12
+# Up to this many different numbers can be classes, such as 1, 2, 3 and "4+".
+FEW_LEVELS = 12
 
 
 def variables_of(X: Any) -> Iterator[Column]:
@@ -66,13 +67,17 @@ def count_levels(column: Column) -> Counter[str]:
 
 def is_identifier(column: Column, levels: Counter[str]) -> bool:
     """Say whether a column of levels is nearly all distinct, as names and ids are."""
-    return column.order is None and len(levels) > max(0.9 * levels.total(), 2)
+    return column.order is None and are_nearly_all_distinct(len(levels), levels.total())
+
+
+def are_nearly_all_distinct(n_levels: int, n_rows: int) -> bool:
+    return n_levels > max(0.9 * n_rows, 2)
 
 
 def refuse_numbers_as_text(column: Column, levels: Counter[str]) -> None:
     """Raise a ValueError for a measurement that a stray word or a comma has turned into text."""
     numbers = [level for level in levels if _NUMBER.fullmatch(level.strip())]
-    are_few = len(numbers) <= min(_FEW_LEVELS, max(levels.total() / 2, 3))
+    are_few = len(numbers) <= min(FEW_LEVELS, max(levels.total() / 2, 3))
     is_mostly = (
         2 * len(numbers) > len(levels) or 2 * sum(map(levels.__getitem__, numbers)) > levels.total()
     )

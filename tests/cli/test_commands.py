@@ -58,7 +58,10 @@ def test_the_report_says_what_was_done(assign, samples):
         "Left out (an id or row number): sample, subject\nLeft out (--ignore): bmi\n",
         "Left out (constant): lab\n",
         "max std. diff.",
-        "which is proven optimal",
+        "The first sample is 'S01' in row 2, and the last 'S50' in row 51.",
+        "--stratify diagnosis: each part has its share of each of 2 classes, rounded down or up.",
+        "The balance above is the best that a search found. It is not proven the best.",
+        "It is proven that no split under these rules puts them further apart.",
     ]:
         assert line in said
 
@@ -67,6 +70,30 @@ def test_a_few_whole_numbers_in_stratify_are_classes(assign, samples):
     _, said = assign("--parts 2 --stratify site", samples.assign(site=np.arange(50) % 5 + 1))
     assert "Used as classes: diagnosis, site" in said
     assert re.search(r"site +1 +5 +5 ", said)
+
+
+def test_a_few_whole_numbers_get_alike_counts_and_means_unless_they_are_called_classes(assign):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"race": rng.integers(1, 7, 150), "x": rng.normal(size=150).round(2)})
+    result, said = assign("--parts 3", table)
+    counts = pd.crosstab(result["race"], result["part"])
+    assert np.ptp(counts.to_numpy(), axis=1).max() <= 2
+    assert np.ptp(result.groupby("part")["race"].mean()) < 0.15
+    assert re.search(r"race +mean.*\n.*\n +1 +{} +{} +{} ".format(*counts.loc[1]), said)
+    assert re.search(
+        r"classes: race\n(?s:.*)race +1 ", assign("--parts 3 --classes race", table)[1]
+    )
+
+
+def test_a_doubtful_id_is_kept_and_named(assign, samples):
+    _, said = assign("--parts 2", samples.assign(code=np.arange(50) * 7 % 50 + 300))
+    assert "code may be an id, and is balanced as numbers" in said
+
+
+def test_namesakes_and_sparse_dates_draw_no_warning(assign, samples):
+    columns = {"name": [f"N{row % 49}" for row in range(50)], "late": ["00:00:00"] * 3 + [""] * 47}
+    _, said = assign("--parts 3", samples.assign(**columns, left=["2026-01-05", *[""] * 49]))
+    assert "Warning" not in said
 
 
 def test_one_file_gives_one_result_whatever_its_spelling(assign, samples):

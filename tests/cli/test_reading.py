@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from skanticluster._cli.files import disk, workbook_reader
+from skanticluster._cli.files import disk, opc, workbook_reader
 from skanticluster._cli.table import read_table
 from skanticluster._cli.variables import choose_variables
 
@@ -79,6 +79,8 @@ FORMS = {
     "day first": text(lines(day="%d/%m/%Y")),
     "month first": text(lines(day="%m/%d/%y")),
     "month names": text(lines(day="%d %b %Y")),
+    "Stata's dates": text(lines(day="%d%b%Y")),
+    "SAS's dates": text(lines(day="%d%b%y:00:00:00")),
     "times": text(lines(day="%d.%m.%Y 00:00")),
     "classes": text(lines(sites=["Köln", "Oslo", "KÖLN ", "Oslo", "Ko\u0308ln", " oslo."])),
     "names": text([" ID,Site ,DAY,Cost", *ROWS]),
@@ -160,6 +162,9 @@ def test_another_column_can_settle_it(read):
         ("none mild none NA", ["none", "mild"]),
         ("+ - + -", ["+", "-"]),
         ("1-2 3-4 1-2 3-4", ["1-2", "3-4"]),
+        ("1A 2B 3C 4A other " * 3, ["1A", "2B", "3C", "4A", "other"]),
+        ("1 2 2A 3A " * 3, ["1", "2", "2A", "3A"]),
+        ("0.5 1.5 placebo " * 3, ["0.5", "1.5", "placebo"]),
     ],
 )
 def test_classes_that_look_like_something_else(cells, levels, read):
@@ -178,6 +183,15 @@ def test_classes_that_look_like_something_else(cells, levels, read):
         ("lipid", np.arange(20) * 1.5, False),
         ("cell number", np.arange(20) ** 4, False),
         ("subject", ["maths", "art"] * 10, False),
+        ("SID", [f"{81_000_000 + 7919 * at}S" for at in range(20)], True),
+        ("sampleid", np.arange(20) * 7 % 20 * 3 + 500, True),
+        ("uric acid", np.arange(20) * 7 % 20 * 9 + 200, False),
+        ("LIPID", np.arange(20) * 7 % 20 * 9 + 100, False),
+        ("rank", np.arange(20) * 7 % 20 + 1, False),
+        ("patient", [0, 1] * 10, False),
+        ("well", [f"{'AB'[at % 2]}{at // 4 + 1}" for at in range(20)], True),
+        ("Sample_Well", [f"{'AB'[at % 2]}0{at // 4 + 1}" for at in range(20)], True),
+        ("well being", np.arange(20) / 3, False),
     ],
 )
 def test_ids_and_row_numbers_are_left_out(name, values, is_id, read):
@@ -192,6 +206,8 @@ def test_ids_and_row_numbers_are_left_out(name, values, is_id, read):
         ("a,b\n", "no rows below"),
         (text(ROWS), "Row 1 looks like a sample"),
         (text(lines(costs=[*COSTS[:5], "<5"])), "'cost' holds '<5' in row 7"),
+        (text(["x", "<0.5", *["1.5", "2.5"] * 9]), "'<0.5' in row 2.*--classes"),
+        (text(["x", *["1.5", "2.5"] * 9, "l.5"]), "'l.5' in row 20"),
         (text(lines(costs=[*COSTS[:5], "1,5"])), "Row 7 has more cells"),
         (text(lines(sites=['"Köln', *"abcde"])), "Row 2 has a quote"),
         (text(lines()).replace("02-28", "02-30"), "'2026-02-30' in row 7, which is no date"),
@@ -219,3 +235,18 @@ def test_the_limits_on_size(read, tmp_path, monkeypatch):
     monkeypatch.setattr(disk, "MAX_FILE_BYTES", 1_000_000)
     with pytest.raises(ValueError, match="limit of 1 MB"):
         read(b"1\n" * 500_001)
+
+
+def test_strict_ooxml_is_refused_by_its_name(read, tmp_path):
+    parts = opc.unpacked(workbook(tmp_path, [["x"], [1]]))
+    strict = b"http://purl.oclc.org/ooxml/spreadsheetml/main"
+    with pytest.raises(ValueError, match=r"Strict Open XML.*Save it as"):
+        read(opc.packed({at: xml.replace(opc.MAIN.encode(), strict) for at, xml in parts.items()}))
+
+
+def test_too_many_cells_are_refused_before_they_are_parsed(read, tmp_path, monkeypatch):
+    content = workbook(tmp_path, [[1] * 30] * 20)
+    monkeypatch.setattr(workbook_reader, "MAX_CELLS", 500)
+    monkeypatch.delattr(openpyxl, "load_workbook")
+    with pytest.raises(ValueError, match="limit of 500 cells"):
+        read(content)

@@ -87,22 +87,18 @@ def test_a_workbook_keeps_everything_and_gains_a_sheet(command):
         assert [row[:5] for row in after.active.values] == [row[:5] for row in before.active.values]
     assert (after.active["E2"].value, after.active["C3"].value) == (3, 0.1 + 0.2)
     assert sorted(cell.value for cell in after.active["F"][1:]) == [1, 1, 2, 2]
-    assert (after.active["F1"].value, after.active["F3"].font.b, after.active["H2"].font.i) == (
-        "part",
-        True,
-        True,
-    )
+    assert (after.active["F1"].value, after.active["H2"].font.i) == ("part", True)
     assert after.sheetnames == ["Sheet", "Balance", "Balance 2"]
     with zipfile.ZipFile("in.xlsx") as before, zipfile.ZipFile("out.xlsx") as after:
         changed = [name for name in before.namelist() if before.read(name) != after.read(name)]
-    assert sorted(Path(name).name for name in changed) == [
+    assert sorted({Path(name).name for name in changed} - {"sharedStrings.xml"}) == [
         *("[Content_Types].xml", "sheet1.xml", "workbook.xml", "workbook.xml.rels")
     ]
 
     assert command(f"assign out.xlsx {QUICK} --fixed part -o again.xlsx").status == 0
     assert b"size" in command("check out.xlsx --by part").out
     assert command(f"assign in.xlsx {QUICK}").out.startswith(
-        b"id,note,dose,day,twice,part\n007,=A1,1.5,2026-03-02,3,"
+        b"id,note,dose,day,twice,part\n007,'=A1,1.5,2026-03-02,3,"
     )
     assert (
         "formula in row 2"

@@ -1,22 +1,22 @@
-"""From bytes to rows of cells, and back. Nothing here prints, or knows what a column means."""
+"""From bytes to rows of cells, and back. Readers and writers return their notes, and print none."""
 
-from .disk import read_bytes, write_files
+from .disk import STANDARD, read_bytes, write_files, write_standard_output
 from .text import TextFile, as_text_file, read_text_file
-from .workbook_reader import Sheet, merged_rows, read_sheets
-from .workbook_writer import as_sheet, with_cells
+from .workbook_reader import Sheet, read_sheets
+from .workbook_writer import Workbook
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 
 __all__ = [
+    "STANDARD",
     "WORKBOOK_SUFFIXES",
     "Sheet",
     "TextFile",
-    "as_sheet",
+    "Workbook",
     "as_text_file",
-    "merged_rows",
     "read_bytes",
     "read_sheets",
     "read_text_file",
-    "with_cells",
     "write_files",
+    "write_standard_output",
 ]

@@ -2,20 +2,26 @@
 
 import os
 import secrets
+import select
 import shutil
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 MAX_FILE_BYTES = 100_000_000
+# The name of standard input, and of standard output.
+STANDARD = "-"
 
 
-def read_bytes(path: Path) -> bytes:
-    # A pipe has no size beforehand.
-    with path.open("rb") as file:
-        is_large = path.stat().st_size > MAX_FILE_BYTES
-        data = b"" if is_large else file.read(MAX_FILE_BYTES + 1)
-    if is_large or len(data) > MAX_FILE_BYTES:
+def read_bytes(name: str | Path) -> bytes:
+    if name == STANDARD:
+        data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+    else:
+        # Not by its size, which a pipe does not have beforehand.
+        with open(name, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
         raise ValueError(
             f"The file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB. Leave out the "
             "columns that do not matter, or use skanticluster from Python."
@@ -27,23 +33,23 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def write_files(files: Mapping[str | None, bytes]) -> None:
-    """Write each file beside its place, and then move them all there. None is standard output."""
-    drafts = {}
+def write_files(files: Mapping[str, bytes]) -> list[str]:
+    """Write each file beside its place, and then move them all there. Return notes."""
+    drafts, notes = {}, []
     try:
         for name, data in files.items():
-            if name is None:
+            if name == STANDARD:
                 continue
             if (path := Path(name)).exists() and not path.is_file():  # a pipe or a device
                 path.write_bytes(data)
                 continue
-            path = path.resolve()
-            drafts[path] = path.with_name(f".{secrets.token_hex(4)}.tmp")
-            drafts[path].write_bytes(data)
+            draft = drafts[name] = path.resolve().with_name(f".{secrets.token_hex(4)}.tmp")
+            draft.touch()
             if path.exists():
-                shutil.copymode(path, drafts[path])
-        for name, path in [(str(path), path) for path in drafts]:
-            os.replace(drafts[path], name)
+                notes += _copy_access(path, draft)
+            draft.write_bytes(data)
+        for name, draft in drafts.items():
+            os.replace(draft, Path(name).resolve())
     except OSError as error:
         raise ValueError(
             f"Cannot write {name}: {error.strerror}. If it is open, close it."
@@ -51,6 +57,31 @@ def write_files(files: Mapping[str | None, bytes]) -> None:
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
-    if None in files:
-        sys.stdout.buffer.write(files[None])
-        sys.stdout.buffer.flush()
+    if STANDARD in files:
+        write_standard_output(files[STANDARD])
+    return notes
+
+
+def write_standard_output(data: bytes) -> None:
+    """Write it all. An unbuffered or non-blocking stream may take only some at a time."""
+    sys.stdout.flush()
+    stream = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
+    rest = memoryview(data)
+    while rest:
+        if (n_written := stream.write(rest)) is None:
+            select.select([], [stream], [])
+        rest = rest[n_written or 0 :]
+    stream.flush()
+
+
+def _copy_access(path: Path, draft: Path) -> list[str]:
+    """Give the draft the old file's owner, group and permissions, as far as is allowed."""
+    old = path.stat()
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(draft, owner, group)
+    shutil.copymode(path, draft)
+    if draft.stat().st_gid == old.st_gid:
+        return []
+    return [f"{path} now belongs to another group, since you may not give it its old one."]

@@ -1,33 +1,86 @@
-"""Find the parts of a workbook, which is a zip file under the Open Packaging Conventions."""
+"""The parts of a workbook, which is a zip file under the Open Packaging Conventions."""
 
+import io
 import posixpath
+import re
+import zipfile
 from collections.abc import Iterator, Mapping
+from itertools import count
 from xml.etree import ElementTree
 
 MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 RELATIONS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+_CONTENT_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.{}+xml"
 
 
-def sheet_paths(parts: Mapping[str, bytes]) -> dict[str, str]:
-    book = workbook_path(parts)
-    targets = {key: path for key, _, path in _relations(parts, book)}
-    sheets = ElementTree.fromstring(parts[book]).iterfind("{*}sheets/{*}sheet")
-    return {
-        each.attrib["name"]: targets.get(each.get(f"{{{RELATIONS}}}id", ""), "") for each in sheets
-    }
+def unpacked(data: bytes) -> dict[str, bytes]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def packed(parts: Mapping[str, bytes]) -> bytes:
+    with zipfile.ZipFile(result := io.BytesIO(), "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+    return result.getvalue()
 
 
 def workbook_path(parts: Mapping[str, bytes]) -> str:
     return next(path for _, kind, path in _relations(parts, "") if kind.endswith("/officeDocument"))
 
 
+def sheet_paths(parts: Mapping[str, bytes], only_visible: bool = False) -> dict[str, str]:
+    """Return the path of each sheet, by its name."""
+    book = workbook_path(parts)
+    targets = {key: path for key, _, path in _relations(parts, book)}
+    return {
+        each.attrib["name"]: targets.get(each.get(f"{{{RELATIONS}}}id", ""), "")
+        for each in ElementTree.fromstring(parts[book]).iterfind("{*}sheets/{*}sheet")
+        if not only_visible or each.get("state", "visible") == "visible"
+    }
+
+
+def part_path(parts: Mapping[str, bytes], kind: str) -> str | None:
+    """Return the path of the workbook's part of a kind such as "styles", if it has one."""
+    relations = _relations(parts, workbook_path(parts))
+    return next(
+        (path for _, of, path in relations if of.endswith(f"/{kind}") and path in parts), None
+    )
+
+
+def add_part(parts: dict[str, bytes], kind: str, target: str, xml: bytes) -> str:
+    """Add a part beside the workbook's own, and list it. Return the id of the relation to it."""
+    book = workbook_path(parts)
+    path = posixpath.join(posixpath.dirname(book), target)
+    taken = {key for key, _, _ in _relations(parts, book)}
+    # R's openxlsx understands no other form of id.
+    key = next(f"rId{number}" for number in count(1) if f"rId{number}" not in taken)
+    parts[path] = xml
+    if path not in {known for _, _, known in _relations(parts, book)}:
+        relation = f'Relationship Id="{key}" Type="{RELATIONS}/{kind}" Target="{target}"'
+        append_element(parts, _relations_path(book), "Relationships", relation)
+    if f'"/{path}"'.encode() not in parts["[Content_Types].xml"]:
+        override = f'Override PartName="/{path}" ContentType="{_CONTENT_TYPE.format(kind)}"'
+        append_element(parts, "[Content_Types].xml", "Types", override)
+    return key
+
+
+def append_element(parts: dict[str, bytes], path: str, parent: str, element: str) -> None:
+    """Add an empty element, given as its name and attributes, at the end of its parent."""
+
+    def before(closing: re.Match[bytes]) -> bytes:
+        return b"<%s%s/>%s" % (closing[1], element.encode(), closing[0])
+
+    parts[path] = re.sub(rf"</(\w+:|){parent}\s*>".encode(), before, parts[path], count=1)
+
+
 def _relations(parts: Mapping[str, bytes], source: str) -> Iterator[tuple[str, str, str]]:
     """Yield the id, the type and the path of each part that a part refers to."""
-    for each in ElementTree.fromstring(parts[relations_path(source)]):
+    for each in ElementTree.fromstring(parts[_relations_path(source)]):
         path = posixpath.join("/", posixpath.dirname(source), each.attrib["Target"])
         yield each.attrib["Id"], each.attrib["Type"], posixpath.normpath(path).lstrip("/")
 
 
-def relations_path(source: str) -> str:
+def _relations_path(source: str) -> str:
     folder, name = posixpath.split(source)
     return posixpath.join(folder, "_rels", f"{name}.rels")

@@ -7,12 +7,15 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
-from ..cells import Cell
+from ..._utils.messages import listed
+from ..cells import Cell, is_number_or_date
 
 _SEPARATORS = "\t;,|"
+# A first line that names the separator for Excel.
+_DECLARATION = re.compile(r'(?i)"?sep=(.)"?[,;\s]*')
 # The UTF-32 marks begin with those of UTF-16, so they go first.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
@@ -33,21 +36,44 @@ class TextFile:
     byte_order_mark: bytes
     # What the caller should know of how it was read.
     notes: Sequence[str] = ()
+    # The row of names, if it has no cell above the first column. Its entry in `rows` has one.
+    short_header: int | None = None
+
+    def has_row_names(self, header: int, samples: Sequence[int]) -> bool:
+        """Say whether each sample starts with a cell that has no heading, as R writes them.
+
+        A decimal comma without quotes makes a cell more too, so there the first must have quotes.
+        """
+        width = len(self.rows[header]) + 1
+        return (
+            all(len(self.rows[at]) == width for at in samples)
+            and any(self.rows[at][-1] for at in samples)
+            and len({self.rows[at][0] for at in samples}) == len(samples)
+            and (self.separator != "," or all(self.records[at][0] == '"' for at in samples))
+        )
+
+    def with_row_names(self, header: int) -> "TextFile":
+        rows = list(self.rows)
+        rows[header] = ["", *rows[header]]
+        return replace(self, rows=rows, short_header=header)
 
     def with_cells(self, new: Mapping[int, Mapping[int, Cell]]) -> bytes:
         """Return the file with these cells, by row and column, in the style of their rows."""
         records, separator = list(self.records), self.separator
-        field = re.compile(rf'( *"(?:[^"]|"")*")?[^{re.escape(separator)}]*')
+        field = re.compile(rf' *("(?:[^"]|"")*")?[^{re.escape(separator)}]*')
         for row, cells in new.items():
             text, fields, start = records[row].rstrip("\r\n"), [], 0
-            while start <= len(text) and (match := field.match(text, start)):
-                fields.append(match[0])
+            readable = _readable(text, separator)
+            while start <= len(text) and (match := field.match(readable, start)):
+                fields.append(text[start : match.end()])
                 start = match.end() + 1
             quotes_all = all(each.lstrip().startswith('"') for each in fields)
-            fields += [""] * (max(cells) + 1 - len(fields))
+            shift = int(row == self.short_header)
+            fields += [""] * (max(cells) + 1 - shift - len(fields))
             for column, cell in cells.items():
                 is_plain = not (quotes_all or set(str(cell)) & {separator, '"', "\r", "\n"})
-                fields[column] = str(cell) if is_plain else '"' + str(cell).replace('"', '""') + '"'
+                quoted = '"' + str(cell).replace('"', '""') + '"'
+                fields[column - shift] = str(cell) if is_plain else quoted
             records[row] = separator.join(fields) + records[row][len(text) :]
         try:
             return self.byte_order_mark + "".join(records).encode(self.encoding)
@@ -81,22 +107,40 @@ def read_text_file(data: bytes, encoding: str | None) -> TextFile:
     csv.field_size_limit(2**31 - 1)
     separator, rows, records = _guess_separator(lines), list[list[Cell]](), []
     for row, own_lines in _records(lines, separator):
-        if len(own_lines) > 1 or own_lines[0].count('"') % 2:
+        if len(own_lines) > 1 or _readable(own_lines[0], separator).count('"') % 2:
             _check_quotes(own_lines, separator, len(rows) + 1)
         rows.append(row)
         records.append("".join(own_lines))
+    if lines and _DECLARATION.fullmatch(lines[0]):
+        rows[0] = [f"sep={separator}"]
     return TextFile(rows, records, separator, encoding, mark, notes)
 
 
 def as_text_file(rows: Sequence[Sequence[Cell]], separator: str) -> TextFile:
-    """Write a sheet's cells as text in UTF-8, which is no less than a rectangle."""
-    records, width = [], max(map(len, rows))
-    for row in rows:
-        csv.writer(buffer := io.StringIO(), delimiter=separator).writerow(
-            [*row, *[""] * (width - len(row))]
-        )
+    """Write a sheet's cells as text in UTF-8, which is no less than a rectangle.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe before it, and a note.
+    """
+    written, records, marked, width = [], [], [], max(map(len, rows))
+    for number, row in enumerate(rows, 1):
+        cells = [f"'{cell}" if _is_like_a_formula(cell) else cell for cell in row]
+        if cells != list(row):
+            marked.append(number)
+        written.append(cells + [""] * (width - len(cells)))
+        csv.writer(buffer := io.StringIO(), delimiter=separator).writerow(written[-1])
         records.append(buffer.getvalue().removesuffix("\r\n") + "\n")
-    return TextFile(list(map(list, rows)), records, separator, "utf-8", b"")
+    note = (
+        f"Text in row {listed(marked)} is marked with an apostrophe before it, or a spreadsheet "
+        "would run it as a formula."
+    )
+    return TextFile(written, records, separator, "utf-8", b"", [note] * bool(marked))
+
+
+def _is_like_a_formula(cell: Cell) -> bool:
+    """Signs alone, as in "-" and "+/+", run nothing, and neither does a number."""
+    if not (isinstance(cell, str) and (text := cell.lstrip()).startswith(tuple("=+-@"))):
+        return False
+    return bool(re.search(r"\w", text)) and not re.fullmatch(r"[-+][\d.,]+([eE][-+]?\d+)?%?", text)
 
 
 def _guess_encoding(data: bytes) -> str:
@@ -116,8 +160,10 @@ def _guess_separator(lines: list[str]) -> str:
 
     `csv.Sniffer` takes a title or a decimal comma for evidence, and gives up on ragged rows.
     """
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
+    if lines and (declared := _DECLARATION.fullmatch(lines[0])):
         return declared[1]
+    if re.fullmatch(r'"[^"]*"( +"[^"]*")+\s*', lines[0] if lines else ""):
+        return " "
 
     def evidence(separator: str) -> int:
         widths = Counter(len(row) for row, _ in islice(_records(lines, separator), 1000))
@@ -127,22 +173,43 @@ def _guess_separator(lines: list[str]) -> str:
     if len(lines) > 1 and all(re.fullmatch(r"(-?\d+(,\d+)?)?\s*", line) for line in lines[1:]):
         return next((each for each in _SEPARATORS if each in lines[0]), ";")
     best = max(_SEPARATORS, key=evidence)
-    return best if evidence(best) else ","
+    if evidence(best):
+        return best
+    return " " if _has_columns_between_spaces(lines[:1000]) else ","
+
+
+def _has_columns_between_spaces(lines: list[str]) -> bool:
+    """Tell a table as R's `write.table` saves it from one column of names, dates or doses."""
+    rows = [row for row, _ in _records(lines, " ") if row]
+    widths = {len(row) for row in rows[1:]}
+    if len(widths) != 1 or (width := widths.pop()) - len(rows[0]) not in (0, 1):
+        return False
+    if lines[0].startswith('"'):
+        return width > 1
+    has_numbers = any(map(is_number_or_date, rows[1]))
+    return len(rows[0]) > 1 and has_numbers and not is_number_or_date(lines[1])
 
 
 def _records(lines: list[str], separator: str) -> Iterator[tuple[list[Cell], list[str]]]:
     """Yield each row's cells and its lines, which are several if a cell holds a line break."""
-    # Before Python 3.11, the reader refuses a NUL.
-    readable = (line.replace("\0", " ") for line in lines)
+    readable = (_readable(line, separator) for line in lines)
     reader, start = csv.reader(readable, delimiter=separator, skipinitialspace=True), 0
     for row in reader:
         yield list(row), lines[start : reader.line_num]
         start = reader.line_num
 
 
+def _readable(line: str, separator: str) -> str:
+    """Respell what the `csv` module would misread, without changing the length."""
+    # Before Python 3.11, it refuses a NUL. R puts a backslash before a quote within a cell.
+    line = line.replace("\0", " ")
+    return line.replace('\\"', '""') if separator == " " else line
+
+
 def _check_quotes(lines: list[str], separator: str, row: int) -> None:
     """A quote that is never closed would silently turn the following rows into one cell."""
     try:
-        list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        readable = [_readable(line, separator) for line in lines]
+        list(csv.reader(readable, delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:
         raise ValueError(f'Row {row} has a quote (") that is not closed. Correct it.') from None

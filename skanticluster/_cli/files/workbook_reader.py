@@ -1,22 +1,24 @@
-"""Read the sheets of an xlsx workbook, through openpyxl."""
+"""Read the sheets of an xlsx workbook: their values through openpyxl, and the rest from the XML."""
 
 import datetime
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import openpyxl
-from openpyxl.utils import range_boundaries
 
 from ..cells import Cell
-from .opc import sheet_paths
+from .formulas import formula_cells, unsaved
+from .opc import packed, sheet_paths, unpacked, workbook_path
+from .sheet_xml import Area, XmlCell, decoded
 
 MAX_UNPACKED_BYTES, MAX_CELLS = 500_000_000, 20_000_000
+_STRICT = b"http://purl.oclc.org/ooxml/"
 
 
 @dataclass
@@ -25,10 +27,43 @@ class Sheet:
     data: bytes
     name: str
     rows: list[list[Cell]]
+    # By position from 0. A formula without a saved result is an empty cell in `rows`.
+    hidden_rows: Collection[int] = ()
+    merged: Sequence[Area] = ()
+    formulas: list[XmlCell] = field(default_factory=list)
+    unsaved: Collection[tuple[int, int]] = ()
 
 
 def read_sheets(data: bytes, name: str | None) -> list[Sheet]:
     """Return the sheet with this name, or else all that are not hidden."""
+    parts = _parts(data)
+    with _reading():
+        paths = sheet_paths(parts)
+        names = list(sheet_paths(parts, only_visible=True))
+    if name is not None:
+        names = [each for each in paths if each.strip().casefold() == name.strip().casefold()]
+        if not names:
+            raise ValueError(f"There is no sheet {name!r}. Pass --sheet one of {list(paths)}.")
+    # Counted before any is parsed, which would take a minute.
+    xmls = [parts.get(paths[each], b"") for each in names]
+    _check_span(sum(xml.count(start) for xml in xmls for start in (b"<c ", b"<c>", b"<c/", b":c ")))
+    with _reading():
+        book = openpyxl.load_workbook(_for_openpyxl(data, parts), read_only=True, data_only=True)
+    chosen = [each for each in book.worksheets if each.title in names]
+
+    is_recalculated = bool(re.search(rb'fullCalcOnLoad="(1|true)"', parts[workbook_path(parts)]))
+    sheets = []
+    for each, values in zip(chosen, _values(chosen), strict=True):
+        sheet = Sheet(data, each.title, [_row(cells) for cells in values])
+        with _reading():
+            _read_xml(sheet, parts[paths[each.title]], is_recalculated)
+        while sheet.rows and not sheet.rows[-1]:
+            sheet.rows.pop()
+        sheets.append(sheet)
+    return sheets
+
+
+def _parts(data: bytes) -> dict[str, bytes]:
     with _reading(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         # The zipfile module unpacks no more than the sizes that are declared here.
         size = sum(entry.file_size for entry in archive.infolist())
@@ -38,47 +73,63 @@ def read_sheets(data: bytes, name: str | None) -> list[Sheet]:
             f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Save the sheet alone, or as CSV."
         )
     with _reading():
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    sheets = [each for each in book.worksheets if each.sheet_state == "visible"]
-    if name is not None:
-        sheets = [
-            each
-            for each in book.worksheets
-            if each.title.strip().casefold() == name.strip().casefold()
-        ]
-        if not sheets:
-            raise ValueError(f"There is no sheet {name!r}. Pass --sheet one of {book.sheetnames}.")
-    found, n_cells = [], 0
+        parts = unpacked(data)
+        is_strict = _STRICT in parts[workbook_path(parts)]
+    if is_strict:
+        raise ValueError(
+            "The workbook is in the format Strict Open XML (Strict OOXML), which cannot be read. "
+            'Save it as an ordinary "Excel Workbook", or as CSV.'
+        )
+    return parts
+
+
+def _for_openpyxl(data: bytes, parts: dict[str, bytes]) -> io.BytesIO:
+    """openpyxl half decodes `_x005F_`, after which the text could be another escape."""
+    if not any(b"x005F_" in part for part in parts.values()):
+        return io.BytesIO(data)
+    hidden = {
+        name: part.replace(b"x005F_", b"_x0078_005F_").replace(b"__x0078_005F_", b"_x005f_")
+        for name, part in parts.items()
+    }
+    return io.BytesIO(packed(hidden))
+
+
+def _values(sheets: list[Any]) -> list[list[Sequence[Any]]]:
+    """Return each sheet's rows, which openpyxl fills up to their last cells, even if empty."""
+    found: list[list[Sequence[Any]]] = []
+    n_cells = 0
     for sheet in sheets:
         sheet.reset_dimensions()  # Many tools declare wrong ones.
-        found.append(Sheet(data, sheet.title, rows := []))
+        found.append([])
         with _reading():
             for values in sheet.iter_rows(values_only=True):
                 if (n_cells := n_cells + len(values) + 1) > MAX_CELLS:
                     break
-                rows.append(list(map(_cell, values)))
-                while rows[-1] and rows[-1][-1] == "":
-                    rows[-1].pop()
-        if n_cells > MAX_CELLS:
-            raise ValueError(
-                f"The workbook spans more than the limit of {MAX_CELLS:,} cells. Pass --sheet, or "
-                "copy the table into a new workbook."
-            )
+                found[-1].append(values)
+        _check_span(n_cells)
     return found
 
 
-def merged_rows(sheet: Sheet) -> Iterator[tuple[range, int]]:
-    """Yield the rows and the column of each cell that is merged with those below it."""
-    with zipfile.ZipFile(io.BytesIO(sheet.data)) as archive:
-        small = {
-            name: archive.read(name)
-            for name in archive.namelist()
-            if "workbook" in name or name == "_rels/.rels"
-        }
-        xml = archive.read(sheet_paths(small)[sheet.name])
-    for cells in re.findall(rb'mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
-        column, top, _, bottom = range_boundaries(cells.decode())
-        yield range(top - 1, min(bottom, len(sheet.rows))), column - 1
+def _check_span(n_cells: int) -> None:
+    if n_cells > MAX_CELLS:
+        raise ValueError(
+            f"The workbook spans more than the limit of {MAX_CELLS:,} cells. Pass --sheet, or "
+            "copy the table into a new workbook."
+        )
+
+
+def _read_xml(sheet: Sheet, xml: bytes, is_recalculated: bool) -> None:
+    """Add what openpyxl does not tell of a sheet that it only reads."""
+    merged = re.findall(rb'mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"', xml)
+    sheet.merged = [Area.of(reference.decode()) for reference in merged]
+    hidden = re.findall(rb'row\s(?=[^>]*hidden="(?:1|true)")[^>]*?\br="(\d+)"', xml)
+    sheet.hidden_rows = {int(number) - 1 for number in hidden}
+    sheet.formulas = formula_cells(xml)
+    sheet.unsaved = {(cell.row, cell.column) for cell in unsaved(sheet.formulas, is_recalculated)}
+    for row, column in sheet.unsaved:
+        cells = sheet.rows[row]
+        cells += [""] * (column + 1 - len(cells))
+        cells[column] = ""
 
 
 @contextmanager
@@ -93,7 +144,16 @@ def _reading() -> Iterator[None]:
         ) from None
 
 
+def _row(values: Sequence[Any]) -> list[Cell]:
+    end = len(values)
+    while end and values[end - 1] in (None, ""):
+        end -= 1
+    return list(map(_cell, values[:end]))
+
+
 def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return decoded(value)
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime.timedelta):

@@ -1,170 +1,242 @@
 """Write new cells and sheets into an xlsx workbook.
 
 Saving through openpyxl would drop charts, pictures, the results of formulas and a float's last
-digit. So the new cells and the new sheet are spliced into the XML, and all else is copied as it is.
+digit. So the new cells and sheets are spliced into the XML, and all else is copied as it is.
 """
 
 import io
-import posixpath
 import re
-import zipfile
-from collections.abc import Mapping, Sequence
-from itertools import count
-from xml.parsers import expat
-from xml.sax.saxutils import escape
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import count, groupby
+from xml.etree import ElementTree
 
 import openpyxl
 from openpyxl.utils import column_index_from_string, get_column_letter
 
 from ..cells import Cell
-from .opc import MAIN, RELATIONS, relations_path, sheet_paths, workbook_path
+from .formulas import dependents, formula_cells
+from .opc import (
+    MAIN,
+    RELATIONS,
+    add_part,
+    append_element,
+    packed,
+    part_path,
+    sheet_paths,
+    unpacked,
+    workbook_path,
+)
+from .sheet_xml import MAX_COLUMNS, MAX_ROWS, XmlCell, encoded, find_cells
 from .workbook_reader import Sheet
 
-_MAX_ROWS, _MAX_COLUMNS, _MAX_TEXT = 1_048_576, 16_384, 32_767
-_SHEET_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.worksheet+xml"
-_ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_MAX_TEXT = 32_767
+# The number formats that show a whole number as it is: General, and 0.
+_PLAIN_FORMATS = ("0", "1")
+_COLUMN_WIDTH = 10
 
 
-def with_cells(
-    sheet: Sheet,
-    new: Mapping[int, Mapping[int, Cell]],
-    balance: Sequence[Sequence[Cell]],
-) -> tuple[bytes, list[str]]:
-    """Return the workbook with these cells, by row and column, and a further sheet; and notes."""
-    with zipfile.ZipFile(io.BytesIO(sheet.data)) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    path = sheet_paths(parts)[sheet.name]
-    notes = []
-    if re.search(rb"<(\w+:)?(tablePart|autoFilter)\s", parts[path]):
-        notes.append("Extend the sheet's table or filter to the new columns before you sort it.")
-    parts[path] = _spliced(parts[path], new)
-    _add_sheet(parts, "Balance", balance)
-    with zipfile.ZipFile(result := io.BytesIO(), "w") as archive:
-        for name, part in parts.items():
-            archive.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
-    return result.getvalue(), notes
+class Workbook:
+    """A workbook that is being changed."""
 
+    def __init__(self, data: bytes) -> None:
+        self._parts = unpacked(data)
+        if part_path(self._parts, "sharedStrings") is None:
+            empty = f'<sst xmlns="{MAIN}"></sst>'.encode()
+            add_part(self._parts, "sharedStrings", "sharedStrings.xml", empty)
+        self._strings_path = str(part_path(self._parts, "sharedStrings"))
+        self._n_old_strings = len(re.findall(rb"<(?:\w+:)?si[\s>/]", self._strings_xml))
+        # The new texts, and the number of each. R's openxlsx misreads text within a cell.
+        self._strings: dict[str, int] = {}
 
-def as_sheet(rows: Sequence[Sequence[Cell]]) -> Sheet:
-    """Put cells into a new workbook. Text stays text, even if it looks like a formula."""
-    if len(rows) > _MAX_ROWS:
-        raise ValueError(f"A workbook holds at most {_MAX_ROWS:,} rows. Write a CSV file instead.")
-    for number, row in enumerate(rows, 1):
-        if any(isinstance(c, str) and (len(c) > _MAX_TEXT or _ILLEGAL.search(c)) for c in row):
-            raise ValueError(f"Row {number} has text that no workbook can hold. Write a CSV file.")
-    book = openpyxl.Workbook(write_only=True)
-    book.create_sheet("Table")
-    book.save(empty := io.BytesIO())
-    with zipfile.ZipFile(empty) as source, zipfile.ZipFile(result := io.BytesIO(), "w") as archive:
-        for name in source.namelist():
-            is_sheet = name.startswith("xl/worksheets/")
-            archive.writestr(name, _sheet_xml(rows) if is_sheet else source.read(name))
-    return Sheet(result.getvalue(), "Table", list(map(list, rows)))
-
-
-def _spliced(xml: bytes, new: Mapping[int, Mapping[int, Cell]]) -> bytes:
-    """Put cells into rows that have some already. A cell that is replaced keeps its style."""
-    parser, pieces, copied = expat.ParserCreate(), [], 0
-    # The current row, and the column, first byte and attributes of each of its cells so far.
-    row, cells = -1, list[tuple[int, int, dict[str, str]]]()
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row
-        if (name := tag.rpartition(":")[2]) == "row":
-            row = int(attributes.get("r", row + 2)) - 1
-            cells.clear()
-        elif name == "c" and row in new:
-            column = cells[-1][0] + 1 if cells else 0
-            if "r" in attributes:
-                column = column_index_from_string(attributes["r"].rstrip("0123456789")) - 1
-            cells.append((column, parser.CurrentByteIndex, attributes))
-
-    def end(tag: str) -> None:
-        nonlocal copied
-        if tag.rpartition(":")[2] != "row" or row not in new or not cells:
-            return
-        cells.append((_MAX_COLUMNS, parser.CurrentByteIndex, {}))
-        for column, value in sorted(new[row].items()):
-            at = next(at for at, cell in enumerate(cells) if cell[0] >= column)
-            found, first, attributes = cells[at]
-            last, style = (
-                (cells[at + 1][1], attributes.get("s")) if found == column else (first, None)
+    @staticmethod
+    def of_rows(rows: Sequence[Sequence[Cell]], name: str) -> "Workbook":
+        """Put cells into a new workbook. Text stays text, even if it looks like a formula."""
+        if len(rows) > MAX_ROWS or max(map(len, rows)) > MAX_COLUMNS:
+            raise ValueError(
+                f"A workbook holds at most {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns. Write a "
+                "CSV file instead."
             )
-            if re.search(rb"<(\w+:)?f[\s>/]", xml[first:last]):
+        for number, row in enumerate(rows, 1):
+            if any(isinstance(cell, str) and len(cell) > _MAX_TEXT for cell in row):
                 raise ValueError(
-                    f"A formula in row {row + 1} would be lost. Pass another --column."
+                    f"Row {number} has text too long for a workbook. Write a CSV file."
                 )
-            pieces.extend(
-                [xml[copied:first], _cell_xml(row, column, value, tag[:-3], style).encode()]
-            )
-            copied = last
-        cells.clear()
+        empty = openpyxl.Workbook()
+        empty.active.title = name
+        empty.save(data := io.BytesIO())
+        book = Workbook(data.getvalue())
+        book._parts[sheet_paths(book._parts)[name]] = book._sheet_xml(rows)
+        return book
 
-    width = max(map(max, new.values()), default=0) + 1
-    if width > _MAX_COLUMNS:
-        raise ValueError("The sheet has no room for a further column. Write a CSV file instead.")
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.Parse(xml, True)
+    def to_bytes(self) -> bytes:
+        def start_tag(match: re.Match[bytes]) -> bytes:
+            # The count of the cells that use a text is optional. R's openxlsx needs the other.
+            attributes = re.sub(rb'\s(count|uniqueCount)="\d+"', b"", match[2])
+            n_strings = self._n_old_strings + len(self._strings)
+            end_tag = b"</%s>" % match[1] if match[3] else b""
+            return b'<%s%s uniqueCount="%d">%s' % (match[1], attributes, n_strings, end_tag)
+
+        xml = re.sub(rb"<((?:\w+:)?sst)([^>]*?)(/?)>", start_tag, self._strings_xml, count=1)
+        head, tag, tail = xml.rpartition(b"</")
+        prefix = tail.partition(b"sst")[0].decode()
+        items = "".join(_string_xml(text, prefix) for text in self._strings)
+        return packed(self._parts | {self._strings_path: head + items.encode() + tag + tail})
+
+    def set_cells(
+        self, sheet: Sheet, new: Mapping[int, Mapping[int, Cell]], replaced: Collection[int]
+    ) -> list[str]:
+        """Put cells, by row and column, into rows that have some already. Return notes.
+
+        In the `replaced` columns a cell keeps its style, unless that would disguise its number.
+        """
+        path, notes = sheet_paths(self._parts)[sheet.name], []
+        xml, columns = self._parts[path], {column for cells in new.values() for column in cells}
+        if max(columns, default=0) >= MAX_COLUMNS:
+            raise ValueError(
+                "The sheet has no room for a further column. Write a CSV file instead."
+            )
+        if re.search(rb"<(\w+:)?(tablePart|autoFilter)\s", xml) and columns - set(replaced):
+            notes.append(
+                "Extend the sheet's table or filter to the new columns before you sort it."
+            )
+        xml = _edited(xml, self._cell_edits(xml, new, replaced))
+        self._parts[path] = _with_columns_shown(xml, columns)
+        return notes
+
+    def forget_results(self, stale: Iterable[tuple[str, XmlCell]]) -> None:
+        """Remove the saved results of formulas, so that a spreadsheet computes them anew."""
+        edits = defaultdict(list)
+        paths = sheet_paths(self._parts)
+        for name, cell in stale:
+            xml = self._parts[paths[name]][cell.start : cell.end]
+            xml = re.sub(rb"(?s)<(\w+:|)v(\s[^>]*)?(/>|>.*</\1v>)", b"", xml)
+            xml = re.sub(rb'^([^>]*)\st="\w+"', rb"\1", xml)
+            edits[paths[name]].append((cell.start, cell.end, xml))
+        for path, of_sheet in edits.items():
+            self._parts[path] = _edited(self._parts[path], sorted(of_sheet))
+        if edits:
+            self._ask_for_recalculation()
+
+    def formulas_reading(
+        self, sheet: str, cells: Iterable[tuple[int, int]], or_may: bool
+    ) -> list[tuple[str, XmlCell]]:
+        """Return the `dependents` of these cells of a sheet."""
+        paths = sheet_paths(self._parts)
+        formulas = {name: formula_cells(self._parts.get(path, b"")) for name, path in paths.items()}
+        return dependents(formulas, sheet, cells, or_may)
+
+    def add_sheet(self, name: str, rows: Sequence[Sequence[Cell]]) -> None:
+        """Add a last sheet, with a number after its name if that is taken."""
+        book, taken = workbook_path(self._parts), set(map(str.casefold, sheet_paths(self._parts)))
+        titles = (name if number == 1 else f"{name} {number}" for number in count(1))
+        title = next(each for each in titles if each.casefold() not in taken)
+        # R's openxlsx finds sheets by these names.
+        targets = (f"worksheets/sheet{number}.xml" for number in count(len(taken) + 1))
+        target = next(each for each in targets if not any(each in path for path in self._parts))
+        key = add_part(self._parts, "worksheet", target, self._sheet_xml(rows))
+        number = 1 + max(map(int, re.findall(rb'sheetId="(\d+)"', self._parts[book])), default=0)
+        entry = f'sheet xmlns:r="{RELATIONS}" name="{title}" sheetId="{number}" r:id="{key}"'
+        append_element(self._parts, book, "sheets", entry)
+
+    @property
+    def _strings_xml(self) -> bytes:
+        return self._parts[self._strings_path]
+
+    def _cell_edits(
+        self, xml: bytes, new: Mapping[int, Mapping[int, Cell]], replaced: Collection[int]
+    ) -> list[tuple[int, int, bytes]]:
+        prefix = re.findall(rb"<(\w+:|)sheetData", xml)[0].decode()
+        first_column = min(map(min, new.values()), default=0)
+        plain_styles, edits = self._plain_styles(), []
+        found = find_cells(xml, lambda cell: cell.row in new and cell.column >= first_column)
+        for row, of_row in groupby(found, key=lambda cell: cell.row):
+            cells = list(of_row)
+            for column, value in sorted(new[row].items()):
+                old = next(cell for cell in cells if cell.column >= column)
+                style = old.attributes.get("s") if old.column == column else None
+                style = style if column in replaced and style in plain_styles else None
+                end = old.end if old.column == column else old.start
+                cell_xml = self._cell_xml(row, column, value, prefix, style)
+                edits.append((old.start, end, cell_xml.encode()))
+        return edits
+
+    def _plain_styles(self) -> set[str]:
+        if (path := part_path(self._parts, "styles")) is None:
+            return set()
+        styles = ElementTree.fromstring(self._parts[path]).iterfind("{*}cellXfs/{*}xf")
+        formats = (style.get("numFmtId", "0") for style in styles)
+        return {str(number) for number, each in enumerate(formats) if each in _PLAIN_FORMATS}
+
+    def _ask_for_recalculation(self) -> None:
+        book = workbook_path(self._parts)
+        xml = re.sub(rb'\sfullCalcOnLoad="\w+"', b"", self._parts[book])
+        self._parts[book] = re.sub(rb"<(\w+:)?calcPr\b", rb'\g<0> fullCalcOnLoad="1"', xml)
+
+    def _cell_xml(
+        self, row: int, column: int, value: Cell, prefix: str = "", style: str | None = None
+    ) -> str:
+        attributes = f'r="{get_column_letter(column + 1)}{row + 1}"'
+        if style:
+            attributes += f' s="{style}"'
+        if isinstance(value, str):
+            attributes += ' t="s"'
+            value = self._strings.setdefault(value, self._n_old_strings + len(self._strings))
+        return f"<{prefix}c {attributes}><{prefix}v>{value!r}</{prefix}v></{prefix}c>"
+
+    def _sheet_xml(self, rows: Sequence[Sequence[Cell]]) -> bytes:
+        def row_xml(row: int) -> str:
+            cells = [self._cell_xml(row, at, c) for at, c in enumerate(rows[row]) if c != ""]
+            return f'<row r="{row + 1}">{"".join(cells)}</row>' if cells else ""
+
+        body = f"<sheetData>{''.join(map(row_xml, range(len(rows))))}</sheetData>"
+        defaults = '<sheetFormatPr defaultColWidth="14" defaultRowHeight="15"/>'
+        # R's openxlsx garbles a sheet that ends with its data.
+        margins = 'left="0.7" right="0.7" top="0.75" bottom="0.75" header="0.3" footer="0.3"'
+        content = f"{defaults}{body}<pageMargins {margins}/>"
+        return f'<worksheet xmlns="{MAIN}">{content}</worksheet>'.encode()
+
+
+def _string_xml(text: str, prefix: str) -> str:
+    space = "" if text == " ".join(text.split()) else ' xml:space="preserve"'
+    return f"<{prefix}si><{prefix}t{space}>{encoded(text)}</{prefix}t></{prefix}si>"
+
+
+def _edited(xml: bytes, edits: Iterable[tuple[int, int, bytes]]) -> bytes:
+    """Replace ascending stretches of bytes, each given by its start and its end."""
+    pieces, copied = [], 0
+    for start, end, replacement in edits:
+        pieces += [xml[copied:start], replacement]
+        copied = end
+    return b"".join([*pieces, xml[copied:]])
+
+
+def _with_columns_shown(xml: bytes, columns: Collection[int]) -> bytes:
+    """Let the sheet's declared size reach these columns, and none be hidden or too narrow."""
+    numbers = sorted(column + 1 for column in columns)
 
     def widened(match: re.Match[bytes]) -> bytes:
-        column = max(column_index_from_string(match[2].decode()), width)
-        return match[1] + get_column_letter(column).encode()
+        last = max(column_index_from_string(match[2].decode()), *numbers, 1)
+        return match[1] + get_column_letter(last).encode()
 
-    spliced = b"".join([*pieces, xml[copied:]])
-    return re.sub(rb'(dimension\s+ref="[A-Z]+\d+:)([A-Z]+)', widened, spliced, count=1)
+    def shown(match: re.Match[bytes]) -> bytes:
+        tag = match[1].decode()
+        given = dict(re.findall(r"""([\w:]+)=["']([^"']*)""", match[2].decode()))
+        first, last = int(given.pop("min")), int(given.pop("max"))
+        is_shown = given.get("hidden") not in ("1", "true") and float(given.get("width", 9)) >= 4
+        ours = [number for number in numbers if first <= number <= last]
+        if is_shown or not ours:
+            return match[0]
+        others = " ".join(f'{name}="{value}"' for name, value in given.items())
+        spans = []
+        for number in ours:
+            spans.append((first, number - 1, others))
+            spans.append((number, number, f'width="{_COLUMN_WIDTH}" customWidth="1"'))
+            first = number + 1
+        spans.append((first, last, others))
+        elements = (f'<{tag} min="{a}" max="{b}" {rest}/>' for a, b, rest in spans if a <= b)
+        return "".join(elements).encode()
 
-
-def _cell_xml(
-    row: int, column: int, value: Cell, prefix: str = "", style: str | None = None
-) -> str:
-    attributes = f'r="{get_column_letter(column + 1)}{row + 1}"' + (
-        f' s="{style}"' if style else ""
-    )
-    if not isinstance(value, str):
-        return f"<{prefix}c {attributes}><{prefix}v>{value!r}</{prefix}v></{prefix}c>"
-    text = escape(_ILLEGAL.sub("", value), {"\r": "&#13;"})
-    text = f'<{prefix}is><{prefix}t xml:space="preserve">{text}</{prefix}t></{prefix}is>'
-    return f'<{prefix}c {attributes} t="inlineStr">{text}</{prefix}c>'
-
-
-def _sheet_xml(rows: Sequence[Sequence[Cell]]) -> bytes:
-    def row_xml(row: int) -> str:
-        cells = (_cell_xml(row, at, cell) for at, cell in enumerate(rows[row]) if cell != "")
-        return f'<row r="{row + 1}">{"".join(cells)}</row>'
-
-    body = "".join(map(row_xml, range(len(rows))))
-    defaults = '<sheetFormatPr defaultColWidth="14" defaultRowHeight="15"/>'
-    return f'<worksheet xmlns="{MAIN}">{defaults}<sheetData>{body}</sheetData></worksheet>'.encode()
-
-
-def _add_sheet(parts: dict[str, bytes], name: str, rows: Sequence[Sequence[Cell]]) -> None:
-    """Add a sheet's part, and its entries in the three parts that list the others."""
-    book = workbook_path(parts)
-    taken, folder = {each.casefold() for each in sheet_paths(parts)}, posixpath.dirname(book)
-    titles = (name if number == 1 else f"{name} {number}" for number in count(1))
-    title = next(each for each in titles if each.casefold() not in taken)
-    first = 1 + max(map(int, re.findall(rb'sheetId="(\d+)"', parts[book])), default=0)
-    number = next(n for n in count(first) if not any(f"balance{n}." in part for part in parts))
-    target, key = f"worksheets/balance{number}.xml", f"rIdBalance{number}"
-    path = posixpath.join(folder, target)
-    parts[path] = _sheet_xml(rows)
-    entries = [
-        (
-            book,
-            "sheets",
-            f'sheet xmlns:r="{RELATIONS}" name="{title}" sheetId="{number}" r:id="{key}"',
-        ),
-        (
-            relations_path(book),
-            "Relationships",
-            f'Relationship Id="{key}" Type="{RELATIONS}/worksheet" Target="{target}"',
-        ),
-        (
-            "[Content_Types].xml",
-            "Types",
-            f'Override PartName="/{path}" ContentType="{_SHEET_TYPE}"',
-        ),
-    ]
-    for part, parent, entry in entries:
-        closing = rf"</(\w+:|){parent}\s*>".encode()
-        parts[part] = re.sub(closing, rf"<\1{entry}/>\g<0>".encode(), parts[part], count=1)
+    head, data, rest = xml.partition(b"sheetData")
+    head = re.sub(rb'(dimension\s+ref="[A-Z]+\d+:)([A-Z]+)', widened, head, count=1)
+    return re.sub(rb"<((?:\w+:)?col)\s([^>]*?)(/>|>\s*</\1>)", shown, head) + data + rest

@@ -1,0 +1,196 @@
+"""Read the columns that the rules name, and check each rule on the finished result."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .. import connected_groups
+from .._constraints import read_cannot_link
+from .._utils.messages import warn
+from .._utils.typing import Array
+from .cells import Cells, clean, folded, is_gap, is_na, shortened
+from .request import Request
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The columns of each flag. A gap is a missing value."""
+
+    # By position in the file.
+    stratify: dict[int, pd.Series]
+    together: list[pd.Series]
+    apart: list[pd.Series]
+    # The parts that rows have already, from 1.
+    fixed: pd.Series | None
+
+    @property
+    def strata(self) -> pd.DataFrame | None:
+        return pd.concat(self.stratify.values(), axis=1) if self.stratify else None
+
+    @property
+    def groups(self) -> Array | None:
+        return connected_groups(*self.together) if self.together else None
+
+    @property
+    def fixed_labels(self) -> Array | None:
+        return None if self.fixed is None else self.fixed.fillna(0).to_numpy(np.int64) - 1
+
+    @property
+    def fewest_parts(self) -> int:
+        """No fewer can hold the fixed rows, and the rows that must be apart."""
+        needed = [ids.value_counts().max() for ids in self.apart]
+        return int(max([1, *needed, 0 if self.fixed is None else self.fixed.fillna(0).max()]))
+
+    def links(self, n_parts: int) -> Array | None:
+        """Return the pairs of rows that must be apart."""
+        pairs = [read_cannot_link(ids, None, len(ids), n_parts) for ids in self.apart]
+        return np.vstack(pairs) if pairs else None
+
+    def checked(self, parts: pd.Series) -> Iterator[str]:
+        """State each rule as it holds in the result, which is counted anew for this."""
+        for ids in self.together:
+            _require(parts.groupby(ids, observed=True).nunique().max() == 1, "--together")
+            yield (
+                f"--together {ids.name}: {_counted(ids.nunique(), 'id')} kept together, each in "
+                f"one part.{_gaps(ids, 'an id')}"
+            )
+        for ids in self.apart:
+            counts = parts.groupby(ids, observed=True).agg(["size", "nunique"])
+            _require(counts["size"].equals(counts["nunique"]), "--apart")
+            shared = counts["size"][counts["size"] > 1]
+            yield (
+                f"--apart {ids.name}: {_counted(shared.sum(), 'row')} with "
+                f"{_counted(len(shared), 'shared id')} kept apart.{_gaps(ids, 'an id')}"
+            )
+        if self.fixed is not None:
+            _require((self.fixed == parts).all(), "--fixed")
+            yield (
+                f"--fixed {self.fixed.name}: {_counted(self.fixed.count(), 'row')} kept in their "
+                f"parts, and {self.fixed.isna().sum():,} placed anew."
+            )
+        for values in self.stratify.values():
+            yield f"--stratify {values.name}: {_shares(values, parts)}.{_gaps(values, 'a value')}"
+
+
+def read_rules(request: Request, table: Table) -> Rules:
+    """Refuse a rule that cannot be followed, and warn of one that does nothing."""
+    stratify = {}
+    for name in request.stratify:
+        cells, position = saved_cells(table, name, "--stratify"), table.position(name)
+        is_classes = position in map(table.position, request.classes)
+        stratify[position] = cells.classes() if is_classes else cells.strata()
+        if stratify[position].dtype == "category":
+            _warn_unless_shared(stratify[position], "--stratify", "Pass a column of classes.")
+    return Rules(
+        stratify,
+        together=_ids(table, request.together, "--together"),
+        apart=_ids(table, request.apart, "--apart"),
+        fixed=_fixed(request, table) if request.fixed else None,
+    )
+
+
+def saved_cells(table: Table, name: str, flag: str, may_be_empty: bool = False) -> Cells:
+    """Return the column that a flag names, if its values can be read."""
+    cells = table.named(name)
+    if unsaved := table.unsaved_rows(table.position(name)):
+        raise ValueError(
+            f"{flag} names {cells.name!r}, whose formula in row {unsaved[0]} has no saved result. "
+            "Open the workbook in a spreadsheet and save it first."
+        )
+    if not may_be_empty and all(map(is_na, cells.cells)):
+        raise ValueError(
+            f"{flag} names {cells.name!r}, which is empty. Fill it in, or drop the rule."
+        )
+    return cells
+
+
+def _ids(table: Table, names: Sequence[str], flag: str) -> list[pd.Series]:
+    columns = []
+    for name in {table.position(name): name for name in names}.values():
+        cells = saved_cells(table, name, flag)
+        columns.append(ids := cells.classes())
+        advice = "Write one id into the cells of all rows that it concerns, such as x1 for a pair."
+        if _warn_unless_shared(ids, flag, advice) and flag == "--apart":
+            _warn_of_names(table, table.position(name), ids, advice)
+        for value, count in ids.value_counts().items():
+            if count > 1 and is_gap(value):
+                cells.note(
+                    f"In {cells.name}, {value!r} is read as an id, which {count:,} rows share. If "
+                    "it means that they have none, empty these cells."
+                )
+    return columns
+
+
+def _warn_unless_shared(values: pd.Series, flag: str, advice: str) -> bool:
+    """Return whether some two rows have the same value."""
+    is_shared = values.nunique() < values.count()
+    if not is_shared:
+        warn(f"{flag} {values.name} binds no two rows, because no value occurs twice. {advice}")
+    return is_shared
+
+
+def _warn_of_names(table: Table, position: int, ids: pd.Series, advice: str) -> None:
+    """Warn of a column that says whom to avoid, for which the rule would part the wrong rows."""
+    values = set(map(folded, ids.cat.categories))
+    if any(value.isdecimal() for value in values):
+        return
+    for other in set(range(len(table.names))) - {position}:
+        names = [folded(row[other]) for row in table.rows]
+        if len(set(names)) == len(names) and values <= set(names):
+            warn(
+                f"--apart {ids.name} parts the rows that have the same value there, and not a row "
+                f"from the one that it names in {table.column(other).name}. {advice}"
+            )
+            return
+
+
+def _fixed(request: Request, table: Table) -> pd.Series:
+    # An empty column that gets the parts is a first shipment.
+    is_filled = table.find(request.column) == table.position(request.fixed)
+    cells, parts = saved_cells(table, request.fixed, "--fixed", may_be_empty=is_filled), []
+    for cell, row in zip(cells.cells, cells.row_numbers, strict=True):
+        number = re.fullmatch(r"0*([1-9]\d{0,8})([.,]0*)?", clean(cell))
+        if not (number or is_na(cell)):
+            raise ValueError(
+                f"Column {cells.name!r} holds {shortened(cell)!r} in row {row}. --fixed takes the "
+                "number of a part, from 1, or an empty cell."
+            )
+        parts.append(int(number[1]) if number else None)
+    if not any(parts):
+        warn(f"--fixed {cells.name} binds no rows, because that column is empty.")
+    return pd.Series(parts, name=cells.name, dtype="Int64")
+
+
+def _shares(values: pd.Series, parts: pd.Series) -> str:
+    """Say how near the parts are to their shares: of each class, or else of each quarter."""
+    if values.dtype == "category":
+        codes, what = values.cat.codes, _counted(values.nunique(), "class", "classes")
+    else:
+        codes, what = (4 * values.rank(pct=True) - 1e-9).fillna(-1) // 1, "its four quartiles"
+    counts = pd.crosstab(codes, parts).to_numpy()
+    shares = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    miss = np.abs(counts - shares).max()
+    how = (
+        "rounded down or up"
+        if miss < 1 - 1e-9
+        else f"to within {_counted(np.ceil(miss - 1e-9), 'row')}"
+    )
+    return f"each part has its share of each of {what}, {how}"
+
+
+def _gaps(values: pd.Series, what: str) -> str:
+    n_gaps = values.isna().sum()
+    return f" Without {what}: {_counted(n_gaps, 'row')}." if n_gaps else ""
+
+
+def _counted(number: float, thing: str, things: str = "") -> str:
+    return f"{int(number):,} {thing if number == 1 else things or thing + 's'}"
+
+
+def _require(holds: object, flag: str) -> None:
+    if not holds:
+        raise RuntimeError(f"The result breaks {flag}. Please report this fault of skanticluster.")

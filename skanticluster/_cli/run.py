@@ -1,0 +1,135 @@
+"""One run of the command: read the table, call the library, write the files, and report."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from .. import balance_table
+from .._utils.errors import InputError
+from . import commands
+from .commands import Outcome
+from .files import write_files
+from .output import columns_computed_from, with_columns
+from .report import balance_cells, report, shown_table, status
+from .request import Request, check_request
+from .rules import Rules, read_rules
+from .signals import ending_by_exception
+from .table import Table, read_table
+from .variables import Variables, choose_variables
+from .wording import worded
+
+_COMMANDS = {"assign": commands.assign, "arms": commands.arms, "check": commands.check}
+
+
+def run(request: Request) -> None:
+    check_request(request)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        with status("Reading"):
+            table = _read(request)
+            rules = read_rules(request, table)
+            variables = _variables(request, table, rules)
+        try:
+            outcome = _COMMANDS[request.command](request, table, variables, rules)
+        except InputError as error:
+            raise ValueError(worded(error, table.row_numbers)) from None
+
+        is_placed = outcome.parts.notna()
+        shown, parts = shown_table(variables, len(is_placed))[is_placed], outcome.parts[is_placed]
+        balance = balance_table(shown, parts).rename_axis(columns=request.by or request.column)
+        with status("Writing"):
+            files = _files(request, table, variables, outcome, shown, balance)
+        with ending_by_exception():
+            table.notes += write_files(files)
+    problems = [each.message for each in caught if isinstance(each.message, UserWarning)]
+    messages = list(dict.fromkeys(worded(each, table.row_numbers, balance) for each in problems))
+    report(table, variables, balance, outcome.summary, messages, is_result=not outcome.columns)
+
+
+def _read(request: Request) -> Table:
+    return read_table(
+        request.file,
+        [*request.named_columns, *request.excluded_columns],
+        sheet=request.sheet,
+        encoding=request.encoding,
+        decimal=request.decimal,
+        dates=request.dates,
+        header=request.header,
+        rows=request.rows,
+    )
+
+
+def _variables(request: Request, table: Table, rules: Rules) -> Variables:
+    """Choose the columns to balance, and refuse the flags that would then do nothing."""
+    excluded = {table.position(name): flag for name, flag in request.excluded_columns.items()}
+    for position in map(table.position, request.use):
+        if excluded.get(position) in ("--together", "--apart"):
+            del excluded[position]
+    replaced = _replaced_columns(request, table)
+    excluded = dict.fromkeys(replaced, "replaced") | excluded
+    named = set(map(table.position, request.named_columns))
+    for position in columns_computed_from(table, replaced) - named:
+        excluded.setdefault(position, "computed from a column that is replaced")
+
+    given = {at: values for at, values in rules.stratify.items() if values.dtype == "category"}
+    given |= {table.position(name): table.named(name).classes() for name in request.classes}
+    variables = choose_variables(table, named, excluded, bool(request.use), given)
+    weighted = [name for name, weight in request.weight if weight]
+    for flag, names in [("--weight", weighted), ("--classes", request.classes)]:
+        for name in names:
+            if table.position(name) not in variables.used:
+                why = variables.left_out[table.named(name).name]
+                raise ValueError(
+                    f"{flag} names {name!r}, which is left out ({why}). Drop it there."
+                )
+    if len({table.position(name) for name, _ in request.weight}) < len(set(request.weight)):
+        raise ValueError("--weight gives one column two weights. Drop one of them.")
+    if not (variables.used or rules.stratify or rules.together or rules.apart or request.wells):
+        reasons = [f"{name}: {why}" for name, why in variables.left_out.items()]
+        raise ValueError(
+            f"No column is left to balance ({'; '.join(reasons[:20])}). Name some with --use."
+        )
+    return variables
+
+
+def _replaced_columns(request: Request, table: Table) -> list[int]:
+    """Return the columns of the file that get new values, if the caller allows that."""
+    replaced = []
+    for name in request.new_columns:
+        if (position := table.find(name)) is None:
+            continue
+        # Filling the gaps of the column that is fixed replaces nothing.
+        is_fixed = (
+            name == request.column and request.fixed and table.find(request.fixed) == position
+        )
+        if not (request.overwrite or is_fixed):
+            other = "name the new one with --column" if name == request.column else "rename it"
+            raise ValueError(
+                f"The file has a column {name!r} already. Pass --overwrite, or {other}."
+            )
+        replaced.append(position)
+    return replaced
+
+
+def _files(
+    request: Request,
+    table: Table,
+    variables: Variables,
+    outcome: Outcome,
+    shown: pd.DataFrame,
+    balance: pd.DataFrame,
+) -> dict[str, bytes]:
+    files = {}
+    if request.plot:
+        from .plots import picture  # Only now, because it imports matplotlib.
+
+        parts, wells = outcome.parts.dropna(), outcome.columns.get("well")
+        files[request.plot] = picture(request, table, variables, shown, parts, wells)
+    if outcome.columns:
+        suffix = Path(request.output).suffix.lower()
+        files[request.output], notes = with_columns(
+            table, outcome.columns, balance_cells(balance), suffix
+        )
+        table.notes += notes
+    return files
