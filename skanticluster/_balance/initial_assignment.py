@@ -4,13 +4,13 @@ A *cell* is a leaf of a k-d tree, so small that all distances between two anticl
 can be held at once. The swap search then works in one cell at a time.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._utils.arrays import SMALL_TABLE, chunks, rank_in_run, sums_by
 from .._utils.assignment import assign_layers
+from .._utils.bisection import bisect
 from .._utils.typing import Array
 from .moments import principal_axes
 
@@ -212,12 +212,13 @@ def compact_cells(points: Array, sizes: Array, rng: np.random.Generator) -> list
     if size >= n_units and not matching_pays(k):
         return [rng.permutation(n_units)]
     points = principal_axes(points, _PARAMS.max_axes, rng, rotate=points.shape[1] > 3)
+    # A cell whose shares need rounding leaves a fifth more energy in two dimensions.
     step = period if 8 * period <= size else 1
-    cells = _bisect(points, rng.permutation(n_units), -(-n_units // size), step)
+    cells = bisect(points, rng.permutation(n_units), -(-n_units // size), step)
     if not matching_pays(k):
         return cells
     # The curve goes on inside each cell, k units at a time.
-    return [np.concatenate(_bisect(points, cell, max(len(cell) // k, 1), k)) for cell in cells]
+    return [np.concatenate(bisect(points, cell, max(len(cell) // k, 1), k)) for cell in cells]
 
 
 def random_cells(types: Array, sizes: Array, rng: np.random.Generator) -> list[Array]:
@@ -235,46 +236,3 @@ def _cell_size(sizes: Array, width: int) -> int:
 def _by_type(types: Array, rng: np.random.Generator) -> Array:
     order = rng.permutation(len(types))
     return order[np.argsort(types[order], kind="stable")] if types.any() else order
-
-
-def _bisect(points: Array, units: Array, n_cells: int, period: int) -> list[Array]:
-    """Halve the units along their widest axis, again and again, as a k-d tree does.
-
-    The cuts fall on multiples of `period`, so that a cell's shares need no rounding, which
-    would cost a fifth more energy in two dimensions. Nodes of one size are cut together.
-    """
-    cells: dict[int, Array] = {}
-    level = {(len(units), n_cells): [(np.zeros(1, np.int64), units[None])]}
-    while level:
-        below = defaultdict(list)
-        for (size, count), parts in level.items():
-            numbers, nodes = (np.concatenate(part) for part in zip(*parts, strict=True))
-            if count == 1:
-                cells.update(zip(numbers.tolist(), nodes, strict=True))
-                continue
-            sample = points.take(nodes.T[:: size // 16 + 1], axis=0)
-            axis = np.abs(sample - sample.mean(axis=0)).sum(axis=0).argmax(axis=1)
-            key = points.take(nodes * points.shape[1] + axis[:, None])
-            half = count // 2
-            cut = period * round(size * half / count / period)
-            low = _lowest(key, cut)
-            below[cut, half].append((numbers, nodes[low].reshape(-1, cut)))
-            below[size - cut, count - half].append(
-                (numbers + half, nodes[~low].reshape(-1, size - cut))
-            )
-        level = below
-    return [cells[number] for number in range(n_cells)]
-
-
-def _lowest(keys: Array, count: int) -> Array:
-    """Mask the `count` lowest keys of each row, the first ones among ties.
-
-    `argpartition` would leave ties and order to the processor's instruction set.
-    """
-    pivot = np.partition(keys, count, axis=1)[:, count, None]
-    low = keys < pivot
-    lacking = count - np.count_nonzero(low, axis=1)
-    if lacking.any():
-        tied = keys == pivot
-        low |= tied & (tied.cumsum(axis=1) <= lacking[:, None])
-    return low
