@@ -12,6 +12,7 @@ from .._utils.arrays import chunks, largest_magnitude, tiles
 from .._utils.interrupts import interruptibly
 from .._utils.typing import Array
 from .close_pairs import PairCollector
+from .tiling import AllPairs, Tiling
 
 _N_PIVOTS = 24
 _CALL_NANOSECONDS = 5e4
@@ -63,8 +64,16 @@ class Distances(ABC):
         for tile_rows, tile_cols in tiles(rows, cols, self.tile_size):
             collector.add_block(tile_rows, tile_cols, self.block(tile_rows, tile_cols))
 
-    def has_index(self, n_rows: int) -> bool:
-        """Say whether `collect_indexed` beats looking at every pair of that many rows."""
+    def collect_nearby(self, rows: Array, collector: PairCollector) -> None:
+        """Offer the collector some of the closest pairs, if those can be found in linear time."""
+        return
+
+    def tiling(self, rows: Array, bound: float, groups: Array | None) -> Tiling:
+        """Return tasks that cover every pair of rows below `bound`, unless within a group."""
+        return AllPairs(rows, self.collect, self.pair_cost, self.tile_size)
+
+    def has_index(self, rows: Array, bound: float) -> bool:
+        """Say whether `collect_indexed` beats the tasks of a `tiling`."""
         return False
 
     def collect_indexed(self, rows: Array, collector: PairCollector) -> Iterator[float]:

@@ -1,23 +1,42 @@
 """Close pairs for metrics that grow with a norm between mapped rows."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._utils.arrays import batches, largest_magnitude, tiles
 from .._utils.typing import Array
-from .base import Distances, cdist, product, safe_scale, undo_scale
+from .base import Distances, cdist, product, rows_of, safe_scale, undo_scale
 from .close_pairs import PairCollector
-from .tree import few_pairs_within, nearby_boxes, pairs_within
+from .projection import Projection, product_cost
+from .tiling import BOX_ROWS, AllPairs, Boxes, NearbyBoxes, Tiling
+from .tree import few_pairs_within, pairs_within
 
 _PRODUCT_TILE = 1024
-
 # Up to these sizes, `cdist` is done before a matrix product has paid for its set-up.
 _MAX_DIRECT_PAIRS, _MAX_DIRECT_FEATURES = 4096, 12
-# A tile in which the filter passes more than this fraction moves on to the next, dearer precision.
-_MOST_CANDIDATES = {np.float32: 1 / 128, np.float64: 1 / 16}
+
+
+@dataclass(frozen=True)
+class _Params:
+    # With more columns, boxes on the principal axes are faster than SciPy's tree.
+    max_tree_features: int = 4
+    # A shorter scan, or one of fewer rows, is done before the axes and boxes have paid.
+    min_projected_nanoseconds: float = 3e7
+    min_projected_rows: int = 8 * BOX_ROWS
+    # What a pair of nearby boxes costs on top of its product, for choosing and fetching its rows.
+    box_pair_nanoseconds: float = 0.5
+    # A tile in which a filter passes more than this fraction moves on to the next, dearer one.
+    most_on_axes: float = 1 / 64
+    most_in_float32: float = 1 / 128
+    most_in_float64: float = 1 / 16
+
+
+_PARAMS = _Params()
 
 
 class Embedded(Distances):
@@ -35,10 +54,11 @@ class Embedded(Distances):
         self._largest = largest_magnitude(self.points)
         self.n_samples, self.n_features = points.shape
         self.nbytes = points.nbytes
-        self.pair_cost = 0.3 + self.n_features / 40 if p == 2 else 2 + self.n_features / 2
+        self.pair_cost = product_cost(self.n_features) if p == 2 else 2 + self.n_features / 2
         self.has_negative_type, self.is_finite = p <= 2, p == 2 and self._scale == 1
         if p == 2:
             self.tile_size, self.uses_products = _PRODUCT_TILE, True
+        self._last_boxes: Boxes | None = None
 
     @property
     def exact_cost(self) -> float:
@@ -72,54 +92,101 @@ class Embedded(Distances):
     def coordinates(self, rng: np.random.Generator) -> Array:
         return self.points
 
-    def has_index(self, n_rows: int) -> bool:
-        # A tree's cost grows exponentially with the dimension, that of products with n.
-        break_even = 1.5 * self.n_features + (6.5 if self.p == 2 else 3.5)
-        return n_rows > 64 and (self.n_features <= 4 or np.log2(n_rows) >= break_even)
+    def has_index(self, rows: Array, bound: float) -> bool:
+        # A tree's cost grows exponentially with the dimension, and its memory with the pairs.
+        if len(rows) <= 64 or self.n_features > _PARAMS.max_tree_features:
+            return False
+        return few_pairs_within(rows_of(self.points, rows), self._radius(bound), self.p)
 
     def collect_indexed(self, rows: Array, collector: PairCollector) -> Iterator[float]:
-        def radius() -> float:
-            return self._radius(collector.bound)
-
-        points = self.points if len(rows) == self.n_samples else self.points[rows]
-        if few_pairs_within(points, radius(), self.p):
-            for pairs, done in pairs_within(points, radius, self.p):
-                self._collect_pairs(rows[pairs], collector)
-                yield done
-            return
-        groups = None if collector.groups is None else collector.groups[rows]
-        for left, right, done in nearby_boxes(points, groups, radius):
-            box = rows[left]
-            Distances.collect(self, box, box if left is right else rows[right], collector)
+        points = rows_of(self.points, rows)
+        for pairs, done in pairs_within(points, lambda: self._radius(collector.bound), self.p):
+            self._collect_pairs(rows[pairs], collector)
             yield done
 
-    def collect(self, rows: Array, cols: Array, collector: PairCollector) -> None:
-        if self.p != 2 or len(rows) * len(cols) <= _MAX_DIRECT_PAIRS:
-            super().collect(rows, cols, collector)
-            return
+    def collect_nearby(self, rows: Array, collector: PairCollector) -> None:
+        if self.n_features > _PARAMS.max_tree_features and self._is_worth_projecting(rows):
+            for box in self._boxes(rows, collector.groups).rows:
+                if collector.bound > 0:
+                    self.collect(box, box, collector)
+
+    def tiling(self, rows: Array, bound: float, groups: Array | None) -> Tiling:
+        """Choose, by counting in samples, between all pairs and those of nearby boxes."""
+        if not self._is_worth_projecting(rows):
+            return super().tiling(rows, bound, groups)
+        _, cost = self._best_axes(bound, share=1)
+        boxes = self._boxes(rows, groups)
+        share = boxes.share_near(self._projected_radius(bound))
+        _, near_cost = self._best_axes(bound, share)
+        near_cost = share * (near_cost + _PARAMS.box_pair_nanoseconds)
+        if cost <= near_cost:
+            return AllPairs(rows, partial(self.collect, share=1), cost, self.tile_size)
+        collect = partial(self.collect, share=share)
+        return NearbyBoxes(boxes, collect, self._projected_radius, near_cost * len(rows) ** 2 / 2)
+
+    def _is_worth_projecting(self, rows: Array) -> bool:
+        is_slow = len(rows) ** 2 / 2 * self.pair_cost >= _PARAMS.min_projected_nanoseconds
+        return is_slow and len(rows) >= _PARAMS.min_projected_rows
+
+    def _best_axes(self, bound: float, share: float) -> tuple[int | None, float]:
+        return self._projection.best_axes(self._euclidean_radius(bound), share, self.pair_cost)
+
+    def _boxes(self, rows: Array, groups: Array | None) -> Boxes:
+        """Keep the last ones, since the same rows are mostly asked for again."""
+        if self._last_boxes is None or not self._last_boxes.are_of(rows, groups):
+            self._last_boxes = Boxes(rows, self._projection.points, groups)
+        return self._last_boxes
+
+    def collect(
+        self, rows: Array, cols: Array, collector: PairCollector, share: float | None = None
+    ) -> None:
+        """Try ever dearer filters on each tile, until one passes few pairs. Any order will do.
+
+        Given the `share` of all pairs that the scan looks at, the first may be on principal axes.
+        """
         row_at = np.arange(len(rows))
         col_at = row_at if rows is cols else np.arange(len(cols))
         remaining = list(tiles(row_at, col_at, self.tile_size))
-        for dtype, most in _MOST_CANDIDATES.items():
+        are_few = len(rows) * len(cols) <= _MAX_DIRECT_PAIRS
+        for stage in () if are_few else self._stages(collector.bound, share):
             if not remaining:
                 return
-            products = _ProductFilter(self.points, self._largest, rows, cols, dtype)
+            products = _ProductFilter(stage.points, stage.largest, rows, cols, stage.dtype)
             crowded: list[tuple[Array, Array]] = []
             for index, (i, j) in enumerate(remaining):
-                if dtype is np.float32 and len(crowded) > max(1, index // 2):
+                if len(crowded) > max(1, index // 2):
                     crowded += remaining[index:]
                     break
-                found = products.candidates(i, j, self._radius(collector.bound))
-                if len(found) > most * len(i) * len(j) + len(i):
+                left, right = products.candidates(i, j, stage.radius(collector.bound))
+                if len(left) > stage.most_candidates * len(i) * len(j) + len(i):
                     crowded.append((i, j))
-                elif len(found):
-                    pairs = np.column_stack([rows[i[found // len(j)]], cols[j[found % len(j)]]])
-                    self._collect_pairs(pairs[pairs[:, 0] < pairs[:, 1]], collector)
+                elif len(left):
+                    self._collect_pairs(np.column_stack([rows[left], cols[right]]), collector)
             remaining = crowded
         for i, j in remaining:
             left = rows[i]
             for a, b in tiles(left, left if i is j else cols[j], Distances.tile_size):
                 collector.add_block(a, b, self.block(a, b))
+
+    def _stages(self, bound: float, share: float | None) -> Iterator["_Stage"]:
+        if share is not None and (n_axes := self._best_axes(bound, share)[0]) is not None:
+            points, largest = self._projection.points[:, :n_axes], self._projection.largest
+            yield _Stage(points, largest, self._projected_radius, np.float32, _PARAMS.most_on_axes)
+        if self.p == 2:
+            on_all = partial(_Stage, self.points, self._largest, self._radius)
+            yield on_all(np.float32, _PARAMS.most_in_float32)
+            yield on_all(np.float64, _PARAMS.most_in_float64)
+
+    @cached_property
+    def _projection(self) -> Projection:
+        return Projection(self.points)
+
+    def _euclidean_radius(self, bound: float) -> float:
+        """The Euclidean norm is at most the 1-norm, and √d times the largest difference."""
+        return self._radius(bound) * (self.n_features**0.5 * (1 + 1e-9) if self.p > 2 else 1)
+
+    def _projected_radius(self, bound: float) -> float:
+        return self._projection.radius(self._euclidean_radius(bound))
 
     def _collect_pairs(self, pairs: Array, collector: PairCollector) -> None:
         if collector.groups is not None:
@@ -128,16 +195,31 @@ class Embedded(Distances):
             collector.add_pairs(part[:, 0], part[:, 1], self.paired(part[:, 0], part[:, 1]))
 
 
+class _Stage(NamedTuple):
+    """One filter: its points, their largest magnitude, and its precision."""
+
+    points: Array
+    largest: float
+    # From a bound on the distances to one on the Euclidean norm between these points.
+    radius: Callable[[float], float]
+    dtype: Any
+    most_candidates: float
+
+
 def _euclidean(left: Array, right: Array) -> Array:
     """Return Euclidean distances to about nine digits, from products where they pay."""
     if left.shape[1] <= _MAX_DIRECT_FEATURES:
         return cdist(left, right)
     centre = left.mean(axis=0)
-    a, b = left - centre, right - centre
-    magnitude = np.add.outer(np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b))
-    squares = product(-2 * a, b.T)
-    squares += magnitude
-    i, j = np.nonzero(squares < 1e-6 * magnitude)
+    a = left - centre
+    b = a if right is left else right - centre
+    of_a, of_b = np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b)
+    # One product of [x, |x|², 1] with [-2y, 1, |y|²] spares three passes over the result.
+    extended_a = np.column_stack([a, of_a, np.ones(len(a))])
+    extended_b = np.column_stack([-2 * b, np.ones(len(b)), of_b])
+    squares = product(extended_a, extended_b.T)
+    # Digits cancel only between close rows, and those have about the same norm.
+    i, j = np.divmod(np.flatnonzero(squares <= 2e-6 * of_a[:, None]), len(b))
     if len(i) > 4 * len(left):
         return cdist(left, right)
     squares[i, j] = np.square(left[i] - right[j]).sum(axis=1)
@@ -167,7 +249,7 @@ class _ProductFilter:
         extended = np.empty((len(rows), n_features + 2), self._info.dtype)
         body, step = extended[:, :-2], 2**15 // n_features + 1
         for start in range(0, len(rows), step):
-            part = self._points.take(rows[start : start + step], axis=0)
+            part = self._points[rows[start : start + step]]
             part -= self._centre
             part *= factor * self._scale
             body[start : start + step] = part
@@ -176,8 +258,8 @@ class _ProductFilter:
         extended[:, norm_column] = np.einsum("ij,ij->i", body, body) * shrink
         return extended
 
-    def candidates(self, row_at: Array, col_at: Array, radius: float) -> Array:
-        """Return flat positions, in a tile of consecutive rows and columns, of all close pairs."""
+    def candidates(self, row_at: Array, col_at: Array, radius: float) -> tuple[Array, Array]:
+        """Return the positions of all close pairs in a tile of consecutive rows and columns."""
         left, right = (
             self._left[row_at[0] : row_at[-1] + 1],
             self._right[col_at[0] : col_at[-1] + 1],
@@ -188,4 +270,11 @@ class _ProductFilter:
         tile = product(left, right.T, out=self._tile)
         reach = min(radius * self._scale, 1e18)
         underflow = self._left.shape[1] * 2.0**36 * float(self._info.tiny)
-        return np.flatnonzero(tile <= reach**2 * (1 + 4 * float(self._info.eps)) + underflow)
+        limit = reach**2 * (1 + 4 * float(self._info.eps)) + underflow
+        if row_at is col_at:
+            np.fill_diagonal(tile, np.inf)
+        some = np.flatnonzero(tile.min(axis=1) <= limit)
+        i, j = np.divmod(np.flatnonzero(tile[some] <= limit), len(right))
+        i = some[i]
+        once = i < j if row_at is col_at else slice(None)
+        return row_at[i[once]], col_at[j[once]]

@@ -107,7 +107,7 @@ class NeighborGraph(Distances):
     def block(self, rows: Array, cols: Array) -> Array:
         return self._values[self._positions[rows][:, cols].toarray()]
 
-    def has_index(self, n_rows: int) -> bool:
+    def has_index(self, rows: Array, bound: float) -> bool:
         return True
 
     def collect_indexed(self, rows: Array, collector: PairCollector) -> Iterator[float]:

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations_with_replacement
-from math import isqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import delayed
@@ -17,12 +15,11 @@ from .._utils.typing import Array
 from .._utils.units import Units
 from .base import Distances
 from .close_pairs import ClosePairs, PairCollector, Reducer
+from .tiling import TASK_NANOSECONDS, Tiling
 
 _SAMPLE_RATIO = 16
-# Samples are scanned in this process, so without an index they must stay small.
-_MAX_TILED_SAMPLE = 65_536
-# Short enough for Ctrl-C to feel immediate, long enough to hide joblib's overhead.
-_TASK_NANOSECONDS = 2e8
+# Up to this many rows, a part of the table is scanned in this process, which spares shipping X.
+_MAX_SERIAL_ROWS = 65_536
 # With more, a row meets its first neighbour long before a scan would end.
 _FEW_EDGES_PER_ROW = 8
 _SERIAL = Workers()
@@ -41,10 +38,6 @@ class Scanner:
     def n_samples(self) -> int:
         return self.distances.n_samples
 
-    @property
-    def is_indexed(self) -> bool:
-        return self.distances.has_index(self.n_samples)
-
     def samples(self, rows: Array | None = None) -> list[Array]:
         """Draw random subsets of growing size, on which to tighten a bound cheaply."""
         size = self.n_samples if rows is None else len(rows)
@@ -54,37 +47,63 @@ class Scanner:
         sample, samples = np.arange(size) if rows is None else rows, []
         while (size := size // _SAMPLE_RATIO) >= 8:
             sample = np.sort(rng.choice(sample, size, replace=False))
-            if size <= _MAX_TILED_SAMPLE or self.distances.has_index(size):
-                samples.append(sample)
+            samples.append(sample)
         return samples[::-1]
 
     def scan(self, reduce: Reducer, start: ClosePairs, rows: Array | None = None) -> ClosePairs:
         """Add to `start` the pairs below its bound, among all rows or the sorted `rows`.
 
-        Only a scan of all rows is parallel and shows progress. The result does not
-        depend on the workers.
+        Only a scan of all rows shows progress. The result does not depend on the workers.
         """
-        workers, verbose = (self.workers, self.verbose) if rows is None else (_SERIAL, 0)
+        verbose = self.verbose if rows is None else 0
+        workers = self.workers if rows is None or len(rows) > _MAX_SERIAL_ROWS else _SERIAL
         rows = np.arange(self.n_samples) if rows is None else rows
         collector = PairCollector(reduce, start, self.units.groups)
         n_pairs, reported = len(rows) * (len(rows) - 1) // 2, 0
         with progress(verbose, "scan", "pairs", n_pairs) as advance:
-            if collector.bound > 0 and self.distances.has_index(len(rows)):
+            if collector.bound > 0 and self.distances.has_index(rows, collector.bound):
                 for done in self.distances.collect_indexed(rows, collector):
                     advance(int(done * n_pairs) - reported)
                     reported = int(done * n_pairs)
             elif collector.bound > 0:
-                _Job(self.distances, self.units.groups, rows, reduce).run(
-                    collector, workers, advance
-                )
+                tiling = self.distances.tiling(rows, collector.bound, self.units.groups)
+                if len(rows) <= self.distances.tile_size:
+                    workers = _SERIAL
+                elif self.distances.uses_products and tiling.nanoseconds > TASK_NANOSECONDS:
+                    workers = workers.for_products()
+                job = _Job(tiling, self.units.groups, reduce, self.distances.nbytes + rows.nbytes)
+                job.run(collector, workers, advance)
         return collector.result()
+
+    def scan_some(
+        self, reduce: Reducer, start: ClosePairs, rows: Array | None = None
+    ) -> ClosePairs:
+        """Tighten the bound for a `scan`, on samples and on nearby rows. Other pairs are missed."""
+        for sample in self.samples(rows):
+            start = self.scan(reduce, start, sample)
+        return self.scan_nearby(reduce, start, rows)
+
+    def scan_nearby(
+        self, reduce: Reducer, start: ClosePairs, rows: Array | None = None
+    ) -> ClosePairs:
+        collector = PairCollector(reduce, start, self.units.groups)
+        self.distances.collect_nearby(
+            np.arange(self.n_samples) if rows is None else rows, collector
+        )
+        return collector.result()
+
+    def speedup(self, bound: float) -> float:
+        """Estimate how many times faster all rows are scanned below a bound than without one."""
+        tiling = self.distances.tiling(np.arange(self.n_samples), bound, self.units.groups)
+        return self.n_samples**2 / 2 * self.distances.pair_cost / tiling.nanoseconds
 
     def closest_pair(self, labels: Array) -> ClosePairs:
         """Find the closest two rows of one label; the bound is their distance."""
         closest = ClosePairs()
         for rows in rows_by_label(labels):
-            for subset in (*self.samples(rows), rows) if len(rows) > 1 else ():
-                closest = self.scan(_keep_shortest, closest, subset)
+            if len(rows) > 1:
+                closest = self.scan_some(_keep_shortest, closest, rows)
+                closest = self.scan(_keep_shortest, closest, rows)
         return closest
 
     def estimate_pairs_below(self, bound: float) -> float:
@@ -97,8 +116,9 @@ class Scanner:
     def units_with_neighbor(self, bound: float) -> Array:
         """List the units that have an edge below `bound`."""
         n, n_units, unit_of = self.n_samples, self.units.n_units, self.units.of_row
-        are_few = self.estimate_pairs_below(bound) <= _FEW_EDGES_PER_ROW * n
-        if are_few or (self.is_indexed and n > _MAX_TILED_SAMPLE):
+        n_edges = self.estimate_pairs_below(bound)
+        # A scan costs about as much as its edges, and the loop below n² / edges for each row.
+        if n_edges <= max(_FEW_EDGES_PER_ROW * n, n**1.5 / 8):
             covering = self.scan(partial(_keep_one_per_unit, n_units), ClosePairs(bound=bound))
             return np.unique(covering.edges.ends)
         # Edges abound, so most rows meet a neighbour early and need not meet the rest.
@@ -126,16 +146,16 @@ def _keep_shortest(pairs: ClosePairs) -> ClosePairs:
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    """All that the tasks of one quadratic scan share."""
+    """All that the tasks of one scan share."""
 
-    distances: Distances
+    tiling: Tiling
     groups: Array | None
-    rows: Array
     reduce: Reducer
+    nbytes: int
 
     def __sizeof__(self) -> int:
         # joblib's Dask backend ships an argument once, not per task, if it reports as large.
-        return self.distances.nbytes + self.rows.nbytes
+        return self.nbytes
 
     def run(
         self, collector: PairCollector, workers: Workers, advance: Callable[[int], None]
@@ -148,35 +168,24 @@ class _Job:
                 # task started from. Take the pair that a serial scan would have found.
                 pairs, _ = _run_task(self, task._replace(bound=collector.bound))
             collector.merge(pairs)
-            height, width = len(self.rows[task.rows]), len(self.rows[task.cols])
-            advance(height * (height - 1) // 2 if task.rows == task.cols else height * width)
+            advance(task.n_pairs)
 
-        n_rows, tile = len(self.rows), self.distances.tile_size
-        side = min(isqrt(int(_TASK_NANOSECONDS / self.distances.pair_cost)), n_rows // 10)
-        side = max(side // tile, 1) * tile
-        spans = [slice(first, first + side) for first in range(0, n_rows, side)]
         # The generator is consumed lazily, so each task starts from the latest bound.
         tasks = (
-            delayed(_run_task)(self, _Task(rows, cols, collector.bound))
-            for rows, cols in combinations_with_replacement(spans, 2)
+            delayed(_run_task)(self, _Task(key, n_pairs, collector.bound))
+            for key, n_pairs in self.tiling.tasks()
             if collector.bound > 0
         )
-        work = n_rows**2 / 2 * self.distances.pair_cost
-        if len(spans) == 1:
-            workers = _SERIAL
-        elif self.distances.uses_products and work > _TASK_NANOSECONDS:
-            workers = workers.for_products()
         workers.run(tasks, consume)
 
 
 class _Task(NamedTuple):
-    rows: slice
-    cols: slice
+    key: Any
+    n_pairs: int
     bound: float
 
 
 def _run_task(job: _Job, task: _Task) -> tuple[ClosePairs, _Task]:
-    rows = job.rows[task.rows]
     collector = PairCollector(job.reduce, ClosePairs(bound=task.bound), job.groups)
-    job.distances.collect(rows, rows if task.rows == task.cols else job.rows[task.cols], collector)
+    job.tiling.run(task.key, collector)
     return collector.result(), task

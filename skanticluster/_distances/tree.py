@@ -9,7 +9,6 @@ from scipy.spatial import cKDTree
 from .._utils.arrays import chunks, largest_magnitude
 from .._utils.typing import Array
 
-_BOX_ROWS = 256
 _STRIP_HASH = 0x5851F42D4C957F2D
 
 
@@ -41,19 +40,6 @@ def pairs_within(
             )
             i, j = found["i"], found["j"]
         yield kept[np.column_stack([boxes[one][i], boxes[other][j]])], one / len(boxes)
-
-
-def nearby_boxes(
-    points: Array, groups: Array | None, radius: Callable[[], float]
-) -> Iterator[tuple[Array, Array, float]]:
-    """Yield pairs of small compact sets that may hold a close pair, and the fraction done."""
-    boxes = chunks(_build_tree(points).indices, _BOX_ROWS)
-    sole_group = [
-        groups[box[0]] if groups is not None and np.ptp(groups[box]) == 0 else None for box in boxes
-    ]
-    for one, other in _near([_build_tree(points[box]) for box in boxes], radius):
-        if sole_group[one] is None or sole_group[one] != sole_group[other]:
-            yield boxes[one], boxes[other], one / len(boxes)
 
 
 def _near(trees: list[cKDTree], radius: Callable[[], float]) -> Iterator[tuple[int, int]]:

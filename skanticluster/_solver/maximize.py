@@ -1,5 +1,6 @@
 """The solver's entry: choose a method for the number of anticlusters, and run it."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from .._constraints import Quotas
 from .._distances import ClosePairs, NeighborGraph
 from .._utils.arrays import tiles
 from .._utils.budget import Budget
+from .._utils.errors import InputError
 from .._utils.graphs import Edges
 from .._utils.typing import Array
 from .feasibility import fill
@@ -15,6 +17,7 @@ from .large_k import compares_all_pairs, neighborhood_clique, solve_large_k
 from .problem import Problem, Solution
 from .proof import NO_BOUND, Proof
 from .threshold_graph import (
+    below_nearby_clique,
     keep_forest,
     odd_cycle,
     shortest_edges,
@@ -35,6 +38,8 @@ class _Params:
     large_k_first: float = 1 / 3
     # With more colours, only the first and quickest attempts on a graph succeed, so it gets less.
     max_full_budget_colors: int = 100
+    # The fraction of the budget, on top of it, for a first try below a clique of nearby rows.
+    quick_fraction: float = 1 / 4
 
 
 _PARAMS = _Params()
@@ -62,6 +67,8 @@ def maximize_dispersion(problem: Problem, start: Array | None) -> Solution:
         if compares_all_pairs(scanner.n_samples):
             return _large_k_then_graph(problem, start, proof)
 
+    if (solution := _proven_below_nearby_clique(problem, start, proof)) is not None:
+        return solution
     solution = _on_growing_graphs(problem, start, proof, reached=0.0)
     assert solution is not None, "the first scan always runs"
     if solution.reached < solution.proof.bound == np.inf and k > 1:
@@ -98,6 +105,25 @@ def _large_k_then_graph(problem: Problem, start: Array | None, proof: Proof) -> 
     fraction = min(_PARAMS.max_full_budget_colors / problem.quotas.n_clusters, 1) ** 2
     problem = replace(problem, budget=Budget(problem.budget.left * fraction))
     return _on_growing_graphs(problem, first.labels, first.proof, first.reached) or first
+
+
+def _proven_below_nearby_clique(
+    problem: Problem, start: Array | None, proof: Proof
+) -> Solution | None:
+    """Return a proven optimum from a quick scan, or None.
+
+    Which rows are nearby depends on the principal axes. So a failure leaves no trace, in the budget
+    or in the random numbers, and the search that follows is the same for any axes.
+    """
+    budget = Budget(problem.budget.left * _PARAMS.quick_fraction)
+    problem = replace(problem, budget=budget, rng=deepcopy(problem.rng), slack=0.0)
+    if (scanned := below_nearby_clique(problem, proof)) is None:
+        return None
+    try:
+        solution = search_thresholds(problem, *scanned, start)
+    except InputError:  # The links alone may take the whole budget.
+        return None
+    return solution if solution.will_do(slack=0) else None
 
 
 def _on_growing_graphs(

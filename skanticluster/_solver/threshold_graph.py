@@ -32,6 +32,12 @@ class _Params:
     max_edges_per_row: int = 32
     # Even a spent budget affords a scan of so little work.
     always_affordable: float = 1e5
+    # For so many rows, the search for a clique among nearby rows keeps one edge, and takes one row
+    # to compare with all others so taken.
+    rows_per_nearby_edge: int = 2
+    rows_per_crowded: int = 16
+    # How much its bound must speed a scan up. If that graph gives no proof, the scan is wasted.
+    min_speedup: float = 2
 
 
 _PARAMS = _Params()
@@ -39,14 +45,12 @@ _PARAMS = _Params()
 
 def spanning_forest(scanner: Scanner, links: Edges, proof: Proof) -> tuple[ClosePairs, Proof]:
     """Return the spanning forest up to the first odd cycle, and that cycle; or up to `proof`."""
-    pairs = keep_forest(ClosePairs(links, proof.bound))
-    for rows in scanner.samples():
-        pairs = scanner.scan(keep_forest, pairs, rows)
+    pairs = scanner.scan_some(keep_forest, keep_forest(ClosePairs(links, proof.bound)))
     distances = pairs.edges.distance[pairs.edges.distance > 0]
     # All rows usually close a cycle far below a sample's. An index can hardly tighten its
     # bound on the way, but is cheap enough to be asked twice.
-    if scanner.is_indexed and len(distances):
-        guess = float(distances[len(distances) // 8])
+    guess = float(distances[len(distances) // 8]) if len(distances) else 0.0
+    if guess and scanner.distances.has_index(np.arange(scanner.n_samples), guess):
         tried = scanner.scan(keep_forest, ClosePairs(pairs.edges.below(guess), guess))
         if tried.bound < guess:
             return tried, odd_cycle(tried)
@@ -82,6 +86,32 @@ def odd_cycle(pairs: ClosePairs) -> Proof:
         cycle.append(edge_above[goal])
         goal = parent[goal]
     return Proof.of("odd_cycle", pairs.edges[np.array(cycle)])
+
+
+def below_nearby_clique(problem: Problem, proof: Proof) -> tuple[ClosePairs, Proof] | None:
+    """Return the edges below a clique among nearby rows, and that clique; None unless it is quick.
+
+    On real data such a clique is often the tightest of all, and far below any in a sample.
+    """
+    scanner, links = problem.scanner, problem.constraints.links
+    n_edges = len(links) + scanner.n_samples // _PARAMS.rows_per_nearby_edge
+    keep = partial(_keep_first, n_edges)
+    nearby = scanner.scan_nearby(keep, ClosePairs(links, proof.bound))
+    if len(nearby.edges) == len(links):
+        return None
+    # A tight clique tends to lie across several boxes, and its rows to have many edges in each.
+    degrees = np.bincount(nearby.edges.rows.ravel())
+    crowded = np.argsort(-degrees, kind="stable")[: scanner.n_samples // _PARAMS.rows_per_crowded]
+    nearby = scanner.scan(keep, nearby, np.sort(crowded))
+    thresholds = Thresholds(nearby, proof)
+    thresholds.bisect_upper_bound(partial(refute_by_clique, problem.quotas, problem.budget))
+    proof = thresholds.proof
+    if proof.bound > nearby.bound or scanner.speedup(proof.bound) < _PARAMS.min_speedup:
+        return None
+    limit = len(links) + _n_edges(
+        _PARAMS.densities[0], scanner.n_samples, problem.quotas.n_clusters
+    )
+    return scanner.scan(partial(_keep_first, limit), ClosePairs(links, proof.bound)), proof
 
 
 def useful_densities(problem: Problem, reached: float) -> list[float]:

@@ -141,7 +141,7 @@ def test_leaving_out_isolated_points_loses_no_pair(d, seed):
 
 @pytest.mark.parametrize("k", [2, 4])
 def test_a_forest_of_trees_finds_what_products_find(k):
-    X = np.random.default_rng(0).random((40_000, 5))
+    X = np.random.default_rng(0).random((70_000, 4))
     by_trees, by_products = (
         MaxDispersionPartitioner(k, tie_break="random").fit(data)
         for data in (X, np.pad(X, [(0, 0), (0, 10)]))

@@ -31,13 +31,22 @@ def test_n_jobs_does_not_change_the_labels(metric, k, n, d):
     assert (one.dispersion_, one.upper_bound_) == (two.dispersion_, two.upper_bound_)
 
 
+def test_n_jobs_does_not_change_the_proof_of_a_scan_along_the_principal_axes():
+    X = np.random.default_rng(0).integers(3, size=(12_000, 14)) * 0.7 ** np.arange(14)
+    model, found = MaxDispersionBipartitioner(tie_break="random"), []
+    for n_jobs in (1, 2):
+        model.set_params(n_jobs=n_jobs).fit(np.unique(X, axis=0))
+        found.append((model.labels_.tolist(), model.certificate_.rows.tolist()))
+    assert found[0] == found[1]
+
+
 def test_a_dask_cluster_gets_x_once_and_gives_the_same_labels(monkeypatch):
     X = np.random.default_rng(0).normal(size=(3000, 100))
     model = MaxDispersionBipartitioner(metric="cityblock", tie_break="random", n_jobs=-1)
     tasks, run_task = [], scan._run_task
 
     def counted(job, task):
-        if len(job.rows) == len(X):
+        if len(job.tiling.rows) == len(X):
             tasks.append(task)
         return run_task(job, task)
 
