@@ -19,6 +19,9 @@ _NEVER = 2**30
 class _Params:
     # The swaps compared in one step: enough to hide NumPy's overhead.
     step_swaps: int = 2**14
+    # A step of a descent tries at least this percentage of the slots. With fewer it stops
+    # sooner, and leaves 3% more energy.
+    window_percent: float = 1.6
     # Tabu search compares all swaps at each step. Beyond so many, descent gains more in the time.
     max_tabu_swaps: int = 2**17
     # Longer tabu searches, or more restarts side by side, do no better than more rounds.
@@ -63,7 +66,8 @@ def descend(blocks: Blocks) -> Outcome:
     penalty = quota_penalty(batch, blocks.quotas, blocks.counts, price=None)
     state = SwapState(blocks, 1, penalty, conflict_cost=prohibitive)
     n_first, n_steps, rounding = batch.n_first, 0, 2e-15 * prohibitive
-    window = min(max(_PARAMS.step_swaps // (batch.n_swaps // n_first), 2), n_first)
+    least = max(int(n_first * _PARAMS.window_percent / 100), 2)
+    window = min(max(_PARAMS.step_swaps // (batch.n_swaps // n_first), least), n_first)
     # A pass makes one swap per window, so wider windows need more passes.
     for _ in range(2 * window):
         n_swaps = 0

@@ -14,8 +14,9 @@ import numpy as np
 from .._utils.typing import Array
 from .energy import EnergyDistances
 
-# The distances that one task holds.
-_BATCH_ENTRIES = 2**21
+# The distances that one task holds, in 16 MB. Wide blocks go over that, to make a batch of so many:
+# a step of the descent costs little more for twelve than for four.
+_BATCH_ENTRIES, _MIN_BLOCKS = 2**21, 12
 _PADDING = -1
 
 
@@ -83,7 +84,7 @@ def lay_out(
     waiting = np.argsort(-counts.sum(axis=1), kind="stable")
     waiting = waiting[counts[waiting].all(axis=1)]
     while len(waiting):
-        n_blocks = max(_BATCH_ENTRIES // counts[waiting[0]].sum() ** 2, 4)
+        n_blocks = max(_BATCH_ENTRIES // counts[waiting[0]].sum() ** 2, _MIN_BLOCKS)
         blocks, waiting = waiting[:n_blocks], waiting[n_blocks:]
         halves = [
             _padded(units, starts[blocks, side], counts[blocks, side], n_spare) for side in (0, 1)

@@ -18,7 +18,9 @@ from .moments import principal_axes
 @dataclass(frozen=True)
 class _Params:
     # The most units of two anticlusters in one cell of large data: energy against time and memory.
-    max_width: int = 768
+    # The second figure is for the random cells, in which only the moments count.
+    max_width: int = 640
+    random_width: int = 512
     # A type is rare without so many units per anticluster: in one cell, or else in all. Most of its
     # units would then find nobody nearby to swap with.
     min_mixed: int = 8
@@ -224,7 +226,7 @@ def compact_cells(points: Array, sizes: Array, rng: np.random.Generator) -> list
 def random_cells(types: Array, sizes: Array, rng: np.random.Generator) -> list[Array]:
     """Return random samples of the units, in which units of one type tend to meet."""
     order = _by_type(rng.permutation(types.max() + 1)[types], rng)
-    return np.array_split(order, -(-len(types) // _cell_size(sizes, _PARAMS.max_width * 2 // 3)))
+    return np.array_split(order, -(-len(types) // _cell_size(sizes, _PARAMS.random_width)))
 
 
 def _cell_size(sizes: Array, width: int) -> int:
