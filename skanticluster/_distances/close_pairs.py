@@ -36,6 +36,12 @@ class PairCollector:
         self._pending: list[Edges] = []
         self._n_pending = 0
 
+    def between_units(self, pairs: Array) -> Array:
+        """Leave out the pairs of rows, one to a row, that lie within a group."""
+        if self.groups is None:
+            return pairs
+        return pairs[self.groups[pairs[:, 0]] != self.groups[pairs[:, 1]]]
+
     def add_pairs(self, first: Array, second: Array, distance: Array) -> None:
         """Offer pairs of rows with their exact distances."""
         # A precomputed matrix may hold negative rounding noise.

@@ -13,7 +13,7 @@ from .._utils.typing import Array
 from .base import Distances, cdist, product, rows_of, safe_scale, undo_scale
 from .close_pairs import PairCollector
 from .projection import Projection, product_cost
-from .tiling import BOX_ROWS, AllPairs, Boxes, NearbyBoxes, Tiling
+from .tiling import AllPairs, Boxes, NearbyBoxes, Tiling
 from .tree import few_pairs_within, pairs_within
 
 _PRODUCT_TILE = 1024
@@ -25,9 +25,9 @@ _MAX_DIRECT_PAIRS, _MAX_DIRECT_FEATURES = 4096, 12
 class _Params:
     # With more columns, boxes on the principal axes are faster than SciPy's tree.
     max_tree_features: int = 4
-    # A shorter scan, or one of fewer rows, is done before the axes and boxes have paid.
-    min_projected_nanoseconds: float = 3e7
-    min_projected_rows: int = 8 * BOX_ROWS
+    # Fitting the axes and scanning the boxes takes linear time. From so many rows on, that is under
+    # a tenth of a scan in which they rule nothing out.
+    min_projected_rows: int = 2**14
     # What a pair of nearby boxes costs on top of its product, for choosing and fetching its rows.
     box_pair_nanoseconds: float = 0.5
     # A tile in which a filter passes more than this fraction moves on to the next, dearer one.
@@ -46,6 +46,9 @@ class Embedded(Distances):
     exact distances from `paired` and `block` decide.
     """
 
+    # Whether `block` costs much less for each pair than `paired` does.
+    has_quick_block = True
+
     def __init__(self, points: Array, p: float = 2.0, point_error: float = 0.0) -> None:
         self._scale = safe_scale(points)
         self.points, self.p = points if self._scale == 1 else points / self._scale, p
@@ -58,6 +61,8 @@ class Embedded(Distances):
         self.has_negative_type, self.is_finite = p <= 2, p == 2 and self._scale == 1
         if p == 2:
             self.tile_size, self.uses_products = _PRODUCT_TILE, True
+        # The rough nanoseconds to fetch two rows, and compute their exact distance.
+        self.paired_cost = 40 + 2 * self.n_features
         self._last_boxes: Boxes | None = None
 
     @property
@@ -80,7 +85,11 @@ class Embedded(Distances):
         return self._to_norm(bound) / self._scale * (1 + 1e-9) + self._point_error
 
     def block(self, rows: Array, cols: Array) -> Array:
-        return np.array([self.paired(np.full(len(cols), row), cols) for row in rows])
+        parts = [
+            self.paired(np.repeat(some, len(cols)), np.tile(cols, len(some)))
+            for some in batches(rows, 16 * len(cols) * self.n_features)
+        ]
+        return np.concatenate(parts).reshape(len(rows), len(cols))
 
     def estimate(self, rows: Array, cols: Array) -> Array:
         if self.p != 2:
@@ -101,18 +110,18 @@ class Embedded(Distances):
     def collect_indexed(self, rows: Array, collector: PairCollector) -> Iterator[float]:
         points = rows_of(self.points, rows)
         for pairs, done in pairs_within(points, lambda: self._radius(collector.bound), self.p):
-            self._collect_pairs(rows[pairs], collector)
+            self._collect_pairs(collector.between_units(rows[pairs]), collector)
             yield done
 
     def collect_nearby(self, rows: Array, collector: PairCollector) -> None:
-        if self.n_features > _PARAMS.max_tree_features and self._is_worth_projecting(rows):
+        if self.n_features > _PARAMS.max_tree_features and len(rows) >= _PARAMS.min_projected_rows:
             for box in self._boxes(rows, collector.groups).rows:
                 if collector.bound > 0:
                     self.collect(box, box, collector)
 
     def tiling(self, rows: Array, bound: float, groups: Array | None) -> Tiling:
         """Choose, by counting in samples, between all pairs and those of nearby boxes."""
-        if not self._is_worth_projecting(rows):
+        if len(rows) < _PARAMS.min_projected_rows:
             return super().tiling(rows, bound, groups)
         _, cost = self._best_axes(bound, share=1)
         boxes = self._boxes(rows, groups)
@@ -124,12 +133,9 @@ class Embedded(Distances):
         collect = partial(self.collect, share=share)
         return NearbyBoxes(boxes, collect, self._projected_radius, near_cost * len(rows) ** 2 / 2)
 
-    def _is_worth_projecting(self, rows: Array) -> bool:
-        is_slow = len(rows) ** 2 / 2 * self.pair_cost >= _PARAMS.min_projected_nanoseconds
-        return is_slow and len(rows) >= _PARAMS.min_projected_rows
-
     def _best_axes(self, bound: float, share: float) -> tuple[int | None, float]:
-        return self._projection.best_axes(self._euclidean_radius(bound), share, self.pair_cost)
+        radius = self._euclidean_radius(bound)
+        return self._projection.best_axes(radius, share, self.pair_cost, self.paired_cost)
 
     def _boxes(self, rows: Array, groups: Array | None) -> Boxes:
         """Keep the last ones, since the same rows are mostly asked for again."""
@@ -158,10 +164,11 @@ class Embedded(Distances):
                     crowded += remaining[index:]
                     break
                 left, right = products.candidates(i, j, stage.radius(collector.bound))
-                if len(left) > stage.most_candidates * len(i) * len(j) + len(i):
+                pairs = collector.between_units(np.column_stack([rows[left], cols[right]]))
+                if len(pairs) > stage.most_candidates * len(i) * len(j) + len(i):
                     crowded.append((i, j))
-                elif len(left):
-                    self._collect_pairs(np.column_stack([rows[left], cols[right]]), collector)
+                else:
+                    self._collect_pairs(pairs, collector)
             remaining = crowded
         for i, j in remaining:
             left = rows[i]
@@ -175,7 +182,7 @@ class Embedded(Distances):
         if self.p == 2:
             on_all = partial(_Stage, self.points, self._largest, self._radius)
             yield on_all(np.float32, _PARAMS.most_in_float32)
-            yield on_all(np.float64, _PARAMS.most_in_float64)
+            yield on_all(np.float64, _PARAMS.most_in_float64 if self.has_quick_block else 1)
 
     @cached_property
     def _projection(self) -> Projection:
@@ -189,8 +196,6 @@ class Embedded(Distances):
         return self._projection.radius(self._euclidean_radius(bound))
 
     def _collect_pairs(self, pairs: Array, collector: PairCollector) -> None:
-        if collector.groups is not None:
-            pairs = pairs[collector.groups[pairs[:, 0]] != collector.groups[pairs[:, 1]]]
         for part in batches(pairs, self.n_features):
             collector.add_pairs(part[:, 0], part[:, 1], self.paired(part[:, 0], part[:, 1]))
 

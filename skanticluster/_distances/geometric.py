@@ -119,6 +119,8 @@ class Haversine(Embedded):
 class Whitened(Embedded):
     """The Euclidean norm of each difference times `factor`: column scales or a matrix."""
 
+    has_quick_block = False
+
     def __init__(self, X: Array, factor: Array) -> None:
         self._X, self._factor = X, factor
         points = centred(X)
@@ -129,6 +131,7 @@ class Whitened(Embedded):
             np.multiply(points, factor, out=points) if factor.ndim == 1 else product(points, factor)
         )
         super().__init__(np.ascontiguousarray(points), point_error=error)
+        self.paired_cost += factor.size
 
     def paired(self, first: Array, second: Array) -> Array:
         # Subtract before mapping, or far from the centre small differences lose digits.

@@ -31,27 +31,22 @@ def product_cost(n_columns: int) -> float:
     return 0.3 + n_columns / 40
 
 
-def paired_cost(n_columns: int) -> float:
-    """Return those that it takes to fetch two rows, and compute their exact distance."""
-    return 40 + 2 * n_columns
-
-
 class Projection:
     """Points on the leading principal axes of a sample. Any axes would be correct, only slower."""
 
     def __init__(self, points: Array) -> None:
-        n_rows, self._n_columns = points.shape
-        most = max(_PARAMS.n_axes[1], self._n_columns // 4)
+        n_rows, n_columns = points.shape
+        most = max(_PARAMS.n_axes[1], n_columns // 4)
         options = [count for count in _PARAMS.n_axes if count <= most]
         rng = np.random.default_rng(0)
         sample = points[rng.choice(n_rows, _PARAMS.fitted_rows_per_axis * options[-1])]
         centre = sample.mean(axis=0)
         # So that the order of a scan, and with it the choice among ties, is the same on any cores.
         with single_blas_thread():
-            axes = _principal_axes(sample - centre, min(options[-1], self._n_columns))
+            axes = _principal_axes(sample - centre, min(options[-1], n_columns))
             self.points = np.empty((n_rows, axes.shape[1]))
             extent = 0.0
-            for rows in batches(np.arange(n_rows), 16 * self._n_columns):
+            for rows in batches(np.arange(n_rows), 16 * n_columns):
                 centred = points[rows[0] : rows[-1] + 1] - centre
                 extent = max(extent, largest_magnitude(centred))
                 np.matmul(centred, axes, out=self.points[rows[0] : rows[-1] + 1])
@@ -80,17 +75,20 @@ class Projection:
         """Return how far apart the projections of points within a Euclidean `radius` may be."""
         return radius * self._stretch + self._error
 
-    def best_axes(self, radius: float, share: float, full_cost: float) -> tuple[int | None, float]:
+    def best_axes(
+        self, radius: float, share: float, full_cost: float, paired_cost: float
+    ) -> tuple[int | None, float]:
         """Return the number of axes on which products cost least, and that cost; or else None.
 
-        The pairs to be looked at are the fraction `share` of all, and hold every close one.
+        The pairs to be looked at are the fraction `share` of all, and hold every close one. Without
+        axes each costs `full_cost`, and with them each that passes costs `paired_cost` more.
         """
         costs: dict[int | None, float] = {None: full_cost}
         for count, shortest in self._shortest.items():
             n_candidates = 1 + int(np.searchsorted(shortest, self.radius(radius), "right"))
             if n_candidates <= len(shortest):
                 passing = n_candidates / self._n_counted_pairs / share
-                costs[count] = product_cost(count) + passing * paired_cost(self._n_columns)
+                costs[count] = product_cost(count) + passing * paired_cost
         return min(costs.items(), key=lambda item: item[1])
 
 

@@ -32,9 +32,9 @@ class _Params:
     max_edges_per_row: int = 32
     # Even a spent budget affords a scan of so little work.
     always_affordable: float = 1e5
-    # For so many rows, the search for a clique among nearby rows keeps one edge, and takes one row
-    # to compare with all others so taken.
-    rows_per_nearby_edge: int = 2
+    # The search for a clique among nearby rows keeps one edge for so many units. Then it compares
+    # the rows with most edges, one in so many, with each other.
+    units_per_nearby_edge: int = 2
     rows_per_crowded: int = 16
     # How much its bound must speed a scan up. If that graph gives no proof, the scan is wasted.
     min_speedup: float = 2
@@ -94,7 +94,7 @@ def below_nearby_clique(problem: Problem, proof: Proof) -> tuple[ClosePairs, Pro
     On real data such a clique is often the tightest of all, and far below any in a sample.
     """
     scanner, links = problem.scanner, problem.constraints.links
-    n_edges = len(links) + scanner.n_samples // _PARAMS.rows_per_nearby_edge
+    n_edges = len(links) + problem.quotas.n_units // _PARAMS.units_per_nearby_edge
     keep = partial(_keep_first, n_edges)
     nearby = scanner.scan_nearby(keep, ClosePairs(links, proof.bound))
     if len(nearby.edges) == len(links):

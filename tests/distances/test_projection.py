@@ -36,8 +36,7 @@ KINDS = ["ties", "duplicates", "offset", "scales", "far cluster", "float32", "ti
 def _projected(request, tune, monkeypatch):
     """Take a path that only large tables would, with few axes fitted on few rows."""
     cost = -1e9 if request.param == "boxes" else 1e9
-    options = {"min_projected_nanoseconds": 0, "min_projected_rows": 64}
-    tune("_distances.embedded", **options, box_pair_nanoseconds=cost, most_on_axes=1)
+    tune("_distances.embedded", min_projected_rows=64, box_pair_nanoseconds=cost, most_on_axes=1)
     tune("_distances.projection", fitted_rows_per_axis=1)
     monkeypatch.setattr(tiling, "BOX_ROWS", 32)
     monkeypatch.setattr(embedded, "_MAX_DIRECT_PAIRS", 0)
@@ -97,9 +96,9 @@ def test_a_search_that_ends_unproven_is_that_of_the_full_scan(tune, monkeypatch)
     model, found = MaxDispersionPartitioner(8, effort=0.02, tie_break="random"), []
     monkeypatch.setattr(Scanner, "speedup", lambda *_: found.append("tried") or 10)
     monkeypatch.setattr(tiling, "BOX_ROWS", 128)
-    tune("_solver.threshold_graph", rows_per_nearby_edge=Fraction(1, 20))
+    tune("_solver.threshold_graph", units_per_nearby_edge=Fraction(1, 20))
     for least in (10**9, 64):
-        tune("_distances.embedded", min_projected_nanoseconds=0, min_projected_rows=least)
+        tune("_distances.embedded", min_projected_rows=least)
         with pytest.warns(UserWarning, match="budget ran out"):
             found.append((model.fit_predict(X).tolist(), model.upper_bound_))
     assert found == [found[0], "tried", found[0]]

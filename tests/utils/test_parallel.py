@@ -32,7 +32,7 @@ def test_n_jobs_does_not_change_the_labels(metric, k, n, d):
 
 
 def test_n_jobs_does_not_change_the_proof_of_a_scan_along_the_principal_axes():
-    X = np.random.default_rng(0).integers(3, size=(12_000, 14)) * 0.7 ** np.arange(14)
+    X = np.random.default_rng(0).integers(3, size=(20_000, 14)) * 0.7 ** np.arange(14)
     model, found = MaxDispersionBipartitioner(tie_break="random"), []
     for n_jobs in (1, 2):
         model.set_params(n_jobs=n_jobs).fit(np.unique(X, axis=0))
