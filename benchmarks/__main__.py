@@ -20,6 +20,7 @@ from . import (
     search,
     small_tables,
     targets,
+    wide,
 )
 from .report import machine, write
 
@@ -43,6 +44,8 @@ SECTIONS = {
     "constraints": search.constraints,
     "growth": scaling.growth,
     "shapes": scaling.shapes,
+    "wide": wide.beside_release,
+    "million": wide.million,
     "command": command.command,
     "cluster": cluster.cost_model,
     "paper": paper.figures,

@@ -4,15 +4,10 @@ That release needs python-sat, which bundles a solver that is not for commercial
 dependency of ours: install it yourself to run this.
 """
 
-import importlib.util
-import subprocess
-import sys
-import tarfile
 import tempfile
 import warnings
 from functools import partial
 from itertools import islice, product
-from pathlib import Path
 
 import numpy as np
 from scipy.stats import gmean
@@ -21,25 +16,13 @@ from threadpoolctl import threadpool_limits
 import skanticluster
 
 from . import data
-from .measure import cpu_timed
+from .measure import cpu_timed, import_release
 from .peers import twins
 from .report import seconds, table, verdict
 
 RELEASE, N_TABLES = "87b3d3a", 30
 # The number of anticlusters, their sizes, and twinning's ratio.
 SPLITS = {"halves": (2, None, 2), "80/20": (2, [0.8, 0.2], 5), "five folds": (5, None, 0)}
-
-
-def import_release(folder):
-    """Import the release from the history of this clone, under a name of its own."""
-    command = ["git", "archive", "-o", f"{folder}/old.tar", RELEASE, "skanticluster"]
-    subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
-    with tarfile.open(f"{folder}/old.tar") as archive:
-        archive.extractall(folder, filter="data")
-    spec = importlib.util.spec_from_file_location("release", f"{folder}/skanticluster/__init__.py")
-    sys.modules["release"] = release = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(release)
-    return release
 
 
 def variance_loss(X, labels):
@@ -67,7 +50,7 @@ def small_tables():
     rows = []
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        packages = skanticluster, import_release(folder)
+        packages = skanticluster, import_release(RELEASE, folder)
         cases = list(product(tables, SPLITS.values()))
         for objective, (_, most_time, most_loss) in TARGETS.items():
             results = [[run(p, X, objective, *split[:2]) for p in packages] for X, split in cases]
