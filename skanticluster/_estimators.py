@@ -114,7 +114,8 @@ class _BasePartitioner(BaseEstimator):
         raise NotImplementedError
 
     def _store(self, result: Result) -> None:
-        self.labels_, self.transformer_ = result.labels, result.rows.transformer
+        self.labels_ = result.labels
+        self.transformer_ = result.rows.transformer
         if self.metric == "precomputed" and self.transformer_ is None:
             self.n_features_in_ = len(self.labels_)
 
@@ -136,7 +137,9 @@ class _DispersionPartitioner(_BasePartitioner):
     @property
     def slack_(self) -> float:
         # Not stored, so that models in old pickles have it too.
-        return 0.0 if self.is_optimal_ else 1 - self.dispersion_ / self.upper_bound_
+        if self.is_optimal_:
+            return 0.0
+        return 1 - self.dispersion_ / self.upper_bound_
 
     def _own_options(self) -> dict[str, Any]:
         objective = check_tie_break(self.tie_break)

@@ -69,14 +69,19 @@ def assign_wells(
     plate = read_wells(wells)
     warn_of_reordered(X, {"stratify": stratify})
     features, scales = dense_features(X, transformer)
-    n_samples, rng = len(features), generator(random_state)
+    n_samples = len(features)
+    rng = generator(random_state)
     if n_samples > plate.n_wells:
         raise ValueError(
             f"There are {n_samples} samples, and wells={wells!r} has only {plate.n_wells}. Pass "
             f"more wells, or first split the samples into plates with max_size={plate.n_wells}."
         )
-    moments, strata = kplus_columns(features, scales), read_strata(stratify, n_samples, False)
-    classes = np.zeros(n_samples, int) if strata.classes is None else strata.classes
+    moments = kplus_columns(features, scales)
+    strata = read_strata(stratify, n_samples, False)
+    if strata.classes is None:
+        classes = np.zeros(n_samples, int)
+    else:
+        classes = strata.classes
     codes = np.column_stack([classes, *(strata.levels if strata.n_columns > 1 else ())])
     shape = min(len(plate.rows), n_samples), min(len(plate.columns), n_samples)
     rows, columns = _two_way_partition(moments, codes, shape, rng)
@@ -129,8 +134,10 @@ def _two_way_partition(
 
     The empty wells take part as a class of average samples, so that all rows have one size.
     """
-    n_samples, n_empty = len(codes), shape[0] * shape[1] - len(codes)
-    X, codes = np.pad(moments, [(0, n_empty), (0, 1)]), np.pad(codes + 1, [(0, n_empty), (0, 0)])
+    n_samples = len(codes)
+    n_empty = shape[0] * shape[1] - len(codes)
+    X = np.pad(moments, [(0, n_empty), (0, 1)])
+    codes = np.pad(codes + 1, [(0, n_empty), (0, 0)])
     options = check_options(
         transformer=None,
         metric="euclidean",
@@ -188,7 +195,8 @@ def _with_even_edge(
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Reorder whole rows and columns, so that the samples on the edge are like the others."""
-    places, is_edge = [], np.zeros((_N_ORDERS, len(rows)), bool)
+    places = []
+    is_edge = np.zeros((_N_ORDERS, len(rows)), bool)
     for labels, size in ((rows, len(plate.rows)), (columns, len(plate.columns))):
         orders = rng.permuted(np.tile(np.arange(size), (_N_ORDERS, 1)), axis=1)
         places.append(orders[:, labels])

@@ -62,10 +62,13 @@ def suits_tabu_search(batch: Batch) -> bool:
 
 def descend(blocks: Blocks) -> Outcome:
     """Take the best improving swap of a few slots at a time, until hardly any is left."""
-    batch, prohibitive = blocks.batch, _prohibitive_cost(blocks)
+    batch = blocks.batch
+    prohibitive = _prohibitive_cost(blocks)
     penalty = quota_penalty(batch, blocks.quotas, blocks.counts, price=None)
     state = SwapState(blocks, 1, penalty, conflict_cost=prohibitive)
-    n_first, n_steps, rounding = batch.n_first, 0, 2e-15 * prohibitive
+    n_first = batch.n_first
+    n_steps = 0
+    rounding = 2e-15 * prohibitive
     least = max(int(n_first * _PARAMS.window_percent / 100), 2)
     window = min(max(_PARAMS.step_swaps // (batch.n_swaps // n_first), least), n_first)
     # A pass makes one swap per window, so wider windows need more passes.
@@ -74,7 +77,8 @@ def descend(blocks: Blocks) -> Outcome:
         for start in range(0, n_first, window):
             slots, cost = state.best_swaps(start, window, step=0)
             taken = cost < -rounding
-            n_swaps, n_steps = n_swaps + int(np.count_nonzero(taken)), n_steps + 1
+            n_swaps = n_swaps + int(np.count_nonzero(taken))
+            n_steps = n_steps + 1
             state.swap(slots, taken)
         if n_swaps <= state.first.size // (100 * window):
             break
@@ -89,14 +93,21 @@ def tabu_search(blocks: Blocks, rng: np.random.Generator) -> Outcome:
     This is tabu search (Glover, 1989) on several copies of each block. Often a unit can move only
     together with others, so it may cross invalid states. It returns the best valid one seen.
     """
-    batch, scale, prohibitive = blocks.batch, blocks.gains.scale(), _prohibitive_cost(blocks)
-    n_blocks, n_first = len(batch.units), batch.n_first
+    batch = blocks.batch
+    scale = blocks.gains.scale()
+    prohibitive = _prohibitive_cost(blocks)
+    n_blocks = len(batch.units)
+    n_first = batch.n_first
     n_copies = min(max(_PARAMS.step_swaps // batch.n_swaps, 1), _PARAMS.max_copies)
     n_steps = min(max(n_first, 6), _PARAMS.max_tabu_steps)
     # Half of the searches may pass through conflicts, at a random price.
-    conflict_cost = scale / 2 ** rng.integers(4, 9) if rng.random() < 0.5 else prohibitive
+    if rng.random() < 0.5:
+        conflict_cost = scale / 2 ** rng.integers(4, 9)
+    else:
+        conflict_cost = prohibitive
     penalty = quota_penalty(batch, blocks.quotas, blocks.counts, price=scale / 8)
-    state, n_states = SwapState(blocks, n_copies, penalty, conflict_cost), n_blocks * n_copies
+    state = SwapState(blocks, n_copies, penalty, conflict_cost)
+    n_states = n_blocks * n_copies
 
     tenure = min(max(n_first // 3, 1), _PARAMS.max_tenure)
     tabu_until = 2 + rng.integers(tenure, size=(n_steps, 2, n_states))
@@ -106,7 +117,9 @@ def tabu_search(blocks: Blocks, rng: np.random.Generator) -> Outcome:
     at_start = rng.integers(3, size=state.tabu_until.shape) * is_copy
     np.maximum(state.tabu_until, at_start, out=state.tabu_until)
 
-    best, lowest, loss = state.first.copy(), np.zeros(n_states), np.zeros(n_states)
+    best = state.first.copy()
+    lowest = np.zeros(n_states)
+    loss = np.zeros(n_states)
     rounding = np.repeat(2e-15 * prohibitive, n_copies)
     for step in range(n_steps):
         slots, cost = state.best_swaps(0, n_first, step)
@@ -115,7 +128,8 @@ def tabu_search(blocks: Blocks, rng: np.random.Generator) -> Outcome:
         state.swap(slots, taken, tabu_until[step])
         if (better := loss < lowest - rounding).any():
             better &= penalty.is_met() & state.parts_conflicts()
-            best[better], lowest[better] = state.first[better], loss[better]
+            best[better] = state.first[better]
+            lowest[better] = loss[better]
     first = best[np.arange(n_blocks) * n_copies + lowest.reshape(n_blocks, -1).argmin(axis=1)]
     return Outcome(first, n_steps, n_steps * n_states * n_first, penalty.n_passes)
 
@@ -134,17 +148,23 @@ class SwapState:
     def __init__(
         self, blocks: Blocks, n_copies: int, penalty: QuotaPenalty, conflict_cost: Array
     ) -> None:
-        batch, gains = blocks.batch, blocks.gains
+        batch = blocks.batch
+        gains = blocks.gains
         gains.add_conflicts(batch.conflicts, conflict_cost)
-        (n_blocks, width), n_first = batch.units.shape, batch.n_first
+        (n_blocks, width) = batch.units.shape
+        n_first = batch.n_first
         block = np.repeat(np.arange(n_blocks), n_copies)
-        self._n_first, self._pair, self._penalty = n_first, gains.pair.ravel(), penalty
+        self._n_first = n_first
+        self._pair = gains.pair.ravel()
+        self._penalty = penalty
         self._copy = np.arange(len(block))
         # Where each copy starts among the rows of `_pair`, and in its own flattened arrays.
-        self._in_pair, self._in_own = block * width, self._copy * width
+        self._in_pair = block * width
+        self._in_own = self._copy * width
         # By slot: the unit, its `single` gain, and its `pair` gains with the other anticluster.
         self._units = np.tile(np.arange(width), (len(block), 1))
-        self._single, self._across = gains.single[block], gains.pair[block, :n_first, n_first:]
+        self._single = gains.single[block]
+        self._across = gains.pair[block, :n_first, n_first:]
         self.first = self._units[:, :n_first]
         # Swapping with an empty slot is a plain move, which only heavy units can make up for.
         may_be_empty = blocks.quotas.has_heavy_units
@@ -157,7 +177,8 @@ class SwapState:
 
     def best_swaps(self, start: int, window: int, step: int) -> tuple[Array, Array]:
         """Return the two slots and the cost of each copy's best swap from a window of slots."""
-        n_first, movers = self._n_first, slice(start, min(start + window, self._n_first))
+        n_first = self._n_first
+        movers = slice(start, min(start + window, self._n_first))
         is_free = self.tabu_until <= step
         arriving = np.where(is_free[:, n_first:], self._single[:, n_first:], np.inf)
         costs = self._across[:, movers] + arriving[:, None]
@@ -177,7 +198,8 @@ class SwapState:
 
     def swap(self, slots: Array, taken: Array, tabu_until: Array | int = 0) -> None:
         """Make the swaps that are `taken`."""
-        n_first, at = self._n_first, self._in_own + slots
+        n_first = self._n_first
+        at = self._in_own + slots
         # A swap that is not taken leaves each unit in its slot.
         come_from = np.where(taken, at[::-1], at)
         units = self._units.take(come_from)

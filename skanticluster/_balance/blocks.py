@@ -16,7 +16,8 @@ from .energy import EnergyDistances
 
 # The distances that one task holds, in 16 MB. Wide blocks go over that, to make a batch of so many:
 # a step of the descent costs little more for twelve than for four.
-_BATCH_ENTRIES, _MIN_BLOCKS = 2**21, 12
+_BATCH_ENTRIES = 2**21
+_MIN_BLOCKS = 12
 _PADDING = -1
 
 
@@ -65,31 +66,41 @@ def lay_out(
     units = np.concatenate(cells)
     half = half_of_label[labels[units]]
     offset = np.repeat(np.arange(len(cells)) * pairs.size, [len(cell) for cell in cells])
-    units, half = units[half >= 0], (half + offset)[half >= 0]
+    units = units[half >= 0]
+    half = (half + offset)[half >= 0]
     # NumPy sorts narrow integers by radix.
     order = np.argsort(half.astype(np.min_scalar_type(len(cells) * pairs.size)), kind="stable")
-    units, half = units[order], half[order]
+    units = units[order]
+    half = half[order]
     counts = np.bincount(half, minlength=len(cells) * pairs.size)
     starts = np.cumsum(counts) - counts
 
-    half_of, rank = np.full(len(labels), -1), np.zeros(len(labels), np.int64)
-    half_of[units], rank[units] = half, np.arange(len(units)) - starts[half]
+    half_of = np.full(len(labels), -1)
+    rank = np.zeros(len(labels), np.int64)
+    half_of[units] = half
+    rank[units] = np.arange(len(units)) - starts[half]
     ends = np.where(half_of[ends[0]] > half_of[ends[1]], ends[::-1], ends)
     block = half_of[ends] // 2
     inside = (block[0] == block[1]) & (block[0] >= 0)
-    stuck, ends, block = ends[:, ~inside], ends[:, inside], block[0, inside]
+    stuck = ends[:, ~inside]
+    ends = ends[:, inside]
+    block = block[0, inside]
 
-    counts, starts, batches = counts.reshape(-1, 2), starts.reshape(-1, 2), []
+    counts = counts.reshape(-1, 2)
+    starts = starts.reshape(-1, 2)
+    batches = []
     # By width, so that a batch needs little padding.
     waiting = np.argsort(-counts.sum(axis=1), kind="stable")
     waiting = waiting[counts[waiting].all(axis=1)]
     while len(waiting):
         n_blocks = max(_BATCH_ENTRIES // counts[waiting[0]].sum() ** 2, _MIN_BLOCKS)
-        blocks, waiting = waiting[:n_blocks], waiting[n_blocks:]
+        blocks = waiting[:n_blocks]
+        waiting = waiting[n_blocks:]
         halves = [
             _padded(units, starts[blocks, side], counts[blocks, side], n_spare) for side in (0, 1)
         ]
-        n_first, position = halves[0].shape[1], np.full(len(counts), -1)
+        n_first = halves[0].shape[1]
+        position = np.full(len(counts), -1)
         position[blocks] = np.arange(len(blocks))
         conflicts = np.array([position[block], rank[ends[0]], n_first + rank[ends[1]]])
         conflicts = conflicts[:, conflicts[0] >= 0]
@@ -163,7 +174,8 @@ def moment_gains(
     `sums` and `denominators` have a row for each anticluster. The denominators count as constant.
     """
     points = columns[batch.units] * (weight**0.5 * batch.is_real[:, :, None])
-    sizes, sums = denominators[batch.pairs, None], weight**0.5 * sums[batch.pairs]
+    sizes = denominators[batch.pairs, None]
+    sums = weight**0.5 * sums[batch.pairs]
     error = -np.diff(sums / sizes, axis=1) / (1 / sizes).sum(axis=1, keepdims=True)
     return SwapGains(2 * (points * error).sum(axis=2), _squared_distances(points))
 

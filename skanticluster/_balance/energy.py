@@ -106,8 +106,10 @@ class EnergyDistances:
         """Do as the function of this name for all rows; in large data, through a few landmarks."""
         if self.are_stored:
             return sums_of_squares(self._all, codes)
-        n, sizes = self.n_samples, np.bincount(codes)
-        sums, total = np.zeros((len(sizes), 1)), 0.0
+        n = self.n_samples
+        sizes = np.bincount(codes)
+        sums = np.zeros((len(sizes), 1))
+        total = 0.0
         n_landmarks = int(np.clip(_PARAMS.max_landmark_entries // n, *_PARAMS.n_landmarks))
         for rows, points in self._landmark_mds(
             n_landmarks, 1, max(2**16 // n_landmarks, len(sizes))
@@ -131,15 +133,22 @@ class EnergyDistances:
 
     def spacing(self) -> float:
         """Estimate the mean distance to the nearest row: about the least energy ratio."""
-        probes, others = self.order[:32], self.order[32:16_384]
-        return float(self._compute(probes, others).min(axis=1).mean()) if len(others) else 1.0
+        probes = self.order[:32]
+        others = self.order[32:16_384]
+        if len(others):
+            return float(self._compute(probes, others).min(axis=1).mean())
+        return 1.0
 
     def isolation(self) -> Array:
         """Return each row's mean distance to its nearest rows; in large data, among a sample."""
         others = self.order[: int(np.clip(2**23 // self.n_samples, 64, SMALL_TABLE))]
-        n_nearest, parts = min(_PARAMS.n_neighbors, len(others) - 1), []
+        n_nearest = min(_PARAMS.n_neighbors, len(others) - 1)
+        parts = []
         for rows in chunks(np.arange(self.n_samples), 2**18 // len(others)):
-            block = self._all[rows][:, others] if self.are_stored else self._compute(rows, others)
+            if self.are_stored:
+                block = self._all[rows][:, others]
+            else:
+                block = self._compute(rows, others)
             block[rows[:, None] == others] = np.inf
             nearest = np.partition(block, n_nearest - 1, axis=1)[:, :n_nearest]
             parts.append(np.sort(nearest, axis=1).mean(axis=1))
@@ -179,7 +188,8 @@ class EnergyDistances:
         are raised until there are none, which only adds a constant to the objective.
         """
         landmarks = self.order[:n_landmarks]
-        among, shift = self._compute(landmarks, landmarks) ** power, 0.0
+        among = self._compute(landmarks, landmarks) ** power
+        shift = 0.0
         if not self.has_negative_type:
             # Twice what would do for all rows, if their lowest variance grew with their number.
             shift = -4 * np.linalg.eigvalsh(_gram(among))[0] * self.n_samples / len(landmarks)
@@ -199,7 +209,8 @@ def sums_of_squares(distances: Array, codes: Array) -> tuple[Array, float]:
 
     The rows are centred, in the space in which these distances are the squared ones.
     """
-    means, sizes = distances.mean(axis=1), np.bincount(codes)
+    means = distances.mean(axis=1)
+    sizes = np.bincount(codes)
     within = np.einsum("ij,ij->i", distances, codes[:, None] == codes)
     products = sizes[codes] * (means - means.mean() / 2) - within / 2
     return np.bincount(codes, products), float(means.sum() / 2)

@@ -103,8 +103,12 @@ def _even_intervals(counts: Array, rng: np.random.Generator) -> tuple[Array, Arr
 
 def _first_free_positions(sequence: Array, keys: Array, earliest: Array) -> Array:
     """Find a different position in `sequence` for each key: from `earliest` on, if it can be."""
-    by_key, in_turn = np.argsort(sequence, kind="stable"), np.argsort(keys, kind="stable")
-    keys, earliest, ascending, n = keys[in_turn], earliest[in_turn], sequence[by_key], len(sequence)
+    by_key = np.argsort(sequence, kind="stable")
+    in_turn = np.argsort(keys, kind="stable")
+    keys = keys[in_turn]
+    earliest = earliest[in_turn]
+    ascending = sequence[by_key]
+    n = len(sequence)
     wanted = np.searchsorted(ascending * n + by_key, keys * n + earliest)
     # Key number i gets entry i + skipped. The entries skipped never become fewer, so no two keys
     # get the same; nor so many that a key's entries run out before its last copy has one.
@@ -173,7 +177,8 @@ class _SumCosts:
     """A label costs a unit what it adds to the square of that anticluster's sums."""
 
     def __init__(self, columns: Array, sums: Array) -> None:
-        self._columns, self._sums = columns, sums
+        self._columns = columns
+        self._sums = sums
 
     def costs(self, units: Array, labels: Array) -> Array:
         return self._columns[units] @ self._sums[labels].T
@@ -206,7 +211,8 @@ def compact_cells(points: Array, sizes: Array, rng: np.random.Generator) -> list
 
     `sizes` holds the number of units in each anticluster.
     """
-    n_units, k = len(points), len(sizes)
+    n_units = len(points)
+    k = len(sizes)
     period = round(n_units / sizes.min())
     # A cell needs enough units of the smallest anticluster: more with each dimension.
     width = 64 * period // k * 3 ** int(np.clip(points.shape[1] - 2, 0, 3))
@@ -237,4 +243,6 @@ def _cell_size(sizes: Array, width: int) -> int:
 
 def _by_type(types: Array, rng: np.random.Generator) -> Array:
     order = rng.permutation(len(types))
-    return order[np.argsort(types[order], kind="stable")] if types.any() else order
+    if types.any():
+        return order[np.argsort(types[order], kind="stable")]
+    return order

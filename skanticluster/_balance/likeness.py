@@ -34,7 +34,8 @@ class Likeness:
 
     def is_lopsided(self, labels: Array, factor: float = 1.0) -> bool:
         """Say whether the energy ratio can be judged, and is over `factor` times the tolerable."""
-        sizes, tolerable = self._sizes(labels), self.inputs.recipe.max_energy_ratio
+        sizes = self._sizes(labels)
+        tolerable = self.inputs.recipe.max_energy_ratio
         is_graph = isinstance(self.inputs.rows.distances, NeighborGraph)
         if len(sizes) == 1 or sizes.min() < _MIN_ROWS or is_graph:
             return False
@@ -47,13 +48,15 @@ class Likeness:
 
     def loss_ratios(self, labels: Array) -> Array:
         """Return the loss ratio of the objective's own terms, and that of the strata's counts."""
-        objective, sizes = self.objective, self._sizes(labels)
+        objective = self.objective
+        sizes = self._sizes(labels)
         with single_blas_thread():
             sums = sums_by(labels, objective.columns, len(sizes))
         # By column, the sum of squares between the anticlusters and the total one.
         squares = np.array([(np.square(sums) / sizes[:, None]).sum(axis=0), objective.squares])
         n_own = squares.shape[1] - objective.n_counts
-        own, counts = squares[:, :n_own].sum(axis=1), squares[:, n_own:].sum(axis=1)
+        own = squares[:, :n_own].sum(axis=1)
+        counts = squares[:, n_own:].sum(axis=1)
         if objective.energy is not None:
             own += self._energy(labels)
         return np.array([self._ratio(*own), self._ratio(*counts)])
@@ -91,9 +94,13 @@ class Likeness:
             return 1.0
         with single_blas_thread():
             squares, total = self.inputs.energy.sums_of_squares(self._units.of_row)
-        return float(squares.sum() / total * len(squares) / (len(squares) - 1)) if total else 1.0
+        if total:
+            return float(squares.sum() / total * len(squares) / (len(squares) - 1))
+        return 1.0
 
 
 def _loss_ratio(between: float, total: float, n_rows: int, k: int) -> float:
     """Divide a sum of squares between the anticlusters by its mean under random labels."""
-    return float(between / total * (n_rows - 1) / max(k - 1, 1)) if total else 0.0
+    if total:
+        return float(between / total * (n_rows - 1) / max(k - 1, 1))
+    return 0.0

@@ -63,8 +63,10 @@ def kplus_columns(X: Any, scales: Array | None = None) -> Any:
         if X.shape[0] * X.shape[1] > _PARAMS.max_dense_entries:
             return _sparse_kplus_columns(X)
         X = X.toarray()
-    scales = np.ones(X.shape[1]) if scales is None else scales
-    parts, step = [], _SLICE_ENTRIES // len(X) + 1
+    if scales is None:
+        scales = np.ones(X.shape[1])
+    parts = []
+    step = _SLICE_ENTRIES // len(X) + 1
     for start in range(0, X.shape[1], step):
         columns = np.array(X[:, start : start + step].T, dtype=np.float64, order="C")
         low, high = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
@@ -89,7 +91,8 @@ def skewness_columns(scores: Array, scales: Array) -> Array:
     That is its cube, less what it adds through the mean and the variance.
     """
     is_inner = (scores > scores.min(axis=0)) & (scores < scores.max(axis=0))
-    z, scales = scores[:, is_inner.any(axis=0)], scales[is_inner.any(axis=0)]
+    z = scores[:, is_inner.any(axis=0)]
+    scales = scales[is_inner.any(axis=0)]
     cubes = z * z * z
     return (centred(cubes - 3 * z - 1.5 * cubes.mean(axis=0) * z * z) * scales).astype(np.float32)
 

@@ -103,10 +103,14 @@ class ObjectiveInputs:
     @property
     def table(self) -> tuple[Array, Array] | None:
         """The features and their scales if they are dense; of a huge table, evenly spaced ones."""
-        X, most = self.rows.features, _PARAMS.max_table_entries
+        X = self.rows.features
+        most = _PARAMS.max_table_entries
         if X is None or issparse(X):
             return None
-        scales = np.ones(X.shape[1], np.float32) if self.scales is None else self.scales
+        if self.scales is None:
+            scales = np.ones(X.shape[1], np.float32)
+        else:
+            scales = self.scales
         if X.size <= most:
             return X, scales
         kept = np.linspace(0, X.shape[1] - 1, most // len(X) + 1).astype(int)
@@ -134,7 +138,8 @@ class Terms(NamedTuple):
 
 
 def _representative(inputs: ObjectiveInputs) -> Terms:
-    columns, k = [], inputs.constraints.n_clusters
+    columns = []
+    k = inputs.constraints.n_clusters
     weight = min(_PARAMS.moment_weight * (k - 1) ** 2, _PARAMS.max_moment_weight)
     if inputs.are_uneven:
         # Dispersion gives a small anticluster one row of each close pair, and energy prefers
@@ -155,11 +160,13 @@ def _kplus(inputs: ObjectiveInputs) -> Terms:
 
 
 def _moments(inputs: ObjectiveInputs) -> Terms:
-    kplus, table = _kplus(inputs), inputs.table
+    kplus = _kplus(inputs)
+    table = inputs.table
     if table is None:
         columns = dense(unscaled_columns(inputs.rows.features), inputs.rng)
         table = columns, np.ones(columns.shape[1], np.float32)
-    scores, scales = standardized(table[0]), table[1]
+    scores = standardized(table[0])
+    scales = table[1]
     skewness = weighted(skewness_columns(scores, scales), _PARAMS.skewness_weight)
     correlations = correlation_columns(scores, scales, inputs.rng)
     correlations = weighted(correlations, _PARAMS.correlation_weight)
@@ -233,13 +240,19 @@ def make_objective(inputs: ObjectiveInputs, may_match_classes: bool) -> Objectiv
     Where the strata may be a model's target, no class may be matched by itself: a test set whose
     classes have the training set's means repeats that set's noise, and scores too high.
     """
-    terms, constraints = inputs.recipe.build(inputs), inputs.constraints
-    strata, units, k = constraints.strata, constraints.units, constraints.n_clusters
-    parts, energy, multiplier = list(terms.columns), None, 1.0
+    terms = inputs.recipe.build(inputs)
+    constraints = inputs.constraints
+    strata = constraints.strata
+    units = constraints.units
+    k = constraints.n_clusters
+    parts = list(terms.columns)
+    energy = None
+    multiplier = 1.0
     points = inputs.points if terms.has_energy else None
     matches_classes = bool(may_match_classes and strata.levels and terms.class_weight)
     if matches_classes:
-        scores, weights = _class_scores(terms, inputs), (terms.class_weight, terms.class_spreads)
+        scores = _class_scores(terms, inputs)
+        weights = (terms.class_weight, terms.class_spreads)
         parts.append(class_columns(strata, scores, *weights, k, inputs.rng))
     counts = count_columns(strata, constraints.sizes.counts)
 
@@ -277,7 +290,8 @@ def _class_scores(terms: Terms, inputs: ObjectiveInputs) -> Array:
 
 def _suits_cells(constraints: Constraints) -> bool:
     """Say whether the units are single rows, and those that can swap are found near each other."""
-    classes, k = constraints.strata.classes, constraints.n_clusters
+    classes = constraints.strata.classes
+    k = constraints.n_clusters
     return not constraints.units.has_groups and (classes is None or not has_rare_types(classes, k))
 
 
@@ -287,7 +301,9 @@ def _energy_multiplier(inputs: ObjectiveInputs) -> float:
     if inputs.are_uneven:
         return _PARAMS.uneven_multiplier
     are_halves = inputs.constraints.n_clusters == 2
-    return _PARAMS.halves_multiplier if are_halves else _PARAMS.energy_multiplier
+    if are_halves:
+        return _PARAMS.halves_multiplier
+    return _PARAMS.energy_multiplier
 
 
 def _shrink_where_dense(parts: list[Array], energy: EnergyDistances) -> None:

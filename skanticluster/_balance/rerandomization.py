@@ -115,14 +115,18 @@ def draw_arms(
     >>> np.bincount(draw_arms(X, (2, 1), random_state=0)).tolist()
     [40, 20]
     """
-    count = 1 if n_draws is None else check_count("n_draws", n_draws, minimum=1)
+    if n_draws is None:
+        count = 1
+    else:
+        count = check_count("n_draws", n_draws, minimum=1)
     tolerance = check_number(
         "tolerance", tolerance, "a number above 0, such as 0.1", closed="right"
     )
     warn_of_reordered(X, {"stratify": stratify})
     features, _ = dense_features(X, transformer)
     n_rows = len(features)
-    rotation, rng = _Rotation(ratio, n_rows), generator(random_state)
+    rotation = _Rotation(ratio, n_rows)
+    rng = generator(random_state)
     classes = read_strata(stratify, n_rows, has_groups=False).classes
     with single_blas_thread():
         scores = _whitened(features)
@@ -133,14 +137,17 @@ def draw_arms(
         n_steps = min(rotation.n_blocks, 2 * rotation.n_arms) * int(100 + scores.size**0.5 / 4)
         threshold = _choose_threshold(switching, tolerance, n_rows, n_steps)
         arms, _ = switching.draw(count, threshold, _PARAMS.step_multiplier * n_steps, rng)
-    return arms[0] if n_draws is None else arms
+    if n_draws is None:
+        return arms[0]
+    return arms
 
 
 def _whitened(features: Array) -> Array:
     """Return uncorrelated scores of variance 1, whose Euclidean distances are Mahalanobis's."""
     columns = standardized(features)
     axes, spreads, _ = np.linalg.svd(columns.astype(np.float64), full_matrices=False)
-    rank, limit = np.count_nonzero(spreads > _DEPENDENT * spreads[0]), len(columns) // 2
+    rank = np.count_nonzero(spreads > _DEPENDENT * spreads[0])
+    limit = len(columns) // 2
     # With as many columns as rows, all allocations would be equally far apart.
     if rank > limit:
         message = (
@@ -157,7 +164,8 @@ def _choose_threshold(
 ) -> float:
     """Return `tolerance`, or with a warning a higher figure that many allocations meet."""
     n_trials = int(np.clip(_PARAMS.max_trial_entries // n_rows, *_PARAMS.n_trials))
-    threshold, cause = tolerance, ""
+    threshold = tolerance
+    cause = ""
     while True:
         arms, least = switching.draw(n_trials, threshold, n_steps, np.random.default_rng(0))
         if (reached := np.quantile(least, _PARAMS.min_reached)) > threshold:
@@ -169,9 +177,10 @@ def _choose_threshold(
             break
         elif threshold < np.inf:
             # No imbalance exceeds the number of rows.
-            threshold = (
-                _rounded_up(max(_PARAMS.growth * threshold, 0.01)) if threshold < n_rows else np.inf
-            )
+            if threshold < n_rows:
+                threshold = _rounded_up(max(_PARAMS.growth * threshold, 0.01))
+            else:
+                threshold = np.inf
             cause = "leaves too few allocations for a randomisation test at the 5% level"
         else:
             message = (
@@ -207,7 +216,9 @@ class _PairSwitching:
 
     def __init__(self, scores: Array, strata: Array, rotation: _Rotation) -> None:
         """Take uncorrelated columns with a mean of 0 and a variance of 1."""
-        self._scores, self._strata, self._rotation = scores, strata, rotation
+        self._scores = scores
+        self._strata = strata
+        self._rotation = rotation
         self._kernel = rotation.kernel() / max(scores.shape[1] * (rotation.n_arms - 1), 1)
         if rotation.n_blocks > rotation.n_arms:
             self._kernel *= _PARAMS.unequal_arms_factor
@@ -220,7 +231,8 @@ class _PairSwitching:
         A draw stops at its first state within the threshold, or else after `n_steps`.
         """
         n_rows, width = self._scores.shape
-        arms, least = np.empty((n_draws, n_rows), np.int64), np.empty(n_draws)
+        arms = np.empty((n_draws, n_rows), np.int64)
+        least = np.empty(n_draws)
         entries = n_rows + (self._rotation.n_blocks + _PARAMS.window) * width
         for draws in batches(np.arange(n_draws), entries):
             order = self._random_order(len(draws), rng)
@@ -261,9 +273,11 @@ class _PairSwitching:
 
     def _sums(self, order: Array) -> Array:
         """Return the scores' sums, of shape (n_draws, n_blocks, n_columns)."""
-        (n_draws, n_rows), n_blocks = order.shape, self._rotation.n_blocks
+        (n_draws, n_rows) = order.shape
+        n_blocks = self._rotation.n_blocks
         blocks = self._blocks(order) + n_blocks * np.arange(n_draws)[:, None]
-        at, shape = (blocks.ravel(), order.ravel()), (n_draws * n_blocks, n_rows)
+        at = (blocks.ravel(), order.ravel())
+        shape = (n_draws * n_blocks, n_rows)
         sums = csr_array((np.ones(order.size), at), shape) @ self._scores
         return sums.reshape(n_draws, n_blocks, self._scores.shape[1])
 
@@ -271,18 +285,24 @@ class _PairSwitching:
         self, order: Array, gradient: Array, draws: Array, left: Array, right: Array
     ) -> Array:
         """Return what each swap of a left with a right position adds to each draw's imbalance."""
-        kernel, rows, others = self._kernel, order[draws, left], order[draws, right]
-        a, b = left % len(kernel), right % len(kernel)
+        kernel = self._kernel
+        rows = order[draws, left]
+        others = order[draws, right]
+        a = left % len(kernel)
+        b = right % len(kernel)
         x, y = self._scores[rows], self._scores[others]
-        gradient_x, gradient_y = gradient[draws, a], gradient[draws, b]
+        gradient_x = gradient[draws, a]
+        gradient_y = gradient[draws, b]
         curvature = kernel[a, a, None] + kernel[b, b] - 2 * kernel[a[:, None], b]
         changes = curvature * _products(x, y, x, y) - 2 * _products(x, y, gradient_x, gradient_y)
         is_forbidden = self._strata[rows][:, :, None] != self._strata[others][:, None]
         return np.where(is_forbidden | (a[:, None] == b), np.inf, changes)
 
     def _swap(self, order: Array, gradient: Array, draws: Array, left: Array, right: Array) -> None:
-        rows, others = order[draws, left], order[draws, right]
-        order[draws, left], order[draws, right] = others, rows
+        rows = order[draws, left]
+        others = order[draws, right]
+        order[draws, left] = others
+        order[draws, right] = rows
         weights = self._kernel.take(left, 0, mode="wrap") - self._kernel.take(right, 0, mode="wrap")
         gradient[draws] += (
             weights[:, :, None] * (self._scores[others] - self._scores[rows])[:, None]
@@ -291,7 +311,8 @@ class _PairSwitching:
 
 def _windows(n_rows: int, n_steps: int) -> Iterator[tuple[Array, Array]]:
     """Yield two samples of positions for each step, which do not depend on the caller's seed."""
-    rng, width = np.random.default_rng(0), min(_PARAMS.window, n_rows)
+    rng = np.random.default_rng(0)
+    width = min(_PARAMS.window, n_rows)
     size = max(width // 3, 1)
     for _ in range(n_steps):
         positions = (rng.integers(n_rows) + rng.permutation(width)) % n_rows
@@ -315,7 +336,8 @@ class _Rotation:
 
     def __init__(self, ratio: Any, n_rows: int) -> None:
         counts = _check_ratio(ratio)
-        self.n_arms, self.n_blocks = len(counts), int(counts.sum())
+        self.n_arms = len(counts)
+        self.n_blocks = int(counts.sum())
         angles = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
         self._arms = np.repeat(np.arange(self.n_arms), counts)[np.argsort(angles, kind="stable")]
         self._block_sizes = np.bincount(np.arange(n_rows) % self.n_blocks, minlength=self.n_blocks)

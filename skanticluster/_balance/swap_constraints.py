@@ -39,13 +39,19 @@ class Conflicts:
         pairs: ClosePairs, threshold: float, distances: Distances, units: Units, k: int
     ) -> Conflicts:
         """List the close pairs if they are all known, unless measuring them is quicker."""
-        edges, n = pairs.edges.below(threshold), distances.n_samples
+        edges = pairs.edges.below(threshold)
+        n = distances.n_samples
         n_together = distances.blocks_per_call((n / k) ** 2)
         per_pair = n_together * (distances.exact_cost + 4)
         measuring = 250 * n + n**2 / (2 * k) * per_pair + 30_000 * k / (2 * n_together)
         listing = 6 * len(edges)
         is_measured = threshold > 0 and k > 2 and (threshold > pairs.bound or measuring < listing)
-        listed, nanoseconds = (edges.below(0), measuring) if is_measured else (edges, listing)
+        if is_measured:
+            listed = edges.below(0)
+            nanoseconds = measuring
+        else:
+            listed = edges
+            nanoseconds = listing
         # From the rows, because the solver's edges of fixed rows end at their anchors.
         ends = units.of_row[listed.rows]
         return Conflicts(ends, is_measured, threshold, distances, units, nanoseconds)
@@ -91,7 +97,10 @@ def quota_penalty(
     if quotas.has_heavy_units:
         contents = quotas.contents(batch.units) * batch.is_real[:, :, None]
         used = contents.any(axis=(0, 1))
-        price = None if price is None else price / quotas.load.max()
+        if price is None:
+            price = None
+        else:
+            price = price / quotas.load.max()
         return _GroupPenalty(contents[:, :, used], ahead[:, used], back[:, used], price)
     classes = quotas.class_column(batch.real_units)
     if (classes == classes[:, :1]).all():
@@ -131,17 +140,20 @@ class _ClassPenalty(QuotaPenalty):
         classes, self._ahead, self._back = (array[block] for array in self._given)
         # Each slot's class, as a position in the flattened room.
         self._classes = classes + np.arange(0, self._ahead.size, self._ahead.shape[1])[:, None]
-        self._classes, self._n_first = self._classes.astype(np.int32), n_first
+        self._classes = self._classes.astype(np.int32)
+        self._n_first = n_first
 
     def add_to(self, costs: Array, movers: slice) -> None:
-        sent, received = self._classes[:, movers, None], self._classes[:, None, self._n_first :]
+        sent = self._classes[:, movers, None]
+        received = self._classes[:, None, self._n_first :]
         forbidden = (self._ahead.take(sent) <= 0) | (self._back.take(received) <= 0)
         forbidden &= sent != received
         # A product is several times faster than assigning through an irregular mask.
         costs += forbidden * FORBIDDEN
 
     def record(self, at: Array, come_from: Array) -> None:
-        sent, classes = self._classes.take(at[0]), self._classes.take(come_from)
+        sent = self._classes.take(at[0])
+        classes = self._classes.take(come_from)
         self._classes.put(at, classes)
         for moved, flow in ((sent, 1), (classes[0], -1)):
             self._ahead.reshape(-1)[moved] -= flow
@@ -157,21 +169,24 @@ class _GroupPenalty(QuotaPenalty):
 
     def __init__(self, contents: Array, ahead: Array, back: Array, price: Array | None) -> None:
         self._is_strict = price is None
-        price = np.full(len(contents), FORBIDDEN) if price is None else price
+        if price is None:
+            price = np.full(len(contents), FORBIDDEN)
         self._given = np.moveaxis(contents, 2, 0).astype(np.float32), ahead.T, back.T, price
         self.n_passes = 2 + 2 * contents.shape[2]
 
     def start(self, block: Array, n_first: int) -> None:
         # By column of the quotas, copy and slot.
         self._contents, ahead, back = (array.take(block, axis=1) for array in self._given[:3])
-        self._price, self._n_first = self._given[3][block], n_first
+        self._price = self._given[3][block]
+        self._n_first = n_first
         # The room as an interval: half its width, and how far the flow is from its middle.
         self._half = ((ahead + back) / 2).astype(np.float32)
         self._offset = ((back - ahead) / 2).astype(np.float32)
 
     def add_to(self, costs: Array, movers: slice) -> None:
         sent = self._contents[:, :, movers] + self._offset[:, :, None]
-        received, beyond = self._contents[:, :, self._n_first :], np.zeros(costs.shape, np.float32)
+        received = self._contents[:, :, self._n_first :]
+        beyond = np.zeros(costs.shape, np.float32)
         for column, half in enumerate(self._half):
             flow = sent[column, :, :, None] - received[column, :, None]
             beyond += np.maximum(np.abs(flow, out=flow), half[:, None, None], out=flow)

@@ -96,7 +96,9 @@ class SwapSearch:
 
     def improve(self, labels: Array, is_frozen: Array, rng: np.random.Generator) -> Array:
         """Lower the objective, without moving the frozen units."""
-        objective, types, k = self.objective, self.quotas.types, self.quotas.n_clusters
+        objective = self.objective
+        types = self.quotas.types
+        k = self.quotas.n_clusters
         if k in (1, len(labels)) or objective.is_empty:
             return labels
         # One BLAS thread throughout, so that no rounding depends on the number of cores.
@@ -110,7 +112,8 @@ class SwapSearch:
             schedule = _Schedule(rounds, cells, k, rng)
             if objective.energy is not None:
                 schedule.sweep()
-            allowance, budget = self.effort * self._allowance(), Budget(0)
+            allowance = self.effort * self._allowance()
+            budget = Budget(0)
             for phase in self._phases(len(cells)):
                 budget.left += allowance * phase.percent / 100
                 schedule.run(phase, budget, stall_limit=allowance / 2 if phase.weight == 1 else 0)
@@ -119,7 +122,8 @@ class SwapSearch:
 
     def shuffle(self, labels: Array, is_frozen: Array, rng: np.random.Generator) -> Array:
         """Return other valid labels. Units with a conflict move only by swaps, to balance noise."""
-        k, types = self.quotas.n_clusters, self.quotas.types
+        k = self.quotas.n_clusters
+        types = self.quotas.types
         cells = random_cells(types, np.bincount(labels), rng)
         is_held = is_frozen | self.conflicts.involved()
         labels = initial_assignment(cells, labels, is_held, types, None, rng)
@@ -138,22 +142,30 @@ class SwapSearch:
             return compact_cells(objective.points, sizes, rng)
         norms = np.einsum("ij,ij->i", objective.columns, objective.columns)
         # Class by class, if each is to be alike: in a long table, that halves their differences.
-        keys = [norms, self.quotas.types] if objective.matches_classes else [norms]
+        if objective.matches_classes:
+            keys = [norms, self.quotas.types]
+        else:
+            keys = [norms]
         return [np.lexsort(keys)[::-1]]
 
     def _phases(self, n_cells: int) -> Sequence[_Phase]:
-        energy, noise_levels = self.objective.energy, _PARAMS.noise_levels
+        energy = self.objective.energy
+        noise_levels = _PARAMS.noise_levels
         if energy is not None and self.objective.has_amounts:
             return _PARAMS.amount_phases
         if energy is None or n_cells > _PARAMS.max_phased_cells:
             return [_Phase()]
         if not energy.has_negative_type:
             return [_Phase(100 // len(noise_levels), noise=noise) for noise in noise_levels]
-        return _PARAMS.phases if self.objective.columns.size else [_Phase()]
+        if self.objective.columns.size:
+            return _PARAMS.phases
+        return [_Phase()]
 
     def _allowance(self) -> float:
         """Return the work that the rounds after the sweeps may take, at an effort of 1."""
-        p, objective, k = _PARAMS, self.objective, self.quotas.n_clusters
+        p = _PARAMS
+        objective = self.objective
+        k = self.quotas.n_clusters
         n_units, width = objective.columns.shape
         if objective.points is not None:
             width = max(width, 2 * min(objective.points.shape[1], 16))
@@ -173,8 +185,11 @@ class _Schedule:
     def __init__(
         self, rounds: _Rounds, cells: list[Array], k: int, rng: np.random.Generator
     ) -> None:
-        self._rounds, self._cells, self._rng = rounds, cells, rng
-        self._pairings, self._next_cell = _round_robin(k, rng), cycle(rng.permutation(len(cells)))
+        self._rounds = rounds
+        self._cells = cells
+        self._rng = rng
+        self._pairings = _round_robin(k, rng)
+        self._next_cell = cycle(rng.permutation(len(cells)))
         self._rounds_per_cycle = k - 1 + k % 2
         # The units moved by the last round of each kind of pairing. The better kind goes on.
         can_match = matching_pays(k) and rounds.errors().size
@@ -191,7 +206,8 @@ class _Schedule:
         Stop sooner when all pairs and cells have met without a move. A tabu search then still goes
         on for `stall_limit` work, since it tries something else each time.
         """
-        n_idle, at_last_move = 0, budget.left
+        n_idle = 0
+        at_last_move = budget.left
         while True:
             kind = max(self._n_moved, key=self._n_moved.__getitem__)
             if kind == "round robin":
@@ -202,7 +218,12 @@ class _Schedule:
             n_moved, spent = self._rounds.run([cell], pairs, phase, self._rng)
             budget.spend(spent)
             self._n_moved[kind] = n_moved
-            n_idle, at_last_move = (0, budget.left) if n_moved else (n_idle + 1, at_last_move)
+            if n_moved:
+                n_idle = 0
+                at_last_move = budget.left
+            else:
+                n_idle = n_idle + 1
+                at_last_move = at_last_move
             may_go_on = self._rounds.was_tabu_search and at_last_move - budget.left < stall_limit
             all_have_met = n_idle >= self._rounds_per_cycle + 2 * len(self._cells)
             if budget.left <= 0 or (all_have_met and not may_go_on):
@@ -236,8 +257,11 @@ class _Rounds:
     """Labels, with each anticluster's tallies."""
 
     def __init__(self, search: SwapSearch, labels: Array, is_frozen: Array) -> None:
-        self.labels, self._search, self._is_frozen = labels.copy(), search, is_frozen
-        self._objective, self._quotas = search.objective, search.quotas
+        self.labels = labels.copy()
+        self._search = search
+        self._is_frozen = is_frozen
+        self._objective = search.objective
+        self._quotas = search.quotas
         self._counts = self._quotas.counts(labels)
         self._sums = sums_by(labels, self._objective.columns, self._quotas.n_clusters)
         self._denominators = np.bincount(labels, self._objective.denominators)
@@ -252,21 +276,27 @@ class _Rounds:
         self, cells: list[Array], pairs: Array, phase: _Phase, rng: np.random.Generator
     ) -> tuple[int, float]:
         """Search one block for each pair and cell; return the units moved and the work done."""
-        conflicts, labels = self._search.conflicts, self.labels
+        conflicts = self._search.conflicts
+        labels = self.labels
         ends = conflicts.between(labels, pairs, self._quotas.n_clusters)
         n_touched = sum(map(len, cells)) + len(labels) / 16
         spent = work("round", units=n_touched, nanoseconds=conflicts.nanoseconds)
-        n_spare, is_movable = int(self._quotas.has_heavy_units), ~self._is_frozen
+        n_spare = int(self._quotas.has_heavy_units)
+        is_movable = ~self._is_frozen
         batches, stuck = lay_out(labels, self._denominators, cells, pairs, ends, n_spare)
         is_movable[stuck] = False
         if not batches:
             return 0, spent
 
-        is_alone, results = len(batches) == 1, []
+        is_alone = len(batches) == 1
+        results = []
         self.was_tabu_search = phase.weight > 0 and is_alone and suits_tabu_search(batches[0])
         tabu_rng = rng if self.was_tabu_search else None
         tasks = (delayed(self._improve)(batch, is_movable, phase, tabu_rng) for batch in batches)
-        workers = Workers() if is_alone else self._search.workers
+        if is_alone:
+            workers = Workers()
+        else:
+            workers = self._search.workers
         workers.run(tasks, lambda *result: results.append(result))
         units, new_labels, costs = zip(*results, strict=True)
         self._move(np.concatenate(units), np.concatenate(new_labels))
@@ -282,8 +312,12 @@ class _Rounds:
             gains.single += phase.noise * gains.single.std() * noise
         counts = self._counts if phase.weight else None
         blocks = Blocks(batch, gains, is_movable, self._quotas, counts)
-        outcome = descend(blocks) if tabu_rng is None else tabu_search(blocks, tabu_rng)
-        n_partners, n_passes = batch.units.shape[1] - batch.n_first, outcome.n_penalty_passes
+        if tabu_rng is None:
+            outcome = descend(blocks)
+        else:
+            outcome = tabu_search(blocks, tabu_rng)
+        n_partners = batch.units.shape[1] - batch.n_first
+        n_passes = outcome.n_penalty_passes
         spent += work(
             "swaps",
             steps=outcome.n_steps * (1 + n_passes / 12),
@@ -294,11 +328,16 @@ class _Rounds:
 
     def _gains(self, batch: Batch, weight: float) -> tuple[SwapGains, float]:
         """Return the gains in both terms together, and the work done."""
-        columns, energy, terms, spent = self._objective.columns, self._objective.energy, [], 0.0
+        columns = self._objective.columns
+        energy = self._objective.energy
+        terms = []
+        spent = 0.0
         if energy is None or (columns.size and weight):
             terms.append(moment_gains(batch, columns, self._sums, self._denominators, weight))
-            entries, width = terms[0].pair.size, columns.shape[1]
-            values, products = batch.units.size * width, entries * width
+            entries = terms[0].pair.size
+            width = columns.shape[1]
+            values = batch.units.size * width
+            products = entries * width
             spent += work("moment gains", entries=entries, values=values, products=products)
         if energy is not None:
             terms.append(energy_gains(batch, energy))
@@ -311,7 +350,9 @@ class _Rounds:
     def _move(self, units: Array, labels: Array) -> None:
         if not len(units):
             return
-        columns, old, k = self._objective.columns[units], self.labels[units], len(self._sums)
+        columns = self._objective.columns[units]
+        old = self.labels[units]
+        k = len(self._sums)
         self._sums += sums_by(np.append(labels, old), np.vstack([columns, -columns]), k)
         if self._quotas.n_types > 1 or self._quotas.has_heavy_units:
             self._counts += self._quotas.counts(labels, units) - self._quotas.counts(old, units)

@@ -26,7 +26,8 @@ _OTHER_GAPS = {"none", "missing", "unknown", "nd", "n.d", "k.a", "?", "-", "--"}
 # Spelled like this, they are names.
 _NO_GAPS = {"Na", "Nan", "Nat"}
 # The longest cell that is tried as a number or a date, and the most of one that is shown.
-_MAX_NUMBER_LENGTH, _MAX_SHOWN_LENGTH = 400, 40
+_MAX_NUMBER_LENGTH = 400
+_MAX_SHOWN_LENGTH = 40
 _INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 _NUMBER = re.compile(
     r"(?P<before>[(+\-$€£¥ ]*)"
@@ -55,7 +56,9 @@ _OTHER_DATE = re.compile(f"({_YEAR_FIRST}|{_BY_NAME}){_TIME}")
 def clean(cell: Cell) -> str:
     """Spell a cell without surplus spaces, invisible marks or rare forms of a character."""
     if not isinstance(cell, str):
-        return str(int(cell)) if float(cell).is_integer() else repr(cell)
+        if float(cell).is_integer():
+            return str(int(cell))
+        return repr(cell)
     return _clean_text(cell)
 
 
@@ -100,7 +103,9 @@ def is_quantity(cell: Cell) -> bool:
 def as_number(cell: Cell) -> float | None:
     """Read a cell by itself, with a full stop as its decimal mark if it allows both."""
     number = _number(cell)
-    return None if number is None else next(iter(number.readings.values()))
+    if number is None:
+        return None
+    return next(iter(number.readings.values()))
 
 
 def _is_limit(cell: Cell) -> bool:
@@ -175,7 +180,9 @@ class Cells:
             return values
         if values.nunique() <= FEW_LEVELS:
             return self.classes()
-        return values.astype("Int64") if values.abs().max() < 2**53 else values
+        if values.abs().max() < 2**53:
+            return values.astype("Int64")
+        return values
 
     def classes(self, *, quiet: bool = False) -> pd.Series:
         """Return a categorical, with its levels in order of appearance and as usually spelled.
@@ -202,7 +209,8 @@ class Cells:
 
         A few values beside some words are classes, such as 1, 2, 3 and "4+".
         """
-        n_rows, n_parsed = self._n_rows(self._known), self._n_rows(parsed)
+        n_rows = self._n_rows(self._known)
+        n_parsed = self._n_rows(parsed)
         if n_parsed == n_rows or 2 * n_parsed <= n_rows:
             return n_parsed == n_rows > 0
         strays = [cell for cell in self._known if cell not in parsed]
@@ -227,7 +235,11 @@ class Cells:
         if any(number.is_code for number in numbers.values()) or 1 < len(lettered) < len(numbers):
             return False
         units = Counter(number.unit for number in numbers.values() if number.unit)
-        usual, n_usual = units.most_common(1)[0] if units else ("", 0)
+        if units:
+            usual, n_usual = units.most_common(1)[0]
+        else:
+            usual = ""
+            n_usual = 0
         is_spaced = all(" " in clean(cell) for cell in numbers)
         if len(units) > 1 and is_spaced and 2 * n_usual > len(numbers) > FEW_LEVELS:
             stray = next(cell for cell, number in numbers.items() if number.unit != usual)
@@ -236,8 +248,14 @@ class Cells:
 
     def _chosen(self, readings: dict[Cell, dict], options: Sequence[str]) -> dict:
         """Choose among each cell's readings: by the flag, by the column, and then by the file."""
-        is_date, spelling = "dmy" in options, self.spelling
-        flag, given = ("--dates", spelling.dates) if is_date else ("--decimal", spelling.decimal)
+        is_date = "dmy" in options
+        spelling = self.spelling
+        if is_date:
+            flag = "--dates"
+            given = spelling.dates
+        else:
+            flag = "--decimal"
+            given = spelling.decimal
         shown = {option for each in readings.values() if len(each) == 1 for option in each}
         shown = shown or spelling.shown & set(options)
         option = given or (shown.pop() if len(shown) == 1 else None)
@@ -281,7 +299,9 @@ class Cells:
 def _class_key(cell: Cell) -> str:
     """Ignore the letter case, except in genotypes such as AA, Aa and aa."""
     is_genotype = re.fullmatch(r"(?i)(([a-z])/?\2){1,20}", clean(cell))
-    return clean(cell) if is_genotype else folded(cell)
+    if is_genotype:
+        return clean(cell)
+    return folded(cell)
 
 
 class _Number(NamedTuple):
@@ -299,14 +319,18 @@ def _number(cell: Cell) -> _Number | None:
         return None
     if not (match := _NUMBER.fullmatch(clean(cell).replace("\N{MINUS SIGN}", "-"))):
         return None
-    digits, signs = match["digits"], re.sub(r"[^-+()]", "", match["before"] + match["after"])
+    digits = match["digits"]
+    signs = re.sub(r"[^-+()]", "", match["before"] + match["after"])
     if signs not in ("", "+", "-", "()"):
         return None
     readings = {}
     for mark, pattern in _DIGITS.items():
         if pattern.fullmatch(digits):
             plain = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + (match["power"] or "")
-            readings[mark] = -float(plain) if signs in ("-", "()") else float(plain)
+            if signs in ("-", "()"):
+                readings[mark] = -float(plain)
+            else:
+                readings[mark] = float(plain)
     if not readings or not all(map(math.isfinite, readings.values())):
         return None
     is_code = digits.isdecimal() and (len(digits) > 15 or (len(digits) > 2 and digits[0] == "0"))
@@ -320,7 +344,9 @@ def _usual_decimal(readings: list[dict[str, float]], usual: str | None) -> str |
         return ","
     if all(each["."] < each[","] for each in readings):
         return "."
-    return usual if all(abs(each["."]) <= abs(each[","]) for each in readings) else None
+    if all(abs(each["."]) <= abs(each[","]) for each in readings):
+        return usual
+    return None
 
 
 def _is_date(key: str) -> bool:
@@ -333,12 +359,15 @@ def _date_readings(key: str) -> dict[str, str]:
         key = f"{match[1]} {match[2]} {_full_year(int(match[3]))} {match['clock'] or ''}"
     if not (match := _YEAR_LAST.fullmatch(key)):
         return dict.fromkeys(("dmy", "mdy"), key.upper())
-    first, mark, second = int(match[1]), match[2], int(match[3])
+    first = int(match[1])
+    mark = match[2]
+    second = int(match[3])
     year = _full_year(int(match[4]))
     orders = {"dmy": (second, first), "mdy": (first, second)}
     allowed = [order for order, (month, _) in orders.items() if month <= 12] or ["dmy"]
     # Those who write dates with full stops put the day first.
-    allowed = allowed[:1] if mark == "." else allowed
+    if mark == ".":
+        allowed = allowed[:1]
     time = (match["time"] or "").upper()
     return {each: f"{year}-{orders[each][0]:02}-{orders[each][1]:02}{time}" for each in allowed}
 

@@ -92,7 +92,9 @@ def _more_parts(error: InputError, k: int, n_rows: int) -> int:
     """Return the next number of parts to try if more would mend an error, and else 0."""
     if error.kind == "no room":
         return error.facts["n_parts"] or 0
-    return k + 1 if error.kind == "links infeasible" and k < n_rows else 0
+    if error.kind == "links infeasible" and k < n_rows:
+        return k + 1
+    return 0
 
 
 def _wells(
@@ -101,7 +103,10 @@ def _wells(
     wells = np.empty(len(X), object)
     with status("Choosing wells", total=labels.max() + 1) as advance:
         for label, rows in X.groupby(labels).indices.items():
-            classes = None if stratify is None else stratify.iloc[rows]
+            if stratify is None:
+                classes = None
+            else:
+                classes = stratify.iloc[rows]
             seed = ((request.seed or 0) + int(label)) % 2**32
             wells[rows] = assign_wells(
                 X.iloc[rows],
@@ -116,7 +121,10 @@ def _wells(
 
 def arms(request: Request, table: Table, variables: Variables, rules: Rules) -> Outcome:
     X, transformer = _features(request, table, variables)
-    seed = secrets.randbelow(2**32) if request.seed is None else request.seed
+    if request.seed is None:
+        seed = secrets.randbelow(2**32)
+    else:
+        seed = request.seed
     design = {"stratify": rules.strata, "transformer": transformer}
     with status("Drawing"):
         parts = pd.Series(1 + draw_arms(X, tuple(request.ratio), random_state=seed, **design))
@@ -141,7 +149,8 @@ def _features(request: Request, table: Table, variables: Variables) -> tuple[pd.
     if not positions:
         return pd.DataFrame({"nothing": np.zeros(len(table.rows))}), None
     given = {table.position(name): weight for name, weight in request.weight}
-    columns, weights = {}, {}
+    columns = {}
+    weights = {}
     for at in positions:
         columns[f"x{at}"] = _coded(variables.used[at])
         weights[f"x{at}"] = given.get(at, 1)

@@ -15,7 +15,8 @@ from .cells import clean, folded, is_number_or_date
 from .samples import Row, Samples, filled_columns, is_in_brackets
 
 # The rows in which to look for the names, and those from which to learn what a sample is like.
-_MAX_TITLE_ROWS, _N_TYPICAL = 300, 200
+_MAX_TITLE_ROWS = 300
+_N_TYPICAL = 200
 # The rows at either end of the samples that are compared with the others.
 _MAX_EDGE_ROWS = 8
 # More rows of headings than this may be samples of another kind.
@@ -61,8 +62,14 @@ def find_layout(
         return None
     doubt = ""
     if header is None:
-        top = 0 if samples is None else _top_of_table(rows, filled, samples)
-        end = len(rows) if samples is None else samples[0]
+        if samples is None:
+            top = 0
+        else:
+            top = _top_of_table(rows, filled, samples)
+        if samples is None:
+            end = len(rows)
+        else:
+            end = samples[0]
         header = _find_header(rows, [at for at in filled if at >= top], end, wanted)
         doubt = _doubt_of_header(rows, filled, header)
     below = [at for at in filled if at > header]
@@ -114,7 +121,10 @@ def _wide_rows(rows: Sequence[Row], filled: list[int]) -> list[int]:
         return 2 * n_cells > width and not is_setting
 
     widths = sorted(len(filled_columns(rows[at])) for at in filled)
-    width = widths[-2:][0] if widths[-2:][0] > 1 else widths[-1]
+    if widths[-2:][0] > 1:
+        width = widths[-2:][0]
+    else:
+        width = widths[-1]
     start = next(at for at in filled if is_wide(at, width))
     # The widest rows may be the exception, as where a few have a remark beside them.
     below = [at for at in filled if at >= start]
@@ -172,7 +182,8 @@ def _two_tables(first: int, second: int) -> str:
 
 
 def _find_samples(rows: Sequence[Row], header: int, below: list[int]) -> Layout:
-    names, body = list(rows[header]), _until_section(rows, below)
+    names = list(rows[header])
+    body = _until_section(rows, below)
     typical = Samples.of([rows[at] for at in body[:_N_TYPICAL]], names)
     samples = [at for at in body if list(rows[at]) != names and not typical.is_comment(rows[at])]
     while samples and typical.is_note(rows[samples[-1]], rows[samples[-1] - 1]):
@@ -210,10 +221,13 @@ def _find_summaries(
     edge = {*samples[:_MAX_EDGE_ROWS], *samples[-_MAX_EDGE_ROWS:]}
     labels = {at: _label(rows[at]) for at in samples}
     named = {at for at, label in labels.items() if _SUMMARY_LABEL.fullmatch(label)}
-    summaries, doubtful = set(), []
+    summaries = set()
+    doubtful = []
     for at in sorted(named | edge):
-        label, likeness = labels[at], typical.compare(rows[at])
-        is_odd, lacks_cells = typical.is_odd_label(rows[at]), typical.lacks_cells(rows[at])
+        label = labels[at]
+        likeness = typical.compare(rows[at])
+        is_odd = typical.is_odd_label(rows[at])
+        lacks_cells = typical.lacks_cells(rows[at])
         if likeness.n_known or not (at in named or is_odd or lacks_cells):
             continue
         if at in named and (is_odd or _SUMMARY_PHRASE.fullmatch(label) or not likeness.n_numbers):
@@ -254,7 +268,9 @@ def as_ranges(positions: Sequence[int]) -> str:
     runs = groupby(enumerate(positions), key=lambda pair: pair[1] - pair[0])
     numbers = ([at + 1 for _, at in run] for _, run in runs)
     ranges = [f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in numbers]
-    return ",".join(ranges) if len(ranges) <= 40 else ",".join([*ranges[:40], "..."])
+    if len(ranges) <= 40:
+        return ",".join(ranges)
+    return ",".join([*ranges[:40], "..."])
 
 
 def _until_section(rows: Sequence[Row], positions: list[int]) -> list[int]:

@@ -232,7 +232,9 @@ def _seed(text: str) -> int:
 
 def _slack(text: str) -> Any:
     try:
-        return text if text == "auto" else float(text)
+        if text == "auto":
+            return text
+        return float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a number") from None
 

@@ -21,7 +21,8 @@ def with_columns(
     table: Table, columns: Mapping[str, Sequence[Cell]], balance: _Rows, suffix: str
 ) -> tuple[bytes, list[str]]:
     """Return the file with columns added or filled in, in the format of the suffix; and notes."""
-    source, is_workbook = table.source, suffix in WORKBOOK_SUFFIXES
+    source = table.source
+    is_workbook = suffix in WORKBOOK_SUFFIXES
     new = _new_cells(table, columns, _first_free_column(table, is_workbook))
     if isinstance(source, TextFile) and not is_workbook:
         return _text_with_cells(source, new, len(table.names)), []
@@ -44,7 +45,8 @@ def with_columns(
 
 def columns_computed_from(table: Table, positions: Collection[int]) -> set[int]:
     """Return the columns in which the formulas of most samples read these columns."""
-    source, samples = table.source, table.layout.samples
+    source = table.source
+    samples = table.layout.samples
     if not (isinstance(source, Sheet) and source.formulas and positions):
         return set()
     cells = [(row, column) for row in samples for column in positions]
@@ -55,7 +57,9 @@ def columns_computed_from(table: Table, positions: Collection[int]) -> set[int]:
 
 def _first_free_column(table: Table, is_workbook: bool) -> int:
     """Return the first column beside all values, and in a workbook all formulas and merges too."""
-    source, first, last = table.source, table.layout.header, table.layout.samples[-1]
+    source = table.source
+    first = table.layout.header
+    last = table.layout.samples[-1]
     if not (is_workbook and isinstance(source, Sheet)):
         return len(table.names)
     ends = [cell.column + 1 for cell in source.formulas if first <= cell.row <= last]
@@ -140,7 +144,8 @@ def _refuse_to_lose_cells(sheet: Sheet, new: _Cells) -> None:
 
 def _with_numbers(table: Table) -> list[list[Cell]]:
     """Return a text file's cells, with numbers in the columns where that changes no digit."""
-    rows, marks = list(map(list, table.source.rows)), table.spelling.shown & {".", ","}
+    rows = list(map(list, table.source.rows))
+    marks = table.spelling.shown & {".", ","}
     mark = table.spelling.decimal or (marks.pop() if len(marks) == 1 else None)
     plain = re.compile(r"0|-?[1-9]\d{0,10}" + rf"|-?(0|[1-9]\d*)[{mark}]\d+" * bool(mark))
     for position in range(len(table.names)):
@@ -151,7 +156,10 @@ def _with_numbers(table: Table) -> list[list[Cell]]:
         for at, text in zip(table.layout.samples, texts, strict=True):
             if text in numbers:
                 is_whole = text.lstrip("-").isdecimal()
-                rows[at][position] = int(text) if is_whole else float(text.replace(",", "."))
+                if is_whole:
+                    rows[at][position] = int(text)
+                else:
+                    rows[at][position] = float(text.replace(",", "."))
             elif text:
                 rows[at][position] = ""
     return rows

@@ -19,7 +19,8 @@ from .request import Request
 from .table import Table
 from .variables import Variables
 
-_MAX_CLASSES, _MAX_PLATES = 14, 120
+_MAX_CLASSES = 14
+_MAX_PLATES = 120
 
 
 def picture(
@@ -30,11 +31,15 @@ def picture(
     parts: pd.Series,
     wells: Sequence[Cell] | None,
 ) -> bytes:
-    n_plates = 0 if wells is None else min(parts.nunique(), _MAX_PLATES)
+    if wells is None:
+        n_plates = 0
+    else:
+        n_plates = min(parts.nunique(), _MAX_PLATES)
     if wells is not None and parts.nunique() > n_plates:
         table.notes.append(f"Only the first {n_plates} plates are drawn.")
     n_across = max(min(n_plates, 2), round(n_plates**0.5), 1)
-    n_down, n_bars = -(-n_plates // n_across), min(shown.shape[1] + shown.isna().any().sum(), 40)
+    n_down = -(-n_plates // n_across)
+    n_bars = min(shown.shape[1] + shown.isna().any().sum(), 40)
     # With one plate, or no variable, there is nothing to compare.
     has_balance = n_bars > 0 and (parts.nunique() > 1 or wells is None)
     heights = [1.9 + 0.24 * n_bars] * int(has_balance) + [3.8 * n_down + 0.8] * bool(n_plates)
@@ -67,13 +72,16 @@ def _to_color_by(request: Request, table: Table, variables: Variables) -> pd.Ser
     columns = columns or sorted(
         variables.used.values(), key=lambda each: each.nunique() > _MAX_CLASSES
     )
-    return columns[0] if columns else None
+    if columns:
+        return columns[0]
+    return None
 
 
 def _draw_plates(
     panel: Any, axes: Any, samples: pd.DataFrame, values: pd.Series | None, request: Request
 ) -> None:
-    plate, colors = read_wells(request.wells), pd.Series("0.6", samples.index, dtype=object)
+    plate = read_wells(request.wells)
+    colors = pd.Series("0.6", samples.index, dtype=object)
     if values is not None:
         levels = values.dropna().drop_duplicates().sort_values().tolist()
         if len(levels) <= _MAX_CLASSES:

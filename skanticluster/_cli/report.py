@@ -59,7 +59,8 @@ def _rows_read(table: Table, variables: Variables) -> Iterator[str]:
 
 
 def _columns_used(variables: Variables) -> Iterator[str]:
-    by_kind, by_reason = defaultdict(list), defaultdict(list)
+    by_kind = defaultdict(list)
+    by_reason = defaultdict(list)
     kinds = {"f": "numbers", "M": "dates", "m": "times of day"}
     for position, values in variables.used.items():
         kind = kinds.get(values.dtype.kind, "classes")
@@ -86,7 +87,8 @@ def shown_table(variables: Variables, n_rows: int) -> pd.DataFrame:
 
 def shown_classes(values: pd.Series) -> pd.Series:
     """Shorten the long levels, with a number after those that would then look alike."""
-    names, seen = [], Counter[str]()
+    names = []
+    seen = Counter[str]()
     for name in map(shortened, values.cat.categories):
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
@@ -95,7 +97,8 @@ def shown_classes(values: pd.Series) -> pd.Series:
 
 def proof_sentences(model: Any) -> list[str]:
     """Say what is proven, which concerns the most similar rows alone, and what is not."""
-    reached, bound = model.dispersion_, model.upper_bound_
+    reached = model.dispersion_
+    bound = model.upper_bound_
     balance = "The balance above is the best that a search found. It is not proven the best."
     if model.closest_pair_ is None:
         return [balance]
@@ -109,7 +112,10 @@ def proof_sentences(model: Any) -> list[str]:
         f"Similar rows are kept apart: the closest two in one part are {reached:.3g} apart, in "
         "standardised units."
     )
-    limit = "puts them further apart" if model.is_optimal_ else f"exceeds {bound:.3g}"
+    if model.is_optimal_:
+        limit = "puts them further apart"
+    else:
+        limit = f"exceeds {bound:.3g}"
     return [balance, f"{similar} It is proven that no split under these rules {limit}."]
 
 
@@ -121,7 +127,9 @@ def balance_cells(balance: pd.DataFrame) -> list[list[Cell]]:
             return ""
         if isinstance(value, pd.Timestamp | pd.Timedelta):
             return str(value.round("s"))
-        return float(f"{value:.10g}") if isinstance(value, float) else str(value)
+        if isinstance(value, float):
+            return float(f"{value:.10g}")
+        return str(value)
 
     *parts, difference = balance.columns
     names = [f"{balance.columns.name} {part}" for part in parts]
@@ -135,7 +143,8 @@ def status(
 ) -> Iterator[Callable[[int], Any]]:
     """On a terminal, show what is going on once it has taken a second. Yield a way to advance."""
     shape = "{desc}: {elapsed}" if total is None else "{desc}: {n} of {total} plates, {elapsed}"
-    is_shown, is_done = is_shown and sys.stderr.isatty(), Event()
+    is_shown = is_shown and sys.stderr.isatty()
+    is_done = Event()
     with tqdm(
         desc=doing,
         total=total,

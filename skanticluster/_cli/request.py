@@ -77,7 +77,9 @@ class Request:
     def new_columns(self) -> list[str]:
         if self.command == "check":
             return []
-        return [self.column, "well"] if self.wells else [self.column]
+        if self.wells:
+            return [self.column, "well"]
+        return [self.column]
 
 
 def check_request(request: Request) -> None:
@@ -90,7 +92,8 @@ def check_request(request: Request) -> None:
         raise ValueError("--sizes says how many parts there are. Leave --parts out.")
     if folded(request.column) in ("", *request.new_columns[1:]):
         raise ValueError(f"--column cannot be {request.column!r}. Pass another name.")
-    source, suffix = Path(request.file), Path(request.output).suffix.lower()
+    source = Path(request.file)
+    suffix = Path(request.output).suffix.lower()
     for flag, name in [("-o", request.output), ("--plot", request.plot)]:
         if name in ("", STANDARD):
             continue
@@ -119,7 +122,10 @@ def check_request(request: Request) -> None:
 
 def _is_input(path: Path, file: str) -> bool:
     try:
-        source = os.fstat(sys.stdin.fileno()) if file == STANDARD else os.stat(file)
+        if file == STANDARD:
+            source = os.fstat(sys.stdin.fileno())
+        else:
+            source = os.stat(file)
         return os.path.samestat(path.stat(), source)
     except OSError:  # One of them does not exist.
         return False

@@ -29,15 +29,21 @@ class Rules:
 
     @property
     def strata(self) -> pd.DataFrame | None:
-        return pd.concat(self.stratify.values(), axis=1) if self.stratify else None
+        if self.stratify:
+            return pd.concat(self.stratify.values(), axis=1)
+        return None
 
     @property
     def groups(self) -> Array | None:
-        return connected_groups(*self.together) if self.together else None
+        if self.together:
+            return connected_groups(*self.together)
+        return None
 
     @property
     def fixed_labels(self) -> Array | None:
-        return None if self.fixed is None else self.fixed.fillna(0).to_numpy(np.int64) - 1
+        if self.fixed is None:
+            return None
+        return self.fixed.fillna(0).to_numpy(np.int64) - 1
 
     @property
     def fewest_parts(self) -> int:
@@ -48,7 +54,9 @@ class Rules:
     def links(self, n_parts: int) -> Array | None:
         """Return the pairs of rows that must be apart."""
         pairs = [read_cannot_link(ids, None, len(ids), n_parts) for ids in self.apart]
-        return np.vstack(pairs) if pairs else None
+        if pairs:
+            return np.vstack(pairs)
+        return None
 
     def checked(self, parts: pd.Series) -> Iterator[str]:
         """State each rule as it holds in the result, which is counted anew for this."""
@@ -80,9 +88,13 @@ def read_rules(request: Request, table: Table) -> Rules:
     """Refuse a rule that cannot be followed, and warn of one that does nothing."""
     stratify = {}
     for name in request.stratify:
-        cells, position = saved_cells(table, name, "--stratify"), table.position(name)
+        cells = saved_cells(table, name, "--stratify")
+        position = table.position(name)
         is_classes = position in map(table.position, request.classes)
-        stratify[position] = cells.classes() if is_classes else cells.strata()
+        if is_classes:
+            stratify[position] = cells.classes()
+        else:
+            stratify[position] = cells.strata()
         if stratify[position].dtype == "category":
             _warn_unless_shared(stratify[position], "--stratify", "Pass a column of classes.")
     return Rules(
@@ -151,7 +163,8 @@ def _warn_of_names(table: Table, position: int, ids: pd.Series, advice: str) -> 
 def _fixed(request: Request, table: Table) -> pd.Series:
     # An empty column that gets the parts is a first shipment.
     is_filled = table.find(request.column) == table.position(request.fixed)
-    cells, parts = saved_cells(table, request.fixed, "--fixed", may_be_empty=is_filled), []
+    cells = saved_cells(table, request.fixed, "--fixed", may_be_empty=is_filled)
+    parts = []
     for cell, row in zip(cells.cells, cells.row_numbers, strict=True):
         number = re.fullmatch(r"0*([1-9]\d{0,8})([.,]0*)?", clean(cell))
         if not (number or is_na(cell)):
@@ -168,23 +181,26 @@ def _fixed(request: Request, table: Table) -> pd.Series:
 def _shares(values: pd.Series, parts: pd.Series) -> str:
     """Say how near the parts are to their shares: of each class, or else of each quarter."""
     if values.dtype == "category":
-        codes, what = values.cat.codes, _counted(values.nunique(), "class", "classes")
+        codes = values.cat.codes
+        what = _counted(values.nunique(), "class", "classes")
     else:
-        codes, what = (4 * values.rank(pct=True) - 1e-9).fillna(-1) // 1, "its four quartiles"
+        codes = (4 * values.rank(pct=True) - 1e-9).fillna(-1) // 1
+        what = "its four quartiles"
     counts = pd.crosstab(codes, parts).to_numpy()
     shares = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     miss = np.abs(counts - shares).max()
-    how = (
-        "rounded down or up"
-        if miss < 1 - 1e-9
-        else f"to within {_counted(np.ceil(miss - 1e-9), 'row')}"
-    )
+    if miss < 1 - 1e-9:
+        how = "rounded down or up"
+    else:
+        how = f"to within {_counted(np.ceil(miss - 1e-9), 'row')}"
     return f"each part has its share of each of {what}, {how}"
 
 
 def _gaps(values: pd.Series, what: str) -> str:
     n_gaps = values.isna().sum()
-    return f" Without {what}: {_counted(n_gaps, 'row')}." if n_gaps else ""
+    if n_gaps:
+        return f" Without {what}: {_counted(n_gaps, 'row')}."
+    return ""
 
 
 def _counted(number: float, thing: str, things: str = "") -> str:

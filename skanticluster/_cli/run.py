@@ -36,7 +36,8 @@ def run(request: Request) -> None:
             raise ValueError(worded(error, table.row_numbers)) from None
 
         is_placed = outcome.parts.notna()
-        shown, parts = shown_table(variables, len(is_placed))[is_placed], outcome.parts[is_placed]
+        shown = shown_table(variables, len(is_placed))[is_placed]
+        parts = outcome.parts[is_placed]
         balance = balance_table(shown, parts).rename_axis(columns=request.by or request.column)
         with status("Writing"):
             files = _files(request, table, variables, outcome, shown, balance)
@@ -124,7 +125,8 @@ def _files(
     if request.plot:
         from .plots import picture  # Only now, because it imports matplotlib.
 
-        parts, wells = outcome.parts.dropna(), outcome.columns.get("well")
+        parts = outcome.parts.dropna()
+        wells = outcome.columns.get("well")
         files[request.plot] = picture(request, table, variables, shown, parts, wells)
     if outcome.columns:
         suffix = Path(request.output).suffix.lower()

@@ -123,7 +123,8 @@ class Samples:
         pairs = []
         for at in sorted(filled_columns(row) & self.numeric)[:10]:
             numbers = (as_number(other[at]) for other in others if at < len(other))
-            value, rest = as_number(row[at]), [each for each in numbers if each is not None]
+            value = as_number(row[at])
+            rest = [each for each in numbers if each is not None]
             if value is not None and len(rest) > 1:
                 pairs.append((value, rest))
         return pairs

@@ -36,12 +36,18 @@ class Table:
     @property
     def hidden_rows(self) -> list[int]:
         """The positions in the file of the samples that a spreadsheet does not show."""
-        hidden = self.source.hidden_rows if isinstance(self.source, Sheet) else ()
+        if isinstance(self.source, Sheet):
+            hidden = self.source.hidden_rows
+        else:
+            hidden = ()
         return [at for at in self.layout.samples if at in hidden]
 
     def unsaved_rows(self, position: int) -> list[int]:
         """Return the numbers of the samples that have a formula without a result in a column."""
-        unsaved = self.source.unsaved if isinstance(self.source, Sheet) else ()
+        if isinstance(self.source, Sheet):
+            unsaved = self.source.unsaved
+        else:
+            unsaved = ()
         return [at + 1 for at in self.layout.samples if unsaved and (at, position) in unsaved]
 
     def find(self, name: str) -> int | None:
@@ -50,7 +56,9 @@ class Table:
         found = [at for at in found if self.names[at] == clean(name)] or found
         if len(found) > 1:
             raise ValueError(f"The file has {len(found)} columns named {name!r}. Rename them.")
-        return found[0] if found else None
+        if found:
+            return found[0]
+        return None
 
     def position(self, name: str) -> int:
         if (position := self.find(name)) is None:
@@ -153,7 +161,8 @@ def _rectangle(source: TextFile | Sheet, layout: Layout) -> tuple[list[str], lis
         _refuse_surplus_cells(rows, len(header), source.separator)
         return names, list(rows.values())
     for merged in source.merged:
-        top, column = merged.rows.start, merged.columns.start
+        top = merged.rows.start
+        column = merged.columns.start
         if layout.header < top < len(source.rows) and column < len(source.rows[top]):
             for at in filter(rows.__contains__, merged.rows[: len(source.rows)]):
                 rows[at][column] = source.rows[top][column]

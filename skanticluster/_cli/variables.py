@@ -50,12 +50,15 @@ def choose_variables(
     `excluded` holds the reasons for which the caller has left columns out, and `given` the values
     of those that are read already.
     """
-    variables, given = Variables(), given or {}
+    variables = Variables()
+    given = given or {}
     for position, title in enumerate(table.names):
-        cells, unsaved = table.column(position), table.unsaved_rows(position)
+        cells = table.column(position)
+        unsaved = table.unsaved_rows(position)
         if not (title or any(cells.cells)):
             continue
-        classes, reason = cells.classes(quiet=True), excluded.get(position)
+        classes = cells.classes(quiet=True)
+        reason = excluded.get(position)
         is_id = position not in named and _is_id(title, classes)
         if is_id and reason not in ("--together", "--apart"):
             _note_sample_ids(table, position, classes, variables)
@@ -64,7 +67,10 @@ def choose_variables(
         if reason is None and position not in named:
             reason = _reason_by_name(title, classes, is_id, only_named)
         if reason is None:
-            values = given[position] if position in given else cells.values()
+            if position in given:
+                values = given[position]
+            else:
+                values = cells.values()
             reason = _reason_to_leave_out(values, is_named=position in named)
         if reason is not None:
             variables.left_out[cells.name] = reason
@@ -95,17 +101,21 @@ def _use(variables: Variables, position: int, values: pd.Series) -> None:
 
 
 def _reason_by_name(title: str, classes: pd.Series, is_id: bool, only_named: bool) -> str | None:
-    words, levels = _words(title), classes.cat.categories
+    words = _words(title)
+    levels = classes.cat.categories
     has_wells = len(levels) > 0 and all(map(_WELL.fullmatch, levels))
     if words == ["well"] or (has_wells and {"well", "wells", "position"} & set(words)):
         return "wells"
     if is_id:
         return "an id or row number"
-    return "not in --use" if only_named else None
+    if only_named:
+        return "not in --use"
+    return None
 
 
 def _reason_to_leave_out(values: pd.Series, is_named: bool) -> str | None:
-    n_levels, n_rows = values.nunique(), values.count()
+    n_levels = values.nunique()
+    n_rows = values.count()
     if not n_rows:
         return "empty"
     if n_levels == 1 and n_rows == len(values):
@@ -120,7 +130,8 @@ def _reason_to_leave_out(values: pd.Series, is_named: bool) -> str | None:
 
 def _is_id(title: str, classes: pd.Series) -> bool:
     """Go by the name, by text that hardly repeats, by counting, or by a row of many digits."""
-    levels, n_rows = classes.cat.categories, classes.count()
+    levels = classes.cat.categories
+    n_rows = classes.count()
     are_whole = all(re.fullmatch(r"\d+([.,]0+)?", level) for level in levels)
     are_distinct = len(levels) >= max(0.8 * n_rows, 2)
     if _is_named_like_an_id(title):

@@ -47,7 +47,10 @@ def worded(
 def _error(kind: str, facts: Any) -> str | None:
     match kind:
         case "parameter":
-            given = facts.value if isinstance(facts.value, list | tuple) else [facts.value]
+            if isinstance(facts.value, list | tuple):
+                given = facts.value
+            else:
+                given = [facts.value]
             return f"--{facts.name} {_ALLOWED[facts.name]}; got {' '.join(map(str, given))}."
         case "too many parts":
             return (
@@ -152,9 +155,15 @@ def _error(kind: str, facts: Any) -> str | None:
 
 def _no_room(facts: Any) -> str:
     cause = "It is infeasible" if facts.is_proven else "The search found no way"
-    groups = f", in groups of up to {facts.largest_group:,}," if facts.largest_group > 1 else ""
+    if facts.largest_group > 1:
+        groups = f", in groups of up to {facts.largest_group:,},"
+    else:
+        groups = ""
     capacity = facts.capacities[0]
-    more_parts = "" if facts.n_parts is None else f", or {facts.n_parts:,} parts,"
+    if facts.n_parts is None:
+        more_parts = ""
+    else:
+        more_parts = f", or {facts.n_parts:,} parts,"
     return (
         f"{cause} to fit the rows{groups} into {len(facts.capacities):,} parts with a capacity of "
         f"{capacity:,}. A capacity of {capacity + facts.n_more:,}{more_parts} would do."

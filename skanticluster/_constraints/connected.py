@@ -69,7 +69,9 @@ def _readings(ids: Any, n_rows: int, name: str) -> tuple[list[Column], list[Colu
     columns = read_columns(ids, n_rows, name)
     if len(columns) > 1 and isinstance(ids, list | tuple):
         lists = [rows_as_lists(ids)]
-        return (lists, columns) if is_nested_list(ids) else (columns, lists)
+        if is_nested_list(ids):
+            return (lists, columns)
+        return (columns, lists)
     if not any(map(_holds_tuples, columns)):
         return columns, columns
     return columns, [c._replace(kind="lists") if _holds_tuples(c) else c for c in columns]

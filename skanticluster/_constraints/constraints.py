@@ -124,7 +124,8 @@ def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
 
 
 def _read_units(groups: Any, sizes: Sizes) -> Units:
-    n_samples, n_clusters = int(sizes.counts.sum()), len(sizes.counts)
+    n_samples = int(sizes.counts.sum())
+    n_clusters = len(sizes.counts)
     units = Units.of(None if groups is None else read_groups(groups, n_samples), n_samples)
     if units.n_units < n_clusters:
         raise InputError(

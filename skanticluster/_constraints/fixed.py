@@ -65,7 +65,9 @@ def with_room_to_train(sizes: Sizes, fixed_rows: Array) -> Sizes:
     counts = sizes.counts.copy()
     counts[0] += 1
     counts[room.argmax()] -= 1
-    return sizes._replace(counts=counts, shares=counts / counts.sum()) if counts.all() else sizes
+    if counts.all():
+        return sizes._replace(counts=counts, shares=counts / counts.sum())
+    return sizes
 
 
 def check_room(fixed_rows: Array, sizes: Sizes) -> None:

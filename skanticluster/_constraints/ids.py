@@ -81,7 +81,8 @@ def lists_overlap(column: Column) -> bool:
     rows, items = flattened(column)
     if items.missing.all():
         return False
-    ids, lists = codes_of(items)[~items.missing], codes_of(column)[rows[~items.missing]]
+    ids = codes_of(items)[~items.missing]
+    lists = codes_of(column)[rows[~items.missing]]
     return len(np.unique(ids * len(column.values) + lists)) > len(np.unique(ids))
 
 
@@ -151,6 +152,7 @@ def rows_as_lists(rows: Any) -> Column:
 
 def flattened(lists: Column) -> tuple[Array, Column]:
     """Return the row of each item of a column of lists, and the items as a column."""
-    rows, known = np.flatnonzero(~lists.missing), lists.values[~lists.missing]
+    rows = np.flatnonzero(~lists.missing)
+    known = lists.values[~lists.missing]
     items = column_of(lists.name, objects([item for entry in known for item in entry]))
     return np.repeat(rows, list(map(len, known))), items

@@ -20,7 +20,8 @@ _ADVICE = "Pass pairs of integer row positions, such as [(0, 5), (2, 7)], or one
 def read_cannot_link(cannot_link: Any, X: Any, n_samples: int, n_clusters: int) -> Array:
     """Return pairs of row positions, whether the caller gave those or one id for each row."""
     refuse_lazy(cannot_link, allow_iterator=True)
-    cannot_link = list(cannot_link) if isinstance(cannot_link, Iterator) else cannot_link
+    if isinstance(cannot_link, Iterator):
+        cannot_link = list(cannot_link)
     if _is_id_column(cannot_link):
         return _pairs_of_ids(cannot_link, n_samples, n_clusters)
     pairs = _read_pairs(cannot_link)
@@ -78,7 +79,8 @@ def _pairs_of_ids(ids: Any, n_samples: int, k: int) -> Array:
     [column] = read_columns(ids, n_samples, "cannot_link")
     if lists_overlap(column):
         raise ValueError(f"cannot_link holds several ids for a row. {_ADVICE}")
-    codes, rows = codes_of(column), np.flatnonzero(~column.missing)
+    codes = codes_of(column)
+    rows = np.flatnonzero(~column.missing)
     counts = np.bincount(codes[rows], minlength=1)
     if counts.max() > k:
         crowded = rows[codes[rows] == counts.argmax()]

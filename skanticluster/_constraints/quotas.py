@@ -12,7 +12,8 @@ from .._utils.arrays import constant
 from .._utils.typing import Array
 
 # The columns of a table of counts. The load is what `sizes` and `max_size` bound.
-LOAD, CLASSES = 0, slice(1, None)
+LOAD = 0
+CLASSES = slice(1, None)
 _ONE_ROW = csr_array(np.ones((1, 1), np.int64))
 
 
@@ -92,7 +93,9 @@ class Quotas:
 
     @cached_property
     def _dense_table(self) -> Array | None:
-        return self.table.toarray() if self.table.shape[0] * self.n_columns <= 2**21 else None
+        if self.table.shape[0] * self.n_columns <= 2**21:
+            return self.table.toarray()
+        return None
 
     def loads(self, labels: Array) -> Array:
         """Return each anticluster's load."""
@@ -110,13 +113,15 @@ class Quotas:
 
     def counts(self, labels: Array, units: Array | slice = slice(None)) -> Array:
         """Return each anticluster's counts of all units, or of some. -1 means not yet placed."""
-        shape, at = (self.n_clusters + 1, self.n_types), (labels + 1, self.types[units])
+        shape = (self.n_clusters + 1, self.n_types)
+        at = (labels + 1, self.types[units])
         if shape[0] * shape[1] > 8 * len(labels) + 2**14:
             return (csr_array((np.ones_like(labels), at), shape) @ self.table).toarray()[1:]
         tally = np.bincount(at[0] * self.n_types + at[1], minlength=shape[0] * shape[1])
-        table = (
-            self.table if self._dense_table is None or self.n_columns > 32 else self._dense_table
-        )
+        if self._dense_table is None or self.n_columns > 32:
+            table = self.table
+        else:
+            table = self._dense_table
         return tally.reshape(shape)[1:] @ table
 
     def excess(self, counts: Array) -> Array:

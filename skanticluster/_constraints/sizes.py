@@ -28,12 +28,16 @@ class Sizes(NamedTuple):
     @property
     def target(self) -> Array:
         """The sizes before rounding."""
-        return self.counts if self.shares is None else self.shares * self.counts.sum()
+        if self.shares is None:
+            return self.counts
+        return self.shares * self.counts.sum()
 
     @property
     def bounds(self) -> tuple[Array, Array]:
         """The fewest and the most rows that each anticluster should have."""
-        return floor_and_ceiling(self.target) if self.round_either_way else (self.counts,) * 2
+        if self.round_either_way:
+            return floor_and_ceiling(self.target)
+        return (self.counts,) * 2
 
 
 def floor_and_ceiling(shares: Array) -> tuple[Array, Array]:
@@ -52,7 +56,10 @@ def read_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:
             n_parts=n_clusters,
             n_rows=n_samples,
         )
-    values = np.full(n_clusters, 1 / n_clusters) if sizes is None else np.asarray(sizes)
+    if sizes is None:
+        values = np.full(n_clusters, 1 / n_clusters)
+    else:
+        values = np.asarray(sizes)
     advice = f"Pass {n_clusters} counts that sum to {n_samples}, or fractions that sum to 1."
     if rest := _rest(values, n_samples):
         advice += (
@@ -116,7 +123,8 @@ def read_hold_out(sizes: Mapping[str, Any], n_samples: int) -> Sizes:
         name: _count(size, n_samples, down=name == "train_size") for name, size in given.items()
     }
     are_fractions = not any(isinstance(size, Integral) for size in given.values())
-    names, rest = list(sizes), n_samples - sum(counts.values())
+    names = list(sizes)
+    rest = n_samples - sum(counts.values())
     parts = [counts.get(name, rest) for name in names]
     if (
         min(parts) > 0
@@ -124,7 +132,9 @@ def read_hold_out(sizes: Mapping[str, Any], n_samples: int) -> Sizes:
         and are_fractions
         and abs(sum(given.values()) - 1) < 1e-9
     ):
-        parts[0], rest = parts[0] + rest, 0  # only rounding has left rows over, or too few
+        # Only rounding has left rows over, or too few.
+        parts[0] += rest
+        rest = 0
     if min(parts) <= 0 or rest < 0 or len(given) < len(names) - 1:
         asked = " with ".join(f"{name}={size!r}" for name, size in given.items())
         raise ValueError(
@@ -138,7 +148,9 @@ def read_hold_out(sizes: Mapping[str, Any], n_samples: int) -> Sizes:
 def _count(size: Any, n_samples: int, down: bool) -> int:
     """Return the rows that a size stands for, or 0 if it is neither a count nor a fraction."""
     if isinstance(size, Integral):
-        return 0 if isinstance(size, bool) else int(size)
+        if isinstance(size, bool):
+            return 0
+        return int(size)
     if not (isinstance(size, Real) and 0 < float(size) < 1):
         return 0
     return int((np.floor if down else np.ceil)(float(size) * n_samples))
@@ -146,7 +158,8 @@ def _count(size: Any, n_samples: int, down: bool) -> int:
 
 def within_capacities(sizes: Sizes, max_size: Any, fixed: Array, has_groups: bool) -> Sizes:
     """Keep the sizes as near to their shares as the capacities and the `fixed` rows allow."""
-    n_rows, k = int(sizes.counts.sum()), len(sizes.counts)
+    n_rows = int(sizes.counts.sum())
+    k = len(sizes.counts)
     capacities = np.minimum(_read_max_size(max_size, k), n_rows).astype(np.int64)
     placed = np.bincount(fixed + 1, minlength=k + 1)[1:]
     if (is_over := placed > capacities).any():
@@ -169,7 +182,10 @@ def within_capacities(sizes: Sizes, max_size: Any, fixed: Array, has_groups: boo
             )
         return sizes
     if capacities.sum() < n_rows and not has_groups:
-        n_parts = -(-n_rows // capacities[0]) if np.ptp(capacities) == 0 else None
+        if np.ptp(capacities) == 0:
+            n_parts = -(-n_rows // capacities[0])
+        else:
+            n_parts = None
         raise no_room(capacities, -(-(n_rows - capacities.sum()) // k), n_parts, f"{n_rows} rows")
     least = np.maximum(placed, 1)
     if not least.sum() <= n_rows <= capacities.sum():  # The search for sizes will say why.
@@ -195,12 +211,20 @@ def no_room(
     """Say that `n_more` places in each anticluster would do, or else `n_parts` anticlusters."""
 
     def shown(values: Array) -> Any:
-        return int(values[0]) if np.ptp(values) == 0 else values.tolist()
+        if np.ptp(values) == 0:
+            return int(values[0])
+        return values.tolist()
 
     where = f"{what} into {len(capacities)} anticlusters with max_size={shown(capacities)}"
     cause = "It is infeasible to fit" if is_proven else "The search budget ran out before it fit"
-    places = "1 more place" if n_more == 1 else f"{n_more} more places"
-    more_parts = "" if n_parts is None else f", or {n_parts} anticlusters,"
+    if n_more == 1:
+        places = "1 more place"
+    else:
+        places = f"{n_more} more places"
+    if n_parts is None:
+        more_parts = ""
+    else:
+        more_parts = f", or {n_parts} anticlusters,"
     return InputError(
         f"{cause} {where}. {places} in each (max_size={shown(capacities + n_more)}){more_parts} "
         "would do.",
@@ -226,7 +250,8 @@ def _read_max_size(max_size: Any, k: int) -> Array:
 
 def giant_group_note(group_sizes: Array, sizes: Array) -> str:
     """Return a note if the largest group leaves the other parts under half their rows, else ""."""
-    n_rows, largest = sizes.sum(), group_sizes.max()
+    n_rows = sizes.sum()
+    largest = group_sizes.max()
     if 2 * (n_rows - largest) >= n_rows - sizes.max():
         return ""
     return (
@@ -238,7 +263,8 @@ def giant_group_note(group_sizes: Array, sizes: Array) -> str:
 
 def apportion(total: int, shares: Array) -> Array:
     """Split `total` in proportion to `shares`, by largest remainder, the first ones first."""
-    shares = shares if shares.any() else np.ones(len(shares))
+    if not shares.any():
+        shares = np.ones(len(shares))
     exact = np.round(total * (shares / shares.sum()), 6)
     counts = exact.astype(np.int64)
     counts[np.argsort(np.round(counts - exact, 6), kind="stable")[: total - counts.sum()]] += 1

@@ -12,7 +12,8 @@ from .._utils.typing import Array
 from .ids import codes_of, combine, hashable, may_be_lists, read_columns, rows_as_lists, with_lists
 
 # Up to this many values are classes; or the second figure, beside one that fills most rows.
-_FEW_VALUES, _FEW_AMOUNTS = 20, 5
+_FEW_VALUES = 20
+_FEW_AMOUNTS = 5
 _MAX_BINS = 10
 # A value with more than this fraction of the rows is no chance repeat of a measurement.
 _COMMON_FRACTION = 0.1
@@ -56,7 +57,10 @@ def read_strata(
     labels: Any, n_samples: int, has_groups: bool, further: Sequence[Column] = ()
 ) -> Strata:
     """Read the columns of `labels`, if any, and some `further` ones."""
-    columns = [] if labels is None else read_columns(labels, n_samples, "stratify")
+    if labels is None:
+        columns = []
+    else:
+        columns = read_columns(labels, n_samples, "stratify")
     if may_be_lists(labels, columns):
         columns = [rows_as_lists(labels)]
         warn(
@@ -109,7 +113,8 @@ def _has_classes(column: Column, reading: _Reading) -> bool:
 def _read(column: Column) -> _Reading:
     """Tell classes from counts and measurements, by the type and by how often values repeat."""
     codes = codes_of(column)
-    counts, n_rows = np.bincount(codes), len(codes)
+    counts = np.bincount(codes)
+    n_rows = len(codes)
     if not column.is_quantity or len(counts) <= _FEW_AMOUNTS:
         return _Reading(codes, levels=codes if len(counts) < n_rows else None)
 
@@ -118,7 +123,10 @@ def _read(column: Column) -> _Reading:
     others = np.unique(codes[~is_common], return_counts=True)[1]
     is_many = len(counts) > _FEW_VALUES and (column.is_float or len(counts) > n_rows / 50)
     is_dense = len(others) > max(_FEW_VALUES, others.sum() / 5)
-    ranks = _ranks(column._replace(missing=column.missing | is_common)) if is_many else None
+    if is_many:
+        ranks = _ranks(column._replace(missing=column.missing | is_common))
+    else:
+        ranks = None
     # Integers may be classes however many they are, so their own counts stay exact.
     if ranks is not None and is_dense and (column.is_float or others.max() == 1):
         bins = np.floor(ranks * np.clip(others.sum() // 20, 2, _MAX_BINS))
@@ -132,7 +140,10 @@ def _read(column: Column) -> _Reading:
         or (is_dense and others.max() <= _COMMON_FRACTION * others.sum())
         or (has_gaps and counts.max() > n_rows / 2)
     ):
-        levels = is_common.astype(np.int64) if is_common.any() else None
+        if is_common.any():
+            levels = is_common.astype(np.int64)
+        else:
+            levels = None
         return _Reading(codes, levels, ranks, amounts, is_measurement=True)
     has_tail = counts[codes[np.nanargmax(amounts)]] <= _TAIL_FRACTION * counts.max()
     return _Reading(codes, codes, ranks, amounts if has_tail else None)

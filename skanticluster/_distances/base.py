@@ -101,7 +101,9 @@ class Distances(ABC):
         if not self.is_finite and block.max() == np.inf:
             unknown = np.isinf(block)
             block[unknown] = block.max(where=~unknown, initial=0.0) or 1.0
-        return np.sqrt(np.abs(block, out=block), out=block) if self.squared else block
+        if self.squared:
+            return np.sqrt(np.abs(block, out=block), out=block)
+        return block
 
 
 def cdist(left: Array, right: Array, metric: str = "euclidean", **params: Any) -> Array:
@@ -112,7 +114,8 @@ def cdist(left: Array, right: Array, metric: str = "euclidean", **params: Any) -
 
 def product(left: Array, right: Array, out: Array | None = None) -> Array:
     """Multiply two matrices, so few rows at a time that Ctrl-C gets through."""
-    out = np.empty((len(left), right.shape[1])) if out is None else out
+    if out is None:
+        out = np.empty((len(left), right.shape[1]))
     height = max(2**32 // right.size, 16)
     for rows, into in zip(chunks(left, height), chunks(out, height), strict=True):
         np.matmul(rows, right, out=into)
@@ -122,7 +125,9 @@ def product(left: Array, right: Array, out: Array | None = None) -> Array:
 def rows_of(X: Array, rows: Array) -> Array:
     """Return some rows, read-only. Copying all of them would cost more than one row's distances."""
     is_all = len(rows) == len(X) and (np.diff(rows) == 1).all()
-    return X if is_all else X.take(rows, axis=0)
+    if is_all:
+        return X
+    return X.take(rows, axis=0)
 
 
 def safe_scale(values: Array, squared: bool = False, headroom: int = 0) -> float:
@@ -135,7 +140,9 @@ def safe_scale(values: Array, squared: bool = False, headroom: int = 0) -> float
     exponent = int(np.frexp(largest)[1])
     if squared and abs(exponent) > 500:
         raise out_of_range(f"X has values of about {largest:.0e}, and the metric squares them")
-    return float(np.ldexp(1.0, max(exponent - 1 - headroom, -1022))) if abs(exponent) > 200 else 1.0
+    if abs(exponent) > 200:
+        return float(np.ldexp(1.0, max(exponent - 1 - headroom, -1022)))
+    return 1.0
 
 
 def out_of_range(why: str) -> ValueError:

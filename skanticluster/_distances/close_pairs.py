@@ -76,14 +76,16 @@ class PairCollector:
         """Reduce what has arrived, and return it."""
         if self._pending:
             edges = Edges.join(self._kept, *self._pending).sorted()
-            self._pending, self._n_pending = [], 0
+            self._pending = []
+            self._n_pending = 0
             self._kept, self.bound = self._reduce(ClosePairs(edges, self.bound))
         return ClosePairs(self._kept, self.bound)
 
 
 def _shortest_per_group_pair(block: Array, row_groups: Array, col_groups: Array) -> Array:
     """Mask the entries that are the minimum for their two groups."""
-    minima, positions = block, []
+    minima = block
+    positions = []
     for groups in (row_groups, col_groups):
         _, position, counts = np.unique(groups, return_inverse=True, return_counts=True)
         minima = np.minimum.reduceat(minima[np.argsort(groups)], np.cumsum(counts) - counts).T

@@ -24,8 +24,10 @@ class Cdist(Distances):
         self.squared = metric in ("cosine", "correlation")
         if self.squared and (scale := safe_scale(self._X)) != 1:
             self._X = self._X / scale
-        self._metric, self._params = metric, params
-        self.n_samples, self.nbytes = len(X), self._X.nbytes
+        self._metric = metric
+        self._params = params
+        self.n_samples = len(X)
+        self.nbytes = self._X.nbytes
         self.pair_cost = 4 + X.shape[1]
         try:
             cdist(self._X[:1], self._X[:1], metric, **params)
@@ -47,7 +49,9 @@ class Function(Distances):
     pair_cost = 20_000
 
     def __init__(self, X: Any, metric: Callable[..., float], params: dict[str, Any]) -> None:
-        self._X, self._metric, self._params = X, metric, params
+        self._X = X
+        self._metric = metric
+        self._params = params
         self.n_samples = X.shape[0]
         self.nbytes = (X.data if issparse(X) else X).nbytes
 
@@ -98,9 +102,11 @@ class Binary(Distances):
     uses_products = True
 
     def __init__(self, X: Array, metric: str) -> None:
-        self._X, self._metric = X, metric
+        self._X = X
+        self._metric = metric
         self._ones = X.sum(axis=1, dtype=np.float64)
-        self.n_samples, self.nbytes = len(X), X.nbytes
+        self.n_samples = len(X)
+        self.nbytes = X.nbytes
         self.pair_cost = 6 + X.shape[1] / 40
 
     def block(self, rows: Array, cols: Array) -> Array:
@@ -133,9 +139,11 @@ class NanEuclidean(Distances):
 
     def __init__(self, X: Array, observed: Array, squared: bool) -> None:
         self._X = np.where(observed, X, np.nan).astype(np.float64, copy=False)
-        self.squared, self._scale = squared, safe_scale(self._X[observed], squared, headroom=480)
+        self.squared = squared
+        self._scale = safe_scale(self._X[observed], squared, headroom=480)
         self._X /= self._scale
-        self.n_samples, self.nbytes = len(X), self._X.nbytes
+        self.n_samples = len(X)
+        self.nbytes = self._X.nbytes
         self.pair_cost = 6 + 2 * X.shape[1]
         _warn_of_disjoint_rows(observed)
 
@@ -149,7 +157,10 @@ class NanEuclidean(Distances):
         n_shared = np.isfinite(left).astype(np.float64) @ np.isfinite(right).T
         squares = squares / np.maximum(n_shared, 1) * left.shape[1]
         squares[n_shared == 0] = np.inf
-        block = squares if self.squared else np.sqrt(squares, out=squares)
+        if self.squared:
+            block = squares
+        else:
+            block = np.sqrt(squares, out=squares)
         return undo_scale(block, self._scale, self.squared)
 
     @property

@@ -18,7 +18,8 @@ from .tree import few_pairs_within, pairs_within
 
 _PRODUCT_TILE = 1024
 # Up to these sizes, `cdist` is done before a matrix product has paid for its set-up.
-_MAX_DIRECT_PAIRS, _MAX_DIRECT_FEATURES = 4096, 12
+_MAX_DIRECT_PAIRS = 4096
+_MAX_DIRECT_FEATURES = 12
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,25 @@ class Embedded(Distances):
 
     def __init__(self, points: Array, p: float = 2.0, point_error: float = 0.0) -> None:
         self._scale = safe_scale(points)
-        self.points, self.p = points if self._scale == 1 else points / self._scale, p
+        if self._scale == 1:
+            self.points = points
+        else:
+            self.points = points / self._scale
+        self.p = p
         # Below the second term, the squares in a tree lose digits.
         self._point_error = point_error / self._scale + 1e-150
         self._largest = largest_magnitude(self.points)
         self.n_samples, self.n_features = points.shape
         self.nbytes = points.nbytes
-        self.pair_cost = product_cost(self.n_features) if p == 2 else 2 + self.n_features / 2
-        self.has_negative_type, self.is_finite = p <= 2, p == 2 and self._scale == 1
         if p == 2:
-            self.tile_size, self.uses_products = _PRODUCT_TILE, True
+            self.pair_cost = product_cost(self.n_features)
+        else:
+            self.pair_cost = 2 + self.n_features / 2
+        self.has_negative_type = p <= 2
+        self.is_finite = p == 2 and self._scale == 1
+        if p == 2:
+            self.tile_size = _PRODUCT_TILE
+            self.uses_products = True
         # The rough nanoseconds to fetch two rows, and compute their exact distance.
         self.paired_cost = 40 + 2 * self.n_features
         self._last_boxes: Boxes | None = None
@@ -95,7 +105,10 @@ class Embedded(Distances):
         if self.p != 2:
             return self.block(rows, cols)
         left = self.points.take(rows, axis=0)
-        right = left if rows is cols else self.points.take(cols, axis=0)
+        if rows is cols:
+            right = left
+        else:
+            right = self.points.take(cols, axis=0)
         return self._from_norm(undo_scale(_euclidean(left, right), self._scale, False), rows, cols)
 
     def coordinates(self, rng: np.random.Generator) -> Array:
@@ -151,7 +164,10 @@ class Embedded(Distances):
         Given the `share` of all pairs that the scan looks at, the first may be on principal axes.
         """
         row_at = np.arange(len(rows))
-        col_at = row_at if rows is cols else np.arange(len(cols))
+        if rows is cols:
+            col_at = row_at
+        else:
+            col_at = np.arange(len(cols))
         remaining = list(tiles(row_at, col_at, self.tile_size))
         are_few = len(rows) * len(cols) <= _MAX_DIRECT_PAIRS
         for stage in () if are_few else self._stages(collector.bound, share):
@@ -177,7 +193,8 @@ class Embedded(Distances):
 
     def _stages(self, bound: float, share: float | None) -> Iterator["_Stage"]:
         if share is not None and (n_axes := self._best_axes(bound, share)[0]) is not None:
-            points, largest = self._projection.points[:, :n_axes], self._projection.largest
+            points = self._projection.points[:, :n_axes]
+            largest = self._projection.largest
             yield _Stage(points, largest, self._projected_radius, np.float32, _PARAMS.most_on_axes)
         if self.p == 2:
             on_all = partial(_Stage, self.points, self._largest, self._radius)
@@ -217,8 +234,12 @@ def _euclidean(left: Array, right: Array) -> Array:
         return cdist(left, right)
     centre = left.mean(axis=0)
     a = left - centre
-    b = a if right is left else right - centre
-    of_a, of_b = np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b)
+    if right is left:
+        b = a
+    else:
+        b = right - centre
+    of_a = np.einsum("ij,ij->i", a, a)
+    of_b = np.einsum("ij,ij->i", b, b)
     # One product of [x, |x|², 1] with [-2y, 1, |y|²] spares three passes over the result.
     extended_a = np.column_stack([a, of_a, np.ones(len(a))])
     extended_b = np.column_stack([-2 * b, np.ones(len(b)), of_b])
@@ -241,7 +262,8 @@ class _ProductFilter:
     """
 
     def __init__(self, points: Array, largest: float, rows: Array, cols: Array, dtype: Any) -> None:
-        self._points, self._info = points, np.finfo(dtype)
+        self._points = points
+        self._info = np.finfo(dtype)
         # A median, so that an outlier does not inflate every norm and with it the slack.
         self._centre = np.median(points[rows[:: len(rows) // 15 + 1]], axis=0)
         self._scale = float(np.ldexp(1.0, 30 - max(int(np.frexp(largest)[1]), -900)))
@@ -252,7 +274,8 @@ class _ProductFilter:
     def _extend(self, rows: Array, factor: float, norm_column: int) -> Array:
         n_features = self._points.shape[1]
         extended = np.empty((len(rows), n_features + 2), self._info.dtype)
-        body, step = extended[:, :-2], 2**15 // n_features + 1
+        body = extended[:, :-2]
+        step = 2**15 // n_features + 1
         for start in range(0, len(rows), step):
             part = self._points[rows[start : start + step]]
             part -= self._centre
@@ -265,10 +288,8 @@ class _ProductFilter:
 
     def candidates(self, row_at: Array, col_at: Array, radius: float) -> tuple[Array, Array]:
         """Return the positions of all close pairs in a tile of consecutive rows and columns."""
-        left, right = (
-            self._left[row_at[0] : row_at[-1] + 1],
-            self._right[col_at[0] : col_at[-1] + 1],
-        )
+        left = self._left[row_at[0] : row_at[-1] + 1]
+        right = self._right[col_at[0] : col_at[-1] + 1]
         # Reused, because Dask's workers hand freed memory back at once and must fault it in again.
         if self._tile.shape != (len(left), len(right)):
             self._tile = np.empty((len(left), len(right)), left.dtype)

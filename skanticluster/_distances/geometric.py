@@ -19,11 +19,13 @@ class Minkowski(Embedded):
     """A p-norm of the differences, weighted by `w`, or the square of the Euclidean one."""
 
     def __init__(self, X: Array, p: float = 2.0, squared: bool = False, w: Any = None) -> None:
-        self._X, self.squared = np.ascontiguousarray(X, dtype=np.float64), squared
+        self._X = np.ascontiguousarray(X, dtype=np.float64)
+        self.squared = squared
         self._norm = _Norm(p, squared, w)
         if squared:
             safe_scale(self._X, squared)
-        points, error = self._X, 0.0
+        points = self._X
+        error = 0.0
         if w is not None:
             points = self._X * self._norm.column_scales(X.shape[1])
             error = 4 * _EPS * X.shape[1] * largest_magnitude(points)
@@ -37,10 +39,14 @@ class Minkowski(Embedded):
         return self._norm.between(rows_of(self._X, rows), rows_of(self._X, cols))
 
     def _to_norm(self, distance: float) -> float:
-        return distance**0.5 if self.squared else distance
+        if self.squared:
+            return distance**0.5
+        return distance
 
     def _from_norm(self, norm: Array, rows: Array, cols: Array) -> Array:
-        return np.square(norm, out=norm) if self.squared else norm
+        if self.squared:
+            return np.square(norm, out=norm)
+        return norm
 
 
 class Angular(Minkowski):
@@ -122,14 +128,19 @@ class Whitened(Embedded):
     has_quick_block = False
 
     def __init__(self, X: Array, factor: Array) -> None:
-        self._X, self._factor = X, factor
+        self._X = X
+        self._factor = factor
         points = centred(X)
         extent = np.maximum(points.max(axis=0), -points.min(axis=0))
-        reach = extent * factor if factor.ndim == 1 else extent @ np.abs(factor)
+        if factor.ndim == 1:
+            reach = extent * factor
+        else:
+            reach = extent @ np.abs(factor)
         error = 8 * (X.shape[1] + 2) * _EPS * float(reach.sum())
-        points = (
-            np.multiply(points, factor, out=points) if factor.ndim == 1 else product(points, factor)
-        )
+        if factor.ndim == 1:
+            points = np.multiply(points, factor, out=points)
+        else:
+            points = product(points, factor)
         super().__init__(np.ascontiguousarray(points), point_error=error)
         self.paired_cost += factor.size
 
@@ -213,15 +224,25 @@ class _Norm:
 
     def __init__(self, p: Any = 2.0, squared: bool = False, w: Any = None) -> None:
         check_number("p", p, "a positive number", closed="right")
-        self._p, self._w = float(p), None if w is None else np.asarray(w, dtype=np.float64)
-        self._metric = {"metric": "sqeuclidean"} if squared else {"metric": "minkowski", "p": p}
+        self._p = float(p)
+        if w is None:
+            self._w = None
+        else:
+            self._w = np.asarray(w, dtype=np.float64)
+        if squared:
+            self._metric = {"metric": "sqeuclidean"}
+        else:
+            self._metric = {"metric": "minkowski", "p": p}
         self._plain = squared or p in (1, np.inf)
         # Between these, a norm's p-th power is a float with all its digits.
         self._low, self._high = (2.0 ** (bits / max(self._p, 1)) for bits in (-900, 1000))
 
     def column_scales(self, n_features: int) -> Array:
         """Return the factors that do to the columns what the weights do."""
-        w = np.ones(n_features) if self._w is None else self._w
+        if self._w is None:
+            w = np.ones(n_features)
+        else:
+            w = self._w
         if w.shape != (n_features,) or not (np.isfinite(w) & (w >= 0)).all():
             raise ValueError(f"w must hold {n_features} finite weights of at least 0; got {w}.")
         return (w > 0) * w ** (1 / self._p)

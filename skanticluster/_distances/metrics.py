@@ -53,8 +53,10 @@ def read_rows(X: Any, metric: Metric, metric_params: Mapping[str, Any] | None) -
         )
     if not (metric_params is None or isinstance(metric_params, Mapping)):
         raise ValueError(f"metric_params must be a dict or None; got {metric_params!r}.")
-    X = aligned(X) if metric == "precomputed" else X
-    params, values = dict(metric_params or {}), as_array(X)
+    if metric == "precomputed":
+        X = aligned(X)
+    params = dict(metric_params or {})
+    values = as_array(X)
     if callable(metric) and (text_columns(values) or (values.ndim == 1 and values.dtype == object)):
         return Rows(Function(values, metric, params))
     values = as_numbers(X, values, allow_1d=metric == "precomputed" or callable(metric))
@@ -63,8 +65,12 @@ def read_rows(X: Any, metric: Metric, metric_params: Mapping[str, Any] | None) -
         if issparse(values):
             return Rows(NeighborGraph(values))
         return Rows(Condensed(values) if values.ndim == 1 else Square(values))
-    values = values.tocsr() if issparse(values) else values
-    table = values if values.ndim == 2 else values[:, None]
+    if issparse(values):
+        values = values.tocsr()
+    if values.ndim == 2:
+        table = values
+    else:
+        table = values[:, None]
     check_finite(X, table, allow_nan=callable(metric) or metric == "nan_euclidean")
     if callable(metric):
         return Rows(Function(values, metric, params), table)
@@ -82,7 +88,9 @@ def _for_sparse(X: Any, metric: str, params: dict[str, Any]) -> Distances:
     if metric == "euclidean":
         return SparseEuclidean(X, **_only(params, metric, "squared"))
     _only(params, metric)
-    return SparseCosine(X) if metric == "cosine" else SparseManhattan(X)
+    if metric == "cosine":
+        return SparseCosine(X)
+    return SparseManhattan(X)
 
 
 def _for_dense(X: Array, metric: str, params: dict[str, Any]) -> Distances:
@@ -93,7 +101,9 @@ def _for_dense(X: Array, metric: str, params: dict[str, Any]) -> Distances:
     if metric in BOOLEAN_METRICS + _RETIRED_BOOLEAN or (metric == "hamming" and is_binary(X)):
         X = as_boolean(X, metric)
         plain = not params and metric not in _RETIRED_BOOLEAN
-        return Binary(X, metric) if plain else Cdist(X, metric, params)
+        if plain:
+            return Binary(X, metric)
+        return Cdist(X, metric, params)
     if metric == "cosine" and not params:
         return Angular(X)
     X = X.astype(np.float64, copy=False)
@@ -123,7 +133,9 @@ def _nan_euclidean(
     observed = ~np.isnan(X)
     if not is_missing(missing_values):
         observed &= missing_values != X
-    return Minkowski(X, squared=squared) if observed.all() else NanEuclidean(X, observed, squared)
+    if observed.all():
+        return Minkowski(X, squared=squared)
+    return NanEuclidean(X, observed, squared)
 
 
 def _only(params: dict[str, Any], metric: str, *allowed: str) -> dict[str, Any]:

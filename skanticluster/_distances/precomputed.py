@@ -32,9 +32,13 @@ class Square(Distances):
             check_finite(matrix, matrix, allow_nan=False)
         _check_square(matrix.shape)
         self._matrix = matrix
-        self.n_samples, self.nbytes = len(matrix), matrix.nbytes
+        self.n_samples = len(matrix)
+        self.nbytes = matrix.nbytes
         noise = _rounding_noise(matrix)
-        asymmetry = None if _plainly_valid(matrix, noise) else _inspect(matrix, noise)
+        if _plainly_valid(matrix, noise):
+            asymmetry = None
+        else:
+            asymmetry = _inspect(matrix, noise)
         _check_diagonal(np.arange(len(matrix)), matrix.diagonal(), noise)
         if asymmetry is not None:
             row, col = asymmetry
@@ -60,7 +64,8 @@ class Condensed(Distances):
                 f"A precomputed vector must hold n * (n - 1) / 2 distances, but has {len(vector)}. "
                 "Pass the output of scipy.spatial.distance.pdist, or a square matrix."
             )
-        self._vector, self.nbytes = vector, vector.nbytes
+        self._vector = vector
+        self.nbytes = vector.nbytes
         rows = np.arange(n)
         self._offset = rows * n - rows * (rows + 3) // 2 - 1
         floor = -_rounding_noise(vector)
@@ -87,7 +92,8 @@ class NeighborGraph(Distances):
     def __init__(self, graph: Any) -> None:
         _check_square(graph.shape)
         graph = graph.tocoo()
-        values, noise = graph.data.astype(np.float64), _rounding_noise(graph.data)
+        values = graph.data.astype(np.float64)
+        noise = _rounding_noise(graph.data)
         bad = np.flatnonzero(~np.isfinite(values) | (values < -noise))
         if len(bad):
             raise _bad_entry(values[bad[0]], graph.row[bad[0]], graph.col[bad[0]])
@@ -102,7 +108,8 @@ class NeighborGraph(Distances):
         self._values = np.append(np.inf, edges.distance)
         upper = csr_array((np.arange(1, len(edges) + 1), tuple(edges.rows)), shape=graph.shape)
         self._positions = upper + upper.T
-        self.n_samples, self.nbytes = graph.shape[0], self._positions.data.nbytes
+        self.n_samples = graph.shape[0]
+        self.nbytes = self._positions.data.nbytes
 
     def block(self, rows: Array, cols: Array) -> Array:
         return self._values[self._positions[rows][:, cols].toarray()]
@@ -166,7 +173,10 @@ def _span(run: Array) -> slice:
 
 def _tolerance(array: Array) -> float:
     # The dot-product trick leaves errors near the root of the machine epsilon.
-    eps = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else 0.0
+    if array.dtype.kind == "f":
+        eps = float(np.finfo(array.dtype).eps)
+    else:
+        eps = 0.0
     return max(1e-5, 2 * eps**0.5)
 
 
@@ -174,7 +184,10 @@ def _rounding_noise(array: Array) -> float:
     """Return how far rounding may have moved an entry, going by a typical distance."""
     sample = np.abs(array[:: len(array) // (8 if array.ndim == 2 else 4096) + 1].astype(np.float64))
     sample = sample[np.isfinite(sample) & (sample > 0)]
-    typical = np.quantile(sample, 0.75) if len(sample) else 0.0
+    if len(sample):
+        typical = np.quantile(sample, 0.75)
+    else:
+        typical = 0.0
     # The second term is for a matrix of nothing but noise, such as 1 - cos of equal rows.
     return max(_tolerance(array) * float(typical), 1e-15 if 1e-17 < typical < 1e-15 else 0.0)
 
@@ -185,10 +198,12 @@ def _plainly_valid(matrix: Array, noise: float) -> bool:
     Reading the transpose would cost several passes. Instead, compare Dr with rD for a random
     r (Freivalds, 1977), to a thousandth of the noise that a single entry may have.
     """
-    matrix = matrix.T if matrix.flags.f_contiguous else matrix
+    if matrix.flags.f_contiguous:
+        matrix = matrix.T
     rng = np.random.default_rng(0)
     probe = rng.uniform(1, 2, len(matrix)) * rng.choice([-1, 1], len(matrix))
-    gap, height = np.zeros(len(matrix)), 2**17 // len(matrix) + 1
+    gap = np.zeros(len(matrix))
+    height = 2**17 // len(matrix) + 1
     with np.errstate(invalid="ignore", over="ignore"):
         for start in range(0, len(matrix), height):
             rows = slice(start, start + height)
@@ -202,7 +217,8 @@ def _plainly_valid(matrix: Array, noise: float) -> bool:
 
 def _inspect(matrix: Array, noise: float) -> tuple[int, int] | None:
     """Refuse any bad entry, and return a pair whose two entries differ beyond rounding."""
-    rows, asymmetry = np.arange(len(matrix)), None
+    rows = np.arange(len(matrix))
+    asymmetry = None
     for i, j in tiles(rows, rows, 250):
         upper, lower = matrix[_span(i), _span(j)], matrix[_span(j), _span(i)]
         for tile, at in ((upper, (i, j)), (lower, (j, i))):
@@ -212,5 +228,8 @@ def _inspect(matrix: Array, noise: float) -> tuple[int, int] | None:
         gap = np.abs(np.subtract(upper, lower.T, dtype=np.float64))
         if asymmetry is None and gap.max() > noise:
             far = np.argwhere(gap > noise + _tolerance(matrix) * upper)
-            asymmetry = (i[far[0, 0]], j[far[0, 1]]) if len(far) else None
+            if len(far):
+                asymmetry = (i[far[0, 0]], j[far[0, 1]])
+            else:
+                asymmetry = None
     return asymmetry

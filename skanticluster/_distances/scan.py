@@ -40,11 +40,18 @@ class Scanner:
 
     def samples(self, rows: Array | None = None) -> list[Array]:
         """Draw random subsets of growing size, on which to tighten a bound cheaply."""
-        size = self.n_samples if rows is None else len(rows)
+        if rows is None:
+            size = self.n_samples
+        else:
+            size = len(rows)
         if size < 8 * _SAMPLE_RATIO:
             return []
         rng = np.random.default_rng(0)
-        sample, samples = np.arange(size) if rows is None else rows, []
+        if rows is None:
+            sample = np.arange(size)
+        else:
+            sample = rows
+        samples = []
         while (size := size // _SAMPLE_RATIO) >= 8:
             sample = np.sort(rng.choice(sample, size, replace=False))
             samples.append(sample)
@@ -57,9 +64,11 @@ class Scanner:
         """
         verbose = self.verbose if rows is None else 0
         workers = self.workers if rows is None or len(rows) > _MAX_SERIAL_ROWS else _SERIAL
-        rows = np.arange(self.n_samples) if rows is None else rows
+        if rows is None:
+            rows = np.arange(self.n_samples)
         collector = PairCollector(reduce, start, self.units.groups)
-        n_pairs, reported = len(rows) * (len(rows) - 1) // 2, 0
+        n_pairs = len(rows) * (len(rows) - 1) // 2
+        reported = 0
         with progress(verbose, "scan", "pairs", n_pairs) as advance:
             if collector.bound > 0 and self.distances.has_index(rows, collector.bound):
                 for done in self.distances.collect_indexed(rows, collector):
@@ -115,14 +124,17 @@ class Scanner:
 
     def units_with_neighbor(self, bound: float) -> Array:
         """List the units that have an edge below `bound`."""
-        n, n_units, unit_of = self.n_samples, self.units.n_units, self.units.of_row
+        n = self.n_samples
+        n_units = self.units.n_units
+        unit_of = self.units.of_row
         n_edges = self.estimate_pairs_below(bound)
         # A scan costs about as much as its edges, and the loop below n² / edges for each row.
         if n_edges <= max(_FEW_EDGES_PER_ROW * n, n**1.5 / 8):
             covering = self.scan(partial(_keep_one_per_unit, n_units), ClosePairs(bound=bound))
             return np.unique(covering.edges.ends)
         # Edges abound, so most rows meet a neighbour early and need not meet the rest.
-        found, waiting = np.zeros(n_units, bool), np.arange(n)
+        found = np.zeros(n_units, bool)
+        waiting = np.arange(n)
         for cols in chunks(np.random.default_rng(0).permutation(n), 512):
             for rows in chunks(waiting, 512):
                 close = self.distances.block(rows, cols) < bound

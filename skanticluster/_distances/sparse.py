@@ -38,7 +38,8 @@ class SparseEuclidean(_SparseRows):
 
     def __init__(self, X: Any, squared: bool = False) -> None:
         super().__init__(X)
-        self.squared, self._scale = squared, safe_scale(self._X.data, squared, headroom=480)
+        self.squared = squared
+        self._scale = safe_scale(self._X.data, squared, headroom=480)
         self._X.data /= self._scale
         self._norms = _squared_norms(self._X)
 
@@ -50,7 +51,10 @@ class SparseEuclidean(_SparseRows):
         for part in chunks(np.flatnonzero(squares < magnitude / 64), 4096):
             i, j = np.divmod(part, len(cols))
             squares[i, j] = _squared_norms(self._X[rows[i]] - self._X[cols[j]])
-        block = squares if self.squared else np.sqrt(squares, out=squares)
+        if self.squared:
+            block = squares
+        else:
+            block = np.sqrt(squares, out=squares)
         return undo_scale(block, self._scale, self.squared)
 
 
@@ -60,7 +64,9 @@ class SparseCosine(SparseEuclidean):
     def __init__(self, X: Any) -> None:
         _SparseRows.__init__(self, X)
         self._X = normalize(normalize(self._X, "max", copy=False), copy=False)
-        self.squared, self._norms, self._scale = True, np.ones(self.n_samples), 1.0
+        self.squared = True
+        self._norms = np.ones(self.n_samples)
+        self._scale = 1.0
 
     def block(self, rows: Array, cols: Array) -> Array:
         return super().block(rows, cols) / 2
@@ -71,7 +77,8 @@ class SparseManhattan(_SparseRows):
         left, right = self._X[rows], self._X[cols]
         for part in (left, right):
             # scikit-learn's kernel takes 32-bit indices only.
-            part.indices, part.indptr = part.indices.astype(np.int32), part.indptr.astype(np.int32)
+            part.indices = part.indices.astype(np.int32)
+            part.indptr = part.indptr.astype(np.int32)
         return manhattan_distances(left, right)
 
 

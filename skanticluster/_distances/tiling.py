@@ -16,9 +16,11 @@ from .close_pairs import PairCollector
 # Short enough for Ctrl-C to feel immediate, long enough to hide joblib's overhead.
 TASK_NANOSECONDS = 2e8
 # The rows of a box, and the axes that bound it. Smaller boxes skip more pairs, in more calls.
-BOX_ROWS, _BOX_AXES = 256, 12
+BOX_ROWS = 256
+_BOX_AXES = 12
 # The most rows to pair a box with at a time, and the boxes by which to judge the others.
-_MAX_NEAR_ROWS, _N_PROBES = 2**14, 12
+_MAX_NEAR_ROWS = 2**14
+_N_PROBES = 12
 
 # Offers a collector the close pairs between two sets of rows, as `Distances.collect` does.
 Collect: TypeAlias = Callable[[Array, Array, PairCollector], None]
@@ -76,7 +78,8 @@ class Boxes:
         # By box, axis and row. The last box is filled up with copies of its last row.
         order = np.pad(order, (0, -len(rows) % BOX_ROWS), mode="edge").reshape(-1, BOX_ROWS)
         self._points = np.ascontiguousarray(points[order].transpose(0, 2, 1))
-        self._low, self._high = self._points.min(axis=2), self._points.max(axis=2)
+        self._low = self._points.min(axis=2)
+        self._high = self._points.max(axis=2)
         self._ordered_rows = rows[order.ravel()][: len(rows)]
         # A box's group if it has only one, and else a negative number of its own.
         self._group = -1 - np.arange(len(order))

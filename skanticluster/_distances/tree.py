@@ -27,9 +27,10 @@ def pairs_within(
     kept = _not_isolated(points, radius())
     points = points.take(kept, axis=0)
     size = 2 ** max(20 - points.shape[1], 11)
-    boxes = (
-        [np.arange(len(kept))] if len(kept) <= size else chunks(_build_tree(points).indices, size)
-    )
+    if len(kept) <= size:
+        boxes = [np.arange(len(kept))]
+    else:
+        boxes = chunks(_build_tree(points).indices, size)
     trees = [_build_tree(points.take(box, axis=0)) for box in boxes]
     for one, other in _near(trees, radius):
         if one == other:
@@ -63,7 +64,8 @@ def _not_isolated(points: Array, radius: float) -> Array:
     # A step is never so small that rounding could cross one.
     step = max(1.01 * radius, 2.0**-40 * largest_magnitude(points))
     steps = np.floor(points.T / step).astype(np.int64, order="C")
-    n_bits, kept = n_points.bit_length(), np.zeros(n_points, bool)
+    n_bits = n_points.bit_length()
+    kept = np.zeros(n_points, bool)
     for stagger in (0, 1):
         # The product overflows on purpose: it scatters the strips over the 64-bit integers,
         # and within a strip the keys then count the steps.
@@ -71,7 +73,8 @@ def _not_isolated(points: Array, radius: float) -> Array:
         # With each point's position in the low bits, a plain sort does the work of argsort,
         # several times faster.
         packed = np.sort(key << n_bits | np.arange(n_points))
-        keys, positions = packed >> n_bits, packed & (2**n_bits - 1)
+        keys = packed >> n_bits
+        positions = packed & (2**n_bits - 1)
         # The keys wrap around, so the last one is next to the first: position -1.
         near = np.append(np.flatnonzero(np.diff(keys) <= 1), -1)
         kept[positions[np.append(near, near + 1)]] = True

@@ -14,14 +14,15 @@ _CLEARLY = 1.05
 
 def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
     """Check the rows' labels against the caller's constraints, by none of the search's tallies."""
-    units, links, capacities = constraints.units, constraints.links, constraints.sizes.capacities
-    sizes, fixed = (
-        np.bincount(labels, minlength=quotas.n_clusters),
-        units.per_row(constraints.fixed),
-    )
+    units = constraints.units
+    links = constraints.links
+    capacities = constraints.sizes.capacities
+    sizes = np.bincount(labels, minlength=quotas.n_clusters)
+    fixed = units.per_row(constraints.fixed)
     counts = sizes[:, None]
     if (members := constraints.strata.members) is not None:
-        at, shape = members.tocoo(), (quotas.n_clusters, members.shape[1])
+        at = members.tocoo()
+        shape = (quotas.n_clusters, members.shape[1])
         by_class = np.bincount(labels[at.row] * shape[1] + at.col, minlength=shape[0] * shape[1])
         counts = np.hstack([counts, by_class.reshape(shape)])
     broken = {
@@ -38,7 +39,8 @@ def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
 
 
 def warn_of_giant_group(constraints: Constraints) -> None:
-    units, sizes = constraints.units, constraints.sizes.counts
+    units = constraints.units
+    sizes = constraints.sizes.counts
     if note := giant_group_note(units.n_rows, sizes):
         message = f"The parts are far from the sizes that were asked for.{note}"
         warn(ResultWarning(message, "giant group", largest_group=units.n_rows.max()))

@@ -36,11 +36,16 @@ def nearest_sizes(constraints: Constraints, budget: Budget) -> tuple[Quotas, Arr
 
     Sizes that were given as counts must be met exactly. Those rounded from shares may give way.
     """
-    rng, units, links = np.random.default_rng(0), constraints.units, constraints.links
+    rng = np.random.default_rng(0)
+    units = constraints.units
+    links = constraints.links
     ones = np.ones((constraints.n_clusters, 1), np.int64)
     # These ask only that no anticluster is empty.
     loose = Quotas.of(class_counts(units.of_row), ones, ones * len(units.of_row), constraints.fixed)
-    colorings = [color_links(links, loose, budget, rng)] if len(links) else []
+    if len(links):
+        colorings = [color_links(links, loose, budget, rng)]
+    else:
+        colorings = []
     if constraints.n_clusters == 2:
         return _two_sizes(constraints, loose, colorings, rng)
     return _many_sizes(constraints, loose, colorings, budget, rng)
@@ -50,8 +55,11 @@ def _two_sizes(
     constraints: Constraints, loose: Quotas, colorings: list[Array], rng: np.random.Generator
 ) -> tuple[Quotas, Array]:
     """The subset sum lists every size that the first anticluster can have."""
-    sizes, components = constraints.sizes, Components.of(constraints.links.ends, loose)
-    total, wanted, options = sizes.counts.sum(), sizes.counts[0], components.reachable_loads()
+    sizes = constraints.sizes
+    components = Components.of(constraints.links.ends, loose)
+    total = sizes.counts.sum()
+    wanted = sizes.counts[0]
+    options = components.reachable_loads()
     options = options[(options > 0) & (options < total)]
     if sizes.shares is None and wanted not in options:
         at = int(np.searchsorted(options, wanted))
@@ -80,12 +88,15 @@ def _many_sizes(
     rng: np.random.Generator,
 ) -> tuple[Quotas, Array]:
     """Start from a greedy packing, and search for a better one only where that is asked for."""
-    sizes, links, target = constraints.sizes, constraints.links, constraints.sizes.target
+    sizes = constraints.sizes
+    links = constraints.links
+    target = constraints.sizes.target
     labels = _largest_first(loose, target)
     if np.ptp(target) == 0 and not loose.has_fixed:
         # Rename the labels, so that the first anticlusters are the larger ones.
         labels = np.argsort(np.argsort(-loose.loads(labels), kind="stable"))[labels]
-    wanted, limits = loose.with_loads(*sizes.bounds), loose
+    wanted = loose.with_loads(*sizes.bounds)
+    limits = loose
     if sizes.capacities is not None:
         limits = loose.with_loads(np.ones_like(sizes.counts), sizes.capacities)
         wanted = loose.with_loads(*floor_and_ceiling(target))
@@ -108,10 +119,12 @@ def _many_sizes(
 
 def _largest_first(quotas: Quotas, target: Array) -> Array:
     """Give each group, the largest first, to the anticluster with most room (Graham, 1969)."""
-    labels, load = quotas.fixed.copy(), quotas.load
+    labels = quotas.fixed.copy()
+    load = quotas.load
     filled = quotas.loads(labels)
     heap = sorted((-room, label) for label, room in enumerate((target - filled).tolist()))
-    empty, order = set(np.flatnonzero(filled == 0).tolist()), np.argsort(-load, kind="stable")
+    empty = set(np.flatnonzero(filled == 0).tolist())
+    order = np.argsort(-load, kind="stable")
     order = order[labels[order] < 0]
     for placed, (group, size) in enumerate(zip(order.tolist(), load[order].tolist(), strict=True)):
         if len(order) - placed == len(empty):
@@ -137,11 +150,19 @@ def with_classes(
     Each count should be within the fraction `tolerance` of its share, and no anticluster should
     lack a class that it could have. Anticluster 0 needs them all if `needs_every_class`.
     """
-    members, sizes = constraints.strata.members, constraints.sizes.counts
+    members = constraints.strata.members
+    sizes = constraints.sizes.counts
     assert members is not None
     # Folds get equal shares. Other shares follow the loads if these are exact, or else the sizes.
-    is_exact, is_even = (on_loads.lower == on_loads.upper).all(), np.ptp(sizes) <= 1
-    parts = np.ones(len(sizes)) if is_even else on_loads.lower[:, LOAD] if is_exact else sizes
+    is_exact = (on_loads.lower == on_loads.upper).all()
+    is_even = np.ptp(sizes) <= 1
+    if is_even:
+        parts = np.ones(len(sizes))
+    else:
+        if is_exact:
+            parts = on_loads.lower[:, LOAD]
+        else:
+            parts = sizes
     share = np.outer(parts, members.sum(axis=0)) / parts.sum()
     # The groups that are fixed to one label cannot be parted, and so count as one.
     inseparable = class_counts(constraints.anchored.of_row, members)
@@ -212,7 +233,8 @@ def _with_presence(quotas: Quotas, kept: slice, needed: Array) -> Quotas:
 
 def _unreachable(constraints: Constraints, reachable: Array, is_proven: bool) -> ValueError:
     """Explain that the sizes cannot be met, and name some that can."""
-    sizes, under = constraints.sizes.counts, "whole groups"
+    sizes = constraints.sizes.counts
+    under = "whole groups"
     if "fixed" in constraints.names():
         under += " and the other constraints"
     elif len(constraints.links):
@@ -236,11 +258,9 @@ def _overflow(
     constraints: Constraints, loose: Quotas, colorings: list[Array], is_proven: bool
 ) -> ValueError:
     """Explain that the groups do not fit into `max_size`, and name places and parts that do."""
-    rng, links, capacities = (
-        np.random.default_rng(0),
-        constraints.links,
-        constraints.sizes.capacities,
-    )
+    rng = np.random.default_rng(0)
+    links = constraints.links
+    capacities = constraints.sizes.capacities
     assert capacities is not None, "without them, the colouring of the links will do"
     wanted = loose.with_loads(np.ones_like(capacities), capacities)
     starts = [*(colorings or [_largest_first(loose, capacities)]), loose.fixed]
@@ -253,12 +273,17 @@ def _overflow(
         starts = [_largest_first(more, more.upper[:, LOAD])]
         return meet_quotas(links, starts, more, Budget.for_effort(0.1), rng)[0] is not None
 
-    n_parts, total, largest = None, loose.load.sum(), loose.load.max()
+    n_parts = None
+    total = loose.load.sum()
+    largest = loose.load.max()
     if np.ptp(capacities) == 0 and largest <= capacities[0]:
         fewest = max(len(capacities) + 1, -(-total // capacities[0]))
         n_parts = bisect_left(range(loose.n_units), True, lo=fewest, key=fits)
     has_others = len(links) or loose.has_fixed
-    how = "under the other constraints" if has_others else f"in whole groups of up to {largest}"
+    if has_others:
+        how = "under the other constraints"
+    else:
+        how = f"in whole groups of up to {largest}"
     is_plain = largest > capacities.max() or total > capacities.sum()
     return no_room(
         capacities, n_more, n_parts, f"{total} rows, {how},", is_proven or is_plain, largest

@@ -37,7 +37,9 @@ class Options:
 
     @property
     def least_slack(self) -> float:
-        return 0.0 if self.slack == "auto" else self.slack
+        if self.slack == "auto":
+            return 0.0
+        return self.slack
 
     def budget(self, constraints: Constraints) -> Budget:
         """Set no limit where two anticlusters take polynomial time, or a proof is promised."""

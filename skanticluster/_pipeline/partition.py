@@ -19,7 +19,8 @@ from .quotas import derive_quotas
 from .slack import Balancer, balance, is_near, select_restart, select_slack
 
 # With groups, a class count this near to its share is as good as exact; and "auto" may go this far.
-_CLASS_TOLERANCE, _WIDE_CLASS_TOLERANCE = 0.02, 0.1
+_CLASS_TOLERANCE = 0.02
+_WIDE_CLASS_TOLERANCE = 0.1
 
 
 def partition(X: Any, arguments: Arguments, options: Options) -> Result:
@@ -41,7 +42,8 @@ def _search(
     rows: Rows, constraints: Constraints, options: Options, class_tolerance: float
 ) -> Result:
     """Derive the quotas, maximise the dispersion, choose the slack, and balance."""
-    rng, budget = generator(options.random_state), options.budget(constraints)
+    rng = generator(options.random_state)
+    budget = options.budget(constraints)
     balance_seed = int(rng.integers(2**62))
 
     # `start` holds valid labels, if deriving the quotas has found some.

@@ -12,7 +12,8 @@ from .._utils.typing import Array
 from .group_quotas import nearest_sizes, with_classes
 
 # How far from its share a held-out class may be, so that the rare classes are trained on.
-_SPARE_ROWS, _SPARE_FRACTION = 2, 0.05
+_SPARE_ROWS = 2
+_SPARE_FRACTION = 0.05
 
 
 def derive_quotas(
@@ -23,7 +24,8 @@ def derive_quotas(
     With groups, a class may miss its share by the fraction `class_tolerance`. The result depends
     on neither the distances nor the caller's seed.
     """
-    sizes, strata = constraints.sizes, constraints.strata
+    sizes = constraints.sizes
+    strata = constraints.strata
     # A classifier must be trained on every class of its target.
     needs_every_class = sizes.n_held_out > 0 and strata.is_target
     if constraints.units.has_groups:
@@ -52,7 +54,8 @@ def derive_quotas(
 
 def _training_on_every_class(quotas: Quotas) -> Quotas:
     """Bound single rows so that anticluster 0 has every class, if the others can spare them."""
-    sizes, totals = quotas.lower[:, LOAD], np.bincount(quotas.types)
+    sizes = quotas.lower[:, LOAD]
+    totals = np.bincount(quotas.types)
     if quotas.lower[0].all() or sizes[0] < len(totals):
         return quotas
     lower = quotas.lower.copy()
@@ -85,7 +88,8 @@ def _can_spare_every_class(sizes: Array, totals: Array) -> bool:
 
 def _trained(sizes: Array, totals: Array) -> Array:
     """Give the rarest classes one training row each, and let the others share what is left."""
-    is_rare, trained = np.zeros(len(totals), bool), totals * sizes[0] / sizes.sum()
+    is_rare = np.zeros(len(totals), bool)
+    trained = totals * sizes[0] / sizes.sum()
     while (trained < 1 - 1e-9).any():
         is_rare |= trained < 1
         trained = np.where(
@@ -112,7 +116,8 @@ def _nearest_counts(quotas: Quotas) -> Array:
     passes some rows of one class on to the next, or else empty places. An assignment finds the best
     cycles, and the rows passed at a time are halved.
     """
-    labels, every = quotas.fixed.copy(), np.arange(quotas.n_clusters)
+    labels = quotas.fixed.copy()
+    every = np.arange(quotas.n_clusters)
     placed = quotas.counts(labels)
     least = np.maximum(quotas.lower, placed)[:, LOAD]
     loads = least + apportion(len(labels) - least.sum(), quotas.upper[:, LOAD] - least)

@@ -44,7 +44,8 @@ def select_slack(balancer: Balancer) -> float:
 
 def balance(balancer: Balancer, slack: float) -> Array:
     """Return labels that are as alike as the swap search can make them within a slack."""
-    labels, problem = balancer.best(slack), balancer.problem
+    labels = balancer.best(slack)
+    problem = balancer.problem
     steps = balancer.solution.distinct_slacks([slack, *(s for s in _PARAMS.steps if s < slack)])
     is_small = problem.scanner.n_samples * problem.quotas.n_clusters <= _PARAMS.max_entries_to_retry
     if len(steps) == 1 or not (is_small and balancer.can_free_rows):
@@ -72,7 +73,11 @@ def select_restart(
 
 def is_good_enough(balancer: Balancer, labels: Array) -> bool:
     """Say whether giving up all dispersion would not make the parts clearly more alike."""
-    likeness, most = balancer.likeness, 1.0 if balancer.can_free_rows else balancer.slacks[-1]
+    likeness = balancer.likeness
+    if balancer.can_free_rows:
+        most = 1.0
+    else:
+        most = balancer.slacks[-1]
     if likeness.is_lopsided(labels) and not likeness.is_lopsided(balancer.best(most)):
         return False
     if (losses := likeness.loss_ratios(labels)).max() <= _PARAMS.margin:
@@ -111,7 +116,8 @@ class Balancer:
     def best(self, slack: float) -> Array:
         """Return the result of the swap search, which runs once for each slack."""
         if slack not in self._best:
-            search, labels = self._swap_search(slack), self.solution.labels
+            search = self._swap_search(slack)
+            labels = self.solution.labels
             rng = np.random.default_rng(self.seed)
             # The solver's labels keep more dispersion than they need, and may be lopsided for it.
             if slack and search.conflicts.threshold < self.solution.reached:
@@ -121,7 +127,9 @@ class Balancer:
 
     def restart(self, slack: float, labels: Array, seen: set[int]) -> Array:
         """Search from random starts, leaving more and more to chance until the result is new."""
-        search, quotas, rng = self._swap_search(slack), self.problem.quotas, self.problem.rng
+        search = self._swap_search(slack)
+        quotas = self.problem.quotas
+        rng = self.problem.rng
         is_small = quotas.n_units <= SMALL_TABLE
         for fraction in _PARAMS.frozen_in_small if is_small else _PARAMS.frozen_in_large:
             is_frozen = (quotas.fixed >= 0) | (rng.random(quotas.n_units) < fraction)
@@ -131,7 +139,9 @@ class Balancer:
         return labels
 
     def _swap_search(self, slack: float) -> SwapSearch:
-        problem, options, quotas = self.problem, self.options, self.problem.quotas
+        problem = self.problem
+        options = self.options
+        quotas = self.problem.quotas
         conflicts = Conflicts.of(
             self.solution.pairs,
             self.solution.threshold(slack),
@@ -139,7 +149,8 @@ class Balancer:
             problem.constraints.units,
             quotas.n_clusters,
         )
-        objective, workers = self.likeness.objective, options.workers.as_threads()
+        objective = self.likeness.objective
+        workers = options.workers.as_threads()
         return SwapSearch(objective, quotas, conflicts, options.effort, workers, options.verbose)
 
     def _shuffled(self, search: SwapSearch, labels: Array, rng: np.random.Generator) -> Array:
@@ -148,5 +159,6 @@ class Balancer:
             # A new colouring flips whole components, which swaps can hardly do.
             edges = self.solution.pairs.edges.below(search.conflicts.threshold)
             drawn = two_colcc(edges, quotas, Budget.for_effort(self.options.effort / 8), rng)
-            labels = drawn if isinstance(drawn, np.ndarray) else labels
+            if isinstance(drawn, np.ndarray):
+                labels = drawn
         return search.shuffle(labels, quotas.fixed >= 0, rng)

@@ -36,7 +36,8 @@ class ReportFrame(pd.DataFrame):
     """A frame of numbers that prints whole counts, blanks for NaN, and the digits that matter."""
 
     # Its name in pickles: see `_pickles`, which cannot import pandas to set it.
-    __module__, __qualname__ = "skanticluster", "_ReportFrame"
+    __module__ = "skanticluster"
+    __qualname__ = "_ReportFrame"
 
     @property
     def _constructor(self) -> type:
@@ -55,7 +56,8 @@ class ReportFrame(pd.DataFrame):
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     entries = table.to_numpy(object, copy=True)
     is_difference = np.array([label == DIFFERENCE for label in table.columns], bool)
-    statistics, row = table.index.get_level_values("statistic").tolist(), 0
+    statistics = table.index.get_level_values("statistic").tolist()
+    row = 0
     while row < len(entries):
         # A mean and its standard deviation get the same digits.
         rows = slice(row, row + 1 + (statistics[row : row + 2] == ["mean", "sd"]))
@@ -82,7 +84,9 @@ def _spelled(entries: np.ndarray, spread: float | None = None) -> np.ndarray:
 def _size(entry: Any) -> float:
     if isinstance(entry, pd.Timedelta):
         return float(entry.asm8 / np.timedelta64(1, "s"))
-    return entry if isinstance(entry, float) else np.nan
+    if isinstance(entry, float):
+        return entry
+    return np.nan
 
 
 def _number_format(numbers: list[float], spread: float) -> str:
@@ -96,8 +100,13 @@ def _number_format(numbers: list[float], spread: float) -> str:
 
 
 def _number(entry: Any, spec: str) -> str:
-    text = format(entry, spec) if isinstance(entry, float) else str(entry)
-    return text.removeprefix("-") if not text.strip("-0.") else text
+    if isinstance(entry, float):
+        text = format(entry, spec)
+    else:
+        text = str(entry)
+    if not text.strip("-0."):
+        return text.removeprefix("-")
+    return text
 
 
 def _time(entry: Any, spread: float) -> str:
@@ -105,7 +114,9 @@ def _time(entry: Any, spread: float) -> str:
     fitting = (unit for unit in _TIME_UNITS if unit[1] * (10 if is_date else 1) <= spread)
     name, seconds, timespec = next(fitting, _TIME_UNITS[-1 if spread > 0 else 3])
     if is_date:
-        return entry.isoformat(" ", timespec) if timespec else entry.isoformat().partition("T")[0]
+        if timespec:
+            return entry.isoformat(" ", timespec)
+        return entry.isoformat().partition("T")[0]
     if not isinstance(entry, pd.Timedelta):
         return str(entry)
     return f"{_size(entry) / seconds:.{2 if spread < 10 * seconds else 1}f} {name}"

@@ -59,7 +59,10 @@ def dispersion_score(
     features, _ = transformed(X, transformer, metric)
     distances = read_rows(features, metric, metric_params).distances
     codes = read_labels(labels, distances.n_samples, "labels")
-    group_codes = None if groups is None else read_labels(groups, distances.n_samples, "groups")
+    if groups is None:
+        group_codes = None
+    else:
+        group_codes = read_labels(groups, distances.n_samples, "groups")
     return Scanner(distances, Units.of(group_codes, len(codes))).closest_pair(codes).bound
 
 
@@ -105,7 +108,8 @@ def diversity_score(
     warn_of_reordered(X, {"labels": labels})
     features, _ = transformed(X, transformer, metric)
     distances = _every_distance(features, metric, metric_params, "diversity_score")
-    codes, total = read_labels(labels, distances.n_samples, "labels"), 0.0
+    codes = read_labels(labels, distances.n_samples, "labels")
+    total = 0.0
     blocks = chunks(np.argsort(codes, kind="stable"), _DIVERSITY_TILE)
     for at, rows in enumerate(blocks):
         for cols in blocks[at:]:
@@ -167,12 +171,15 @@ def energy_ratio(
     n = distances.n_samples
     codes, sizes = _anticlusters(labels, n, "energy_ratio")
 
-    total, within, every_row = 0.0, 0.0, np.arange(n)
+    total = 0.0
+    within = 0.0
+    every_row = np.arange(n)
     for rows, cols in tiles(every_row, every_row, 512):
         block = distances.estimate(rows, cols)
         if rows is cols:
             np.fill_diagonal(block, 0.0)
-        same, n_mirrors = codes[rows, None] == codes[cols], 1 if rows is cols else 2
+        same = codes[rows, None] == codes[cols]
+        n_mirrors = 1 if rows is cols else 2
         total += n_mirrors * block.sum()
         within += n_mirrors * np.einsum("ij,ij->i", block, same) @ (1 / sizes[codes[rows]])
     if total <= 0:

@@ -86,7 +86,8 @@ def balance_table(X: Any, labels: ArrayLike) -> DataFrame:
     rows += [row for column in shown_variables(X) for row in _rows(column, codes)]
     index = pd.MultiIndex.from_tuples([row[:2] for row in rows], names=INDEX_NAMES)
     if len(parts) > _MAX_COLUMNS:
-        parts, rows = ["min", "max"], [row._replace(entries=_range(row.entries)) for row in rows]
+        parts = ["min", "max"]
+        rows = [row._replace(entries=_range(row.entries)) for row in rows]
     entries = np.array([row.entries for row in rows])
     table = ReportFrame(entries, index, parts, dtype=entries.dtype)
     table[DIFFERENCE] = [row.difference for row in rows]
@@ -107,7 +108,8 @@ def shown_variables(X: Any) -> Iterator[Column]:
     """Yield the variables that can be compared, each with a name."""
     is_named = names_of(X) is not None
     for column in variables_of(X):
-        column = column if is_named else column._replace(name=f"x{column.name}")
+        if not is_named:
+            column = column._replace(name=f"x{column.name}")
         if not column.is_quantity:
             refuse_numbers_as_text(column, levels := count_levels(column))
             if column.kind == "lists" or is_identifier(column, levels):
@@ -118,13 +120,16 @@ def shown_variables(X: Any) -> Iterator[Column]:
 def level_masks(column: Column) -> dict[str, Array]:
     """Mask the commonest levels, in their own order or else alphabetically, and then the rest."""
     common = {level for level, _ in count_levels(column).most_common(MAX_LEVELS)}
-    order, words = (
-        sorted(common) if column.order is None else map(str, column.order),
-        column.words(),
-    )
+    if column.order is None:
+        order = sorted(common)
+    else:
+        order = list(map(str, column.order))
+    words = column.words()
     masks = {level: words == level for level in order if level in common}
     rest = ~np.any([column.missing, *masks.values()], axis=0)
-    return masks | {"other levels": rest} if rest.any() else masks
+    if rest.any():
+        return masks | {"other levels": rest}
+    return masks
 
 
 def largest_difference(measures: Iterable[Array], codes: Array) -> float:
@@ -137,7 +142,8 @@ def _rows(column: Column, codes: Array) -> Iterator[_Row]:
     if column.is_quantity and not column.missing.all():
         ruler = Ruler.of(column)
         means, deviations, difference = _moments(ruler.measure(column), codes)
-        means, deviations = means * ruler.scale, deviations * ruler.scale
+        means = means * ruler.scale
+        deviations = deviations * ruler.scale
         if column.kind == "number":
             means += ruler.origin
         else:
@@ -177,13 +183,19 @@ def _range(entries: Array) -> Array:
 
 def _moments(values: Array, codes: Array) -> tuple[Array, Array, float]:
     """Return the means and standard deviations of the known values, and the means' range in SDs."""
-    known, k = ~np.isnan(values), codes.max() + 1
-    values, codes = values[known], codes[known]
-    counts, shifted = np.bincount(codes, minlength=k), values - values[0]
+    known = ~np.isnan(values)
+    k = codes.max() + 1
+    values = values[known]
+    codes = codes[known]
+    counts = np.bincount(codes, minlength=k)
+    shifted = values - values[0]
     with np.errstate(invalid="ignore", divide="ignore"):
         means = np.bincount(codes, shifted, k) / counts
         deviations = np.sqrt(
             np.bincount(codes, (shifted - means[codes]) ** 2, k) / np.maximum(counts - 1, 0)
         )
-    spread = shifted.std(ddof=1) if shifted.any() else 1.0
+    if shifted.any():
+        spread = shifted.std(ddof=1)
+    else:
+        spread = 1.0
     return means + values[0], deviations, float((np.nanmax(means) - np.nanmin(means)) / spread)

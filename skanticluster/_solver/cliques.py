@@ -37,7 +37,9 @@ def refute_by_clique(quotas: Quotas, budget: Budget, edges: Edges) -> Proof | No
     if not budget.pays_for(work("k-core", edges=len(edges), units=quotas.n_units)):
         return None
     units, graph = approximate_core(edges, quotas.n_clusters)
-    clique = _find_clique(graph, quotas.n_clusters + 1, budget) if len(units) else None
+    if not len(units):
+        return None
+    clique = _find_clique(graph, quotas.n_clusters + 1, budget)
     if clique is None:
         return None
     return Proof.of("clique", edges.among(units[clique], quotas.n_units))
@@ -70,7 +72,9 @@ def _find_clique(graph: csr_array, size: int, budget: Budget) -> Array | None:
         budget.spend(work("clique search", entries=len(window) ** 2, candidates=n_candidates))
         allowance -= n_candidates * rate
         if clique or allowance <= 0:
-            return order[window[clique]] if clique else None
+            if clique:
+                return order[window[clique]]
+            return None
     return None
 
 
@@ -118,7 +122,8 @@ def clique_cover(ends: Array) -> list[list[int]]:
     for first, second in ends.T.tolist():
         around[first] |= 1 << second
         around[second] |= 1 << first
-    uncovered, cliques = dict(around), []
+    uncovered = dict(around)
+    cliques = []
     for vertex in sorted(around, key=lambda vertex: -around[vertex].bit_count()):
         while uncovered[vertex]:
             clique = [vertex, *greedy_clique(around, around[vertex], preferred=uncovered[vertex])]
@@ -138,12 +143,15 @@ def greedy_clique(
     """
     clique = []
     while candidates:
-        choices, best, most = candidates & preferred or candidates, -1, -1
+        choices = candidates & preferred or candidates
+        best = -1
+        most = -1
         while choices:
             vertex = (choices & -choices).bit_length() - 1
             choices ^= 1 << vertex
             if (n_left := (around[vertex] & candidates).bit_count()) > most:
-                best, most = vertex, n_left
+                best = vertex
+                most = n_left
         clique.append(best)
         candidates &= around[best]
     return clique

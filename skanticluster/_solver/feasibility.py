@@ -70,12 +70,14 @@ def nearest_feasible(
 def _best_start(
     edges: Edges, starts: Sequence[Array], quotas: Quotas, budget: Budget, rng: np.random.Generator
 ) -> Array:
-    best, fewest = starts[0], np.inf
+    best = starts[0]
+    fewest = np.inf
     for labels in starts:
         if labels.min() < 0:
             labels = charged_fill(labels, quotas, budget, rng)
         if (count := n_violations(edges, labels, quotas)) < fewest:
-            best, fewest = labels, count
+            best = labels
+            fewest = count
         if not fewest:
             break
     return best
@@ -115,7 +117,8 @@ def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
 def _place_greedily(units: Array, labels: Array, quotas: Quotas, rng: np.random.Generator) -> None:
     """Put each unit, roughly the largest first, where most room is left for what it holds."""
     middle = (quotas.lower + quotas.upper) / 2
-    room, share = middle - quotas.counts(labels), np.maximum(middle[:, LOAD], 1)
+    room = middle - quotas.counts(labels)
+    share = np.maximum(middle[:, LOAD], 1)
     units = units[np.argsort(-quotas.load[units] * rng.uniform(1, 1.2, len(units)))]
     for batch in chunks(units, 2**16 // max(middle.shape) + 1):
         contents = quotas.contents(batch).astype(np.float64)
@@ -143,7 +146,8 @@ def _transport(supply: Array, quotas: Quotas, counts: Array, rng: np.random.Gene
     for ceiling in (quotas.upper - counts, np.full_like(plan, supply.sum())):
         left = supply - plan.sum(axis=0)
         if left.any():
-            need, room = np.maximum(demand - plan.sum(axis=1), 0), np.maximum(ceiling - plan, 0)
+            need = np.maximum(demand - plan.sum(axis=1), 0)
+            room = np.maximum(ceiling - plan, 0)
             plan[:, order] += bipartite_flow(need, room[:, order], left[order])
     return plan
 

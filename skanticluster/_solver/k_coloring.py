@@ -31,7 +31,9 @@ def color_core(
 
     Each component that DSATUR fails on goes to the SAT solver.
     """
-    k, n_units, labels = quotas.n_clusters, quotas.n_units, np.full(quotas.n_units, -1)
+    k = quotas.n_clusters
+    n_units = quotas.n_units
+    labels = np.full(quotas.n_units, -1)
     if not budget.pays_for(work("k-core", edges=len(edges), units=n_units)):
         return None
     graph, core, _ = _graph_and_core(edges, quotas)
@@ -48,7 +50,9 @@ def color_core(
         part = np.flatnonzero(component == number)
         colors, is_proven = solve_sat(graph[part][:, part], k, budget, rng)
         if colors is None:
-            return Proof.of("search", edges.among(core[part], n_units)) if is_proven else None
+            if is_proven:
+                return Proof.of("search", edges.among(core[part], n_units))
+            return None
         labels[core[part]] = colors
     return labels
 
@@ -72,14 +76,19 @@ def color_all(
         return None
     labels = quotas.fixed.copy()
     labels[core] = _labels_of_colors(core_colors, core, quotas)[core_colors[core]]
-    at_random = charged_fill(labels, quotas, budget, rng) if quotas.has_classes else labels
+    if quotas.has_classes:
+        at_random = charged_fill(labels, quotas, budget, rng)
+    else:
+        at_random = labels
     starts = [_extend_coloring(graph, removed[::-1], labels, at_random, quotas, rng)]
     if incumbent is not None:
         starts.append(incumbent)
     found, is_proven = meet_quotas(edges, starts, quotas, budget, rng)
     if found is not None:
         return found
-    return Proof.of("search", edges) if is_proven else None
+    if is_proven:
+        return Proof.of("search", edges)
+    return None
 
 
 def _graph_and_core(edges: Edges, quotas: Quotas) -> tuple[csr_array, Array, Array]:
@@ -93,12 +102,15 @@ def _dsatur(graph: csr_array, k: int, start: Array) -> Array:
     The next vertex is the one whose neighbours have the most colours. If they have all k, it
     takes the one that makes the fewest conflicts.
     """
-    n, starts, colors = len(start), graph.indptr.tolist(), start.tolist()
+    n = len(start)
+    starts = graph.indptr.tolist()
+    colors = start.tolist()
     by_degree = np.argsort(-np.diff(graph.indptr), kind="stable")
     # A vertex's priority is its rank by degree, less n for each colour that its neighbours have.
     # Those that have a colour already go first, and only pass it on.
     priority = (np.argsort(by_degree) - (k + 1) * n * (start >= 0)).tolist()
-    heap, vertex_of = sorted(priority), by_degree.tolist()
+    heap = sorted(priority)
+    vertex_of = by_degree.tolist()
     # The colours that each vertex's neighbours have, as bits.
     seen = [0] * n
     while heap:
@@ -151,7 +163,8 @@ def _extend_coloring(
     of the labels `at_random`, which meet the quotas without regard to the edges.
     """
     rows = graph[vertices]
-    starts, others = rows.indptr.tolist(), rows.indices.tolist()
+    starts = rows.indptr.tolist()
+    others = rows.indices.tolist()
     # Fractions of a row break ties at random.
     capacity = (quotas.lower + quotas.upper).T / 2 + 1e-3 * rng.random(quotas.lower.T.shape)
     counts = quotas.counts(labels).T
@@ -159,7 +172,8 @@ def _extend_coloring(
     if quotas.has_classes:
         main_class = 1 + np.ravel(quotas.table[:, CLASSES].argmax(axis=1))
         counts[CLASSES] = 0
-    fullness, step = ((counts + 0.5) / capacity).tolist(), (1 / capacity).tolist()
+    fullness = ((counts + 0.5) / capacity).tolist()
+    step = (1 / capacity).tolist()
     overall = fullness[LOAD]
     result = labels.tolist()
     turns = vertices, main_class[quotas.types[vertices]], quotas.load[vertices], at_random[vertices]
@@ -184,7 +198,8 @@ def _has_too_few_non_edges(graph: csr_array, quotas: Quotas, budget: Budget) -> 
     unit is then followed by c non-neighbours, and follows c others. A maximum flow tells whether
     that can be. Without this, wide tables in pairs end with gaps of 3 to 7%.
     """
-    n_units, n_others = quotas.n_units, (quotas.lower[:, LOAD].min() - 1) // quotas.load.max()
+    n_units = quotas.n_units
+    n_others = (quotas.lower[:, LOAD].min() - 1) // quotas.load.max()
     is_dense = 2 * (np.diff(graph.indptr).max() + n_others) >= n_units
     if n_others < 1 or n_units > _MAX_DENSE_UNITS or not is_dense:
         return False

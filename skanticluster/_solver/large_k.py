@@ -52,11 +52,13 @@ _PARAMS = _Params()
 
 def solve_large_k(problem: Problem, start: Array, proof: Proof, fraction: float) -> Solution:
     """Improve valid labels, with a `fraction` of the budget for the tabu search."""
-    scanner, labels = problem.scanner, start
+    scanner = problem.scanner
+    labels = start
     # The estimates come from matrix products, whose rounding must not depend on the cores.
     with single_blas_thread():
         clique = neighborhood_clique(scanner, problem.quotas.n_clusters)
-        proof = clique if clique.bound < proof.bound else proof
+        if clique.bound < proof.bound:
+            proof = clique
         if required_dispersion(proof.bound, problem.slack) > 0:
             labels = _assign_densest_first(problem, labels)
     with problem.budget.part(fraction) as part:
@@ -77,8 +79,11 @@ def neighborhood_clique(scanner: Scanner, k: int) -> Proof:
 
     There must be that many units. Takes O(n + k²) distances.
     """
-    distances, unit_of, n = scanner.distances, scanner.units.of_row, scanner.n_samples
-    candidates, every_row = np.arange(0, n, n // 1024 + 1), np.arange(n)
+    distances = scanner.distances
+    unit_of = scanner.units.of_row
+    n = scanner.n_samples
+    candidates = np.arange(0, n, n // 1024 + 1)
+    every_row = np.arange(n)
     densest = candidates[np.argsort(_knn_distances(distances, candidates, k), kind="stable")]
     proofs = []
     for centre in densest[: _PARAMS.n_centres if k < SMALL_TABLE else 1, None]:
@@ -101,7 +106,8 @@ def _trim(matrix: Array, size: int) -> Array:
     powers = np.where(known, matrix / (matrix.max(where=known, initial=0) or 1.0), 2.0)
     for _ in range(5):  # To the power 32, so that the longest distances decide.
         powers *= powers
-    kept, total = np.ones(len(matrix), bool), powers.sum(axis=1)
+    kept = np.ones(len(matrix), bool)
+    total = powers.sum(axis=1)
     for dropped in range(len(matrix) - size):
         if dropped % 64 == 63:  # The largest terms have gone, and left their rounding behind.
             total = powers @ kept
@@ -112,12 +118,14 @@ def _trim(matrix: Array, size: int) -> Array:
 
 
 def _as_proof(scanner: Scanner, rows: Array) -> Proof:
-    longest, pair = -np.inf, rows[:2]
+    longest = -np.inf
+    pair = rows[:2]
     for left, right in tiles(rows, rows, 512):
         block = np.where(left[:, None] < right, scanner.distances.block(left, right), -np.inf)
         i, j = np.unravel_index(block.argmax(), block.shape)
         if block[i, j] > longest:
-            longest, pair = float(block[i, j]), np.array([left[i], right[j]])
+            longest = float(block[i, j])
+            pair = np.array([left[i], right[j]])
     edge = Edges.between(pair[:1], pair[1:], np.array([max(longest, 0.0)]), scanner.units.groups)
     return Proof.of("clique", edge)._replace(rows=rows)
 
@@ -140,14 +148,22 @@ def _assign_densest_first(problem: Problem, start: Array) -> Array:
     It permutes the labels of `start` among the units of each type, so every quota stays met.
     Units that are fixed or linked keep theirs. Like a scan, it looks at about half of all pairs.
     """
-    scanner, quotas, rng = problem.scanner, problem.quotas, problem.rng
-    unit_of, n, k = scanner.units.of_row, scanner.n_samples, quotas.n_clusters
+    scanner = problem.scanner
+    quotas = problem.quotas
+    rng = problem.rng
+    unit_of = scanner.units.of_row
+    n = scanner.n_samples
+    k = quotas.n_clusters
     is_held = quotas.fixed >= 0
     is_held[problem.constraints.links.ends] = True
     sparsity = np.full(len(start), np.inf)
     np.minimum.at(sparsity, unit_of, _knn_distances(scanner.distances, np.arange(n), k))
-    types = _by_density(quotas.types, sparsity, k) if quotas.has_classes else quotas.types
-    labels, layers = start.copy(), _layers(sparsity, start, types, np.flatnonzero(~is_held))
+    if quotas.has_classes:
+        types = _by_density(quotas.types, sparsity, k)
+    else:
+        types = quotas.types
+    labels = start.copy()
+    layers = _layers(sparsity, start, types, np.flatnonzero(~is_held))
     for units, their_labels in layers:
         labels[units] = rng.permutation(their_labels)
 
@@ -192,15 +208,21 @@ class _NearestMemberCosts:
     """A label costs a unit the more, the nearer a row of that anticluster is to it."""
 
     def __init__(self, scanner: Scanner, k: int, depth: int, advance: Callable[..., None]) -> None:
-        self._distances, self._units, self._advance = scanner.distances, scanner.units, advance
+        self._distances = scanner.distances
+        self._units = scanner.units
+        self._advance = advance
         # The latest `depth` rows of each anticluster as a column, and how many it has had in all.
-        self._members, self._counts = np.full((depth, k), -1), np.zeros(k, np.int64)
+        self._members = np.full((depth, k), -1)
+        self._counts = np.zeros(k, np.int64)
 
     def costs(self, units: Array, labels: Array) -> Array:
         """Return the distances to the power -6, so that the closest pair decides an assignment."""
         nearest = self._units.minima(self._nearest(self._units.rows_of(units), labels), units)
         typical = nearest[(nearest > 0) & (nearest < np.inf)]
-        scale = np.median(typical[:: len(typical) // 512 + 1]) if len(typical) else 1.0
+        if len(typical):
+            scale = np.median(typical[:: len(typical) // 512 + 1])
+        else:
+            scale = 1.0
         inverse = np.square(scale / np.maximum(nearest, scale / 50))
         return inverse * inverse * inverse
 
@@ -210,8 +232,11 @@ class _NearestMemberCosts:
 
     def add_rows(self, rows: Array, labels: Array) -> None:
         order = np.argsort(labels, kind="stable")
-        rows, labels, depth = rows[order], labels[order], len(self._members)
-        added, rank = np.bincount(labels, minlength=len(self._counts)), rank_in_run(labels)
+        rows = rows[order]
+        labels = labels[order]
+        depth = len(self._members)
+        added = np.bincount(labels, minlength=len(self._counts))
+        rank = rank_in_run(labels)
         last = rank >= added[labels] - depth
         self._members[((self._counts[labels] + rank) % depth)[last], labels[last]] = rows[last]
         self._counts += added
@@ -222,7 +247,8 @@ class _NearestMemberCosts:
         nearest = np.full((len(rows), len(labels)), np.inf)
         for at in chunks(np.arange(len(rows)), 128):
             for members in chunks(table, 2**17 // (len(at) * len(labels)) + 1):
-                cols, is_empty = members.ravel(), members.ravel() < 0
+                cols = members.ravel()
+                is_empty = members.ravel() < 0
                 block = self._distances.estimate(rows[at], np.where(is_empty, rows[at[0]], cols))
                 block[:, is_empty] = np.inf
                 block = block.reshape(len(at), *members.shape)
@@ -240,20 +266,28 @@ def _raise_dispersion(problem: Problem, start: Array, bound: float) -> tuple[Arr
     pair (Minton et al., 1992). Repeat until the dispersion will do, a threshold resists, or the
     budget is spent. A swap costs O(n) distances.
     """
-    goal, search = required_dispersion(bound, problem.slack), _MinConflicts(problem, start)
+    goal = required_dispersion(bound, problem.slack)
+    search = _MinConflicts(problem, start)
     # `stride` is how many units the next threshold puts in a conflict.
-    best, nearest, stride = start, search.nearest_in_anticluster(), 8
+    best = start
+    nearest = search.nearest_in_anticluster()
+    stride = 8
     with progress(problem.scanner.verbose, "search", "thresholds") as advance:
         while (reached := float(nearest.min())) < goal and problem.budget.left > 0:
             rank = min(stride, len(nearest)) - 1
             threshold = min(np.nextafter(np.partition(nearest, rank)[rank], np.inf), goal)
             in_conflict = np.flatnonzero(nearest < threshold)
             if (n_swaps := search.resolve(in_conflict, threshold)) is not None:
-                best, nearest = search.labels.copy(), search.nearest_in_anticluster()
-                stride = 2 * stride if n_swaps <= 2 * len(in_conflict) else max(stride // 2, 2)
+                best = search.labels.copy()
+                nearest = search.nearest_in_anticluster()
+                if n_swaps <= 2 * len(in_conflict):
+                    stride = 2 * stride
+                else:
+                    stride = max(stride // 2, 2)
                 show_bounds(advance, float(nearest.min()), bound)
             elif stride > 2:
-                search, stride = _MinConflicts(problem, best, nearest), max(stride // 8, 2)
+                search = _MinConflicts(problem, best, nearest)
+                stride = max(stride // 8, 2)
             else:
                 break
     return best, reached
@@ -263,14 +297,21 @@ class _MinConflicts:
     """Labels that meet the quotas and links, and each unit's distance to its own anticluster."""
 
     def __init__(self, problem: Problem, labels: Array, nearest: Array | None = None) -> None:
-        self.labels, self._quotas = labels.copy(), problem.quotas
-        self._distances, self._units = problem.scanner.distances, problem.scanner.units
-        self._budget, self._rng = problem.budget, problem.rng
+        self.labels = labels.copy()
+        self._quotas = problem.quotas
+        self._distances = problem.scanner.distances
+        self._units = problem.scanner.units
+        self._budget = problem.budget
+        self._rng = problem.rng
         self._counts = self._quotas.counts(labels)
         self._links = adjacency(problem.constraints.links.ends, len(labels))
         # The step from which each unit may be swapped again.
-        self._step, self._tabu_until = 0, np.where(self._quotas.fixed < 0, 0, _NEVER)
-        self._nearest = np.full(len(labels), np.inf) if nearest is None else nearest.copy()
+        self._step = 0
+        self._tabu_until = np.where(self._quotas.fixed < 0, 0, _NEVER)
+        if nearest is None:
+            self._nearest = np.full(len(labels), np.inf)
+        else:
+            self._nearest = nearest.copy()
         # Masks the anticlusters whose entries in `_nearest` are out of date.
         self._is_stale = np.full(self._quotas.n_clusters, nearest is None)
         # An anchor has all the fixed rows of its label, and the other fixed units have none.
@@ -288,7 +329,8 @@ class _MinConflicts:
 
     def resolve(self, in_conflict: Array, threshold: float) -> int | None:
         """Part the pairs closer than `threshold`; return the swaps taken, or None on giving up."""
-        waiting, n_swaps = self._rng.permutation(in_conflict).tolist(), 0
+        waiting = self._rng.permutation(in_conflict).tolist()
+        n_swaps = 0
         max_swaps = _PARAMS.base_swaps + _PARAMS.swaps_per_unit * len(in_conflict)
         while waiting:
             unit = waiting.pop(self._rng.integers(len(waiting)))
@@ -308,7 +350,9 @@ class _MinConflicts:
 
     def _swap(self, unit: int, staying: Array, threshold: float) -> list[int]:
         """Swap a unit with the partner that leaves the fewest conflicts; list that one, if any."""
-        labels, quotas, self._step = self.labels, self._quotas, self._step + 1
+        labels = self.labels
+        quotas = self._quotas
+        self._step += 1
         self._budget.spend(work("min-conflicts swap", rows=len(labels)))
         is_close = self._is_close(unit, threshold)
         # The conflicts that the unit would have, in each other unit's place.

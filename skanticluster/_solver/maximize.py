@@ -51,7 +51,9 @@ def maximize_dispersion(problem: Problem, start: Array | None) -> Solution:
     `start` is known to meet those. For two anticlusters and sizes alone this is exact and takes
     O(n²) time at worst. In general the proof's bound is true, and the labels may fall short of it.
     """
-    scanner, quotas, k = problem.scanner, problem.quotas, problem.quotas.n_clusters
+    scanner = problem.scanner
+    quotas = problem.quotas
+    k = problem.quotas.n_clusters
     proof = _bound_within_anchors(problem)
     # If each anticluster gets one unit, no pair is left to count.
     if k == quotas.n_units - len(quotas.fixed_units) + len(quotas.anchors):
@@ -78,7 +80,8 @@ def maximize_dispersion(problem: Problem, start: Array | None) -> Solution:
 
 def any_solution(problem: Problem, start: Array | None) -> Solution:
     """Meet the links and quotas, without a look at the distances."""
-    links, quotas = problem.constraints.links, problem.quotas
+    links = problem.constraints.links
+    quotas = problem.quotas
     if start is None and len(links):
         start = color_links(links, quotas, problem.budget, problem.rng)
     elif start is None:
@@ -91,7 +94,10 @@ def color_links(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gen
 
     That is the threshold search with only the threshold 0, below which there are only links.
     """
-    proof = odd_cycle(keep_forest(ClosePairs(links))) if quotas.n_clusters == 2 else NO_BOUND
+    if quotas.n_clusters == 2:
+        proof = odd_cycle(keep_forest(ClosePairs(links)))
+    else:
+        proof = NO_BOUND
     thresholds = Thresholds(ClosePairs(links, min(proof.bound, 0)), proof)
     return best_labels(thresholds, None, quotas, budget, rng)
 
@@ -123,20 +129,24 @@ def _proven_below_nearby_clique(
         solution = search_thresholds(problem, *scanned, start)
     except InputError:  # The links alone may take the whole budget.
         return None
-    return solution if solution.will_do(slack=0) else None
+    if solution.will_do(slack=0):
+        return solution
+    return None
 
 
 def _on_growing_graphs(
     problem: Problem, start: Array | None, proof: Proof, reached: float
 ) -> Solution | None:
     """Scan for more edges for as long as the labels cut them all; None if no scan is affordable."""
-    solution, is_first_method = None, not reached
+    solution = None
+    is_first_method = not reached
     for density in useful_densities(problem, reached):
         if (scanned := shortest_edges(problem, proof, density, is_first_method)) is None:
             break
         pairs, proof = scanned
         solution = search_thresholds(problem, pairs, proof, start)
-        start, reached = solution.labels, max(reached, solution.reached)
+        start = solution.labels
+        reached = max(reached, solution.reached)
         solution = solution._replace(reached=reached)
         if solution.will_do(problem.slack) or reached < pairs.bound:
             break
@@ -149,9 +159,12 @@ def _bound_within_anchors(problem: Problem) -> Proof:
     A row that only its group ties to a label is not fixed itself, so its distances to the other
     groups of that label count. The scanner sees them as one unit, and would miss these pairs.
     """
-    constraints, distances = problem.constraints, problem.scanner.distances
-    groups, fixed = constraints.units.of_row, constraints.units.per_row(constraints.fixed)
-    proof, is_tied = NO_BOUND, (fixed >= 0) & ~constraints.was_placed
+    constraints = problem.constraints
+    distances = problem.scanner.distances
+    groups = constraints.units.of_row
+    fixed = constraints.units.per_row(constraints.fixed)
+    proof = NO_BOUND
+    is_tied = (fixed >= 0) & ~constraints.was_placed
     for label in np.unique(fixed[is_tied]):
         members = np.flatnonzero(fixed == label)
         for rows, cols in tiles(members[is_tied[members]], members, 512):
@@ -159,6 +172,7 @@ def _bound_within_anchors(problem: Problem) -> Proof:
             block = np.where(same_group, np.inf, distances.block(rows, cols))
             i, j = np.unravel_index(block.argmin(), block.shape)
             if block[i, j] < proof.bound:
-                pair, distance = np.array([[rows[i]], [cols[j]]]), np.array([max(block[i, j], 0.0)])
+                pair = np.array([[rows[i]], [cols[j]]])
+                distance = np.array([max(block[i, j], 0.0)])
                 proof = Proof.of("search", Edges(pair, constraints.anchored.of_row[pair], distance))
     return proof

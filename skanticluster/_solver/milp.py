@@ -18,7 +18,9 @@ from .._utils.typing import Array
 from .cliques import clique_cover
 
 # The statuses of `scipy.optimize.milp`.
-OPTIMAL, OUT_OF_TIME, INFEASIBLE = 0, 1, 2
+OPTIMAL = 0
+OUT_OF_TIME = 1
+INFEASIBLE = 2
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,15 @@ def solve_milp(
     Return the labels or None, and whether that answer is proven. Given hard `limits` on the
     loads, the quotas may be missed, and the largest shortfall plus the largest excess is minimised.
     """
-    k, hard_quotas, labels = quotas.n_clusters, limits or quotas, quotas.fixed.copy()
+    k = quotas.n_clusters
+    hard_quotas = limits or quotas
+    labels = quotas.fixed.copy()
     labels[edges.ends] = -1
     if labels.min() >= 0:
         return (labels if hard_quotas.are_met(labels) else None), True
     items = _items(edges, np.flatnonzero(labels < 0), quotas)
-    n_items, is_limited = len(items.copies), budget.left < np.inf
+    n_items = len(items.copies)
+    is_limited = budget.left < np.inf
     is_large = n_items * k > _PARAMS.max_variables or len(edges) > budget.max_milp_entries / 2
     if is_limited and (is_large or budget.left <= 0):
         return None, False
@@ -94,7 +99,8 @@ def solve_milp(
     result = _solve(model, n_entries, budget)
     if result.x is None:
         return None, result.status == INFEASIBLE
-    placed, order = np.rint(result.x[: n_items * k]).astype(np.int64), rng.permutation(items.units)
+    placed = np.rint(result.x[: n_items * k]).astype(np.int64)
+    order = rng.permutation(items.units)
     by_item = order[np.argsort(items.of_unit[order], kind="stable")]
     labels[by_item] = np.repeat(np.tile(np.arange(k), n_items), placed)
     # HiGHS works to a tolerance, which large groups can turn into a whole row.
@@ -104,7 +110,8 @@ def solve_milp(
 
 
 def _items(edges: Edges, units: Array, quotas: Quotas) -> _Items:
-    key, of_unit = quotas.types.copy(), np.full(quotas.n_units, -1)
+    key = quotas.types.copy()
+    of_unit = np.full(quotas.n_units, -1)
     key[edges.ends] = edges.ends + quotas.n_types
     _, first, of_unit[units], copies = np.unique(
         key[units], return_index=True, return_inverse=True, return_counts=True
@@ -120,7 +127,9 @@ def _model(
     Variable i * k + g counts the copies of item i in anticluster g. With `limits`, two more are
     the largest shortfall and the largest excess.
     """
-    k, copies, n_misses = quotas.n_clusters, items.copies, 0 if limits is None else 2
+    k = quotas.n_clusters
+    copies = items.copies
+    n_misses = 0 if limits is None else 2
     shortfall, excess = np.eye(2, n_misses)
 
     def constraint(counts: Any, misses: Any, lower: Any, upper: Any) -> LinearConstraint:
@@ -162,7 +171,10 @@ def _known_ones(items: _Items, cliques: list[list[int]], quotas: Quotas, limits:
         return items.of_unit[fixed] * k + quotas.fixed[fixed]
     # Labels can be renamed only where all anticlusters have the same bounds.
     bounds = np.hstack([quotas.lower, quotas.upper, limits.lower, limits.upper])
-    members = [] if np.ptp(bounds, axis=0).any() else max(cliques, key=len, default=[])[:k]
+    if np.ptp(bounds, axis=0).any():
+        members = []
+    else:
+        members = max(cliques, key=len, default=[])[:k]
     return np.array(members, np.int64) * k + np.arange(len(members))
 
 
@@ -185,7 +197,9 @@ def _solve(model: dict[str, Any], n_entries: int, budget: Budget) -> OptimizeRes
     if budget.left == np.inf:
         # It does find labels sooner, which is worth a first try where no budget ends the wait.
         result = run_highs(model, options | {"presolve": True})
-        return result if result.x is not None else run_highs(model, options)
+        if result.x is not None:
+            return result
+        return run_highs(model, options)
     options["node_limit"] = _node_limit(n_entries, budget)
     result = run_highs(model, options, backstop=_PARAMS.backstop_seconds + 10 * budget.left / 1e6)
     if result.status == OUT_OF_TIME:
@@ -193,7 +207,10 @@ def _solve(model: dict[str, Any], n_entries: int, budget: Budget) -> OptimizeRes
     else:
         # A reached node limit comes back as status 4, without a count.
         finished = result.status in (OPTIMAL, INFEASIBLE)
-        n_nodes = (result.get("mip_node_count") or 0) if finished else options["node_limit"]
+        if finished:
+            n_nodes = result.get("mip_node_count") or 0
+        else:
+            n_nodes = options["node_limit"]
         spent = _work(n_entries, n_nodes if n_nodes > 1 else 0)
     budget.spend(spent)
     if spent > budget.left / 2:
@@ -203,7 +220,10 @@ def _solve(model: dict[str, Any], n_entries: int, budget: Budget) -> OptimizeRes
 
 def _work(n_entries: int, n_nodes: int) -> float:
     # Only a run that branches has tried cuts, and a small model has few to try.
-    cut_entries = n_entries * min(n_entries / 1600, 1) if n_nodes else 0
+    if n_nodes:
+        cut_entries = n_entries * min(n_entries / 1600, 1)
+    else:
+        cut_entries = 0
     return work(
         "MILP",
         entries=n_entries,

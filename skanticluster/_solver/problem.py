@@ -65,12 +65,16 @@ class Report(NamedTuple):
 
 def measure_dispersion(problem: Problem, solution: Solution, labels: Array) -> Report:
     """Measure the units' final labels. Scan again only if the edges at hand cannot tell."""
-    scanner, constraints, units = problem.scanner, problem.constraints, problem.constraints.units
-    pairs, proof = solution.pairs, solution.proof
+    scanner = problem.scanner
+    constraints = problem.constraints
+    units = problem.constraints.units
+    pairs = solution.pairs
+    proof = solution.proof
     closest = Edges.join(pairs.edges.inside(labels), proof.edges.inside(labels))
     if closest.distance.min(initial=np.inf) > pairs.bound:
         closest = Edges.join(closest, scanner.closest_pair(units.per_row(labels)).edges)
-    dispersion, closest_pair = float(closest.distance.min(initial=np.inf)), None
+    dispersion = float(closest.distance.min(initial=np.inf))
+    closest_pair = None
     if dispersion < np.inf:
         first, second = sorted(closest.rows[:, closest.distance.argmin()].tolist())
         closest_pair = first, second

@@ -60,4 +60,6 @@ Verdict: TypeAlias = Array | Proof | None
 
 def required_dispersion(bound: float, slack: float = 0.0) -> float:
     """Return the least dispersion that will do, where no partition exceeds `bound`."""
-    return (1 - slack) * (1 - _TIE) * bound if slack < 1 else 0.0
+    if slack < 1:
+        return (1 - slack) * (1 - _TIE) * bound
+    return 0.0

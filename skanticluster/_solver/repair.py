@@ -56,21 +56,28 @@ def repair(
     Best means the fewest conflicts, then the nearest loads, then the nearest class counts, whose
     squared misses `importance` weighs by column. It keeps a table of units by anticlusters.
     """
-    n_units, n_wrong = quotas.n_units, n_violations(edges, start, quotas)
+    n_units = quotas.n_units
+    n_wrong = n_violations(edges, start, quotas)
     if not n_wrong or len(quotas.fixed_units) == n_units:
         return start
-    entries = n_units * quotas.n_clusters if len(edges) else n_units
+    if len(edges):
+        entries = n_units * quotas.n_clusters
+    else:
+        entries = n_units
     if not budget.pays_for(work("repair setup", entries=entries + 5 * len(edges))):
         return start
-    importance = np.ones(quotas.n_columns) if importance is None else importance
+    if importance is None:
+        importance = np.ones(quotas.n_columns)
     search = TabuSearch(edges, start.copy(), quotas, importance, rng)
-    best, best_score = start, search.score()
+    best = start
+    best_score = search.score()
     n_extra = min(_PARAMS.steps_per_violation * n_wrong, 2 * n_units, _PARAMS.max_extra_steps)
     for step in budget.steps(min(n_units, _PARAMS.max_base_steps) + n_extra):
         n_terms = search.step(step)
         budget.spend(work("repair step", terms=n_terms + quotas.lower.size))
         if (score := search.score()) < best_score:
-            best, best_score = search.labels.copy(), score
+            best = search.labels.copy()
+            best_score = score
             if not any(score):
                 break
     return best
@@ -87,12 +94,16 @@ class TabuSearch:
         importance: Array,
         rng: np.random.Generator,
     ) -> None:
-        self.labels, self._quotas, self._importance, self._rng = labels, quotas, importance, rng
+        self.labels = labels
+        self._quotas = quotas
+        self._importance = importance
+        self._rng = rng
         self._graph = adjacency(edges.ends, quotas.n_units)
         # Entry [u, g] counts the neighbours of unit u that have label g.
         self._n_neighbors = _neighbors_by_label(self._graph, labels, quotas.n_clusters)
         conflicts = edges.inside(labels)
-        self._in_conflict, self._n_conflicts = set(conflicts.ends.ravel().tolist()), len(conflicts)
+        self._in_conflict = set(conflicts.ends.ravel().tolist())
+        self._n_conflicts = len(conflicts)
         self._counts = quotas.counts(labels)
         self._weights = np.ones(self._counts.shape)
         # Entry [u, g] is the step from which unit u may take label g again.
@@ -100,8 +111,10 @@ class TabuSearch:
         self._tabu_until[quotas.fixed_units] = np.iinfo(np.int32).max
 
         # The free units in order of load, each unit's rank there, and their contents by column.
-        is_free, order = quotas.fixed < 0, np.lexsort((rng.random(quotas.n_units), quotas.load))
-        self._free, self._by_load = np.flatnonzero(is_free), order[is_free[order]]
+        is_free = quotas.fixed < 0
+        order = np.lexsort((rng.random(quotas.n_units), quotas.load))
+        self._free = np.flatnonzero(is_free)
+        self._by_load = order[is_free[order]]
         self._load_rank = (np.cumsum(is_free[order]) - 1)[np.argsort(order)]
         self._members = quotas.table[quotas.types[self._by_load]].tocsc()
         self._mean_load = max(quotas.load.mean(), 1)
@@ -116,12 +129,15 @@ class TabuSearch:
 
     def step(self, now: int) -> int:
         """Make the best allowed move or swap in a sample; return how many terms that took."""
-        quotas, k = self._quotas, self._quotas.n_clusters
-        excess, weights = quotas.excess(self._counts), self._weights
+        quotas = self._quotas
+        k = self._quotas.n_clusters
+        excess = quotas.excess(self._counts)
+        weights = self._weights
         weights += _PARAMS.weight_gain * (excess != 0) - _PARAMS.weight_decay * (weights - 1)
         movers, partners = self._sample(excess)
         movers, shift, columns = self.shifts(movers, partners)
-        source, target = self.labels[movers, None], np.append(np.arange(k), self.labels[partners])
+        source = self.labels[movers, None]
+        target = np.append(np.arange(k), self.labels[partners])
 
         # A conflict must outweigh what moving one unit can do to the quotas.
         price = self._importance[LOAD] * self._mean_load
@@ -146,7 +162,8 @@ class TabuSearch:
         A mover's options are a move to each anticluster, and then a swap with each partner. Entry
         [mover, option] is what the mover's anticluster gains, in the columns that any unit has.
         """
-        k, n_drawn = self._quotas.n_clusters, len(movers)
+        k = self._quotas.n_clusters
+        n_drawn = len(movers)
         contents = self._quotas.contents(np.append(movers, partners))
         columns = np.flatnonzero(contents.any(axis=0))
         movers = movers[: max(4, 2**15 // ((k + len(partners)) * len(columns) + 1))]
@@ -159,7 +176,9 @@ class TabuSearch:
 
     def conflict_changes(self, movers: Array, partners: Array) -> Array:
         """Return how many more conflicts there are after each option of each mover."""
-        k, labels, n_neighbors = self._quotas.n_clusters, self.labels, self._n_neighbors
+        k = self._quotas.n_clusters
+        labels = self.labels
+        n_neighbors = self._n_neighbors
         target = np.append(np.arange(k), labels[partners])
         changes = n_neighbors[movers][:, target] - n_neighbors[movers, labels[movers]][:, None]
         of_swaps = changes[:, k:]
@@ -203,11 +222,9 @@ class TabuSearch:
         return rng.permutation(np.append(movers, helpful[:24])), np.union1d(similar, anywhere)
 
     def _move(self, unit: int, label: int, now: int) -> None:
-        old, around, n_neighbors = (
-            self.labels[unit],
-            neighbors(self._graph, unit),
-            self._n_neighbors,
-        )
+        old = self.labels[unit]
+        around = neighbors(self._graph, unit)
+        n_neighbors = self._n_neighbors
         self._n_conflicts += int(n_neighbors[unit, label] - n_neighbors[unit, old])
         n_neighbors[around, old] -= 1
         n_neighbors[around, label] += 1
@@ -239,7 +256,8 @@ def reshuffle(edges: Edges, start: Array, quotas: Quotas, rng: np.random.Generat
     It keeps the counts, needs no table of units by anticlusters, and suffices where a unit has
     far fewer neighbours than there are anticlusters.
     """
-    labels, free = start.copy(), np.setdiff1d(np.arange(len(start)), quotas.fixed_units)
+    labels = start.copy()
+    free = np.setdiff1d(np.arange(len(start)), quotas.fixed_units)
     for _ in range(_PARAMS.max_reshuffles if len(free) else 0):
         if not len(in_conflict := np.intersect1d(edges.inside(labels).ends, free)):
             break

@@ -50,7 +50,8 @@ def solve_sat(
     first, second = triu(graph).nonzero()
     edge, color = np.nonzero(allowed[first] & allowed[second])
     size = {"clauses": len(edge), "variables": int(allowed.sum())}
-    colors, is_proven = None, not allowed.any(axis=1).all()
+    colors = None
+    is_proven = not allowed.any(axis=1).all()
     if not is_proven and 2 * estimate("SAT setup", **size) <= allowance:
         solver, variables = _solver_for(allowed, np.array([first[edge], second[edge]]), color)
         spent += work("SAT setup", **size)
@@ -68,7 +69,8 @@ def _domains(graph: csr_array, k: int) -> Array:
     Colours can be renamed, so this loses no colouring. It spares up to k! cases, without which a
     third of the hard cases' proofs are lost, and in a dense graph most of the clauses.
     """
-    clique, allowed = _symmetry_breaking_clique(graph)[:k], np.ones((graph.shape[0], k), bool)
+    clique = _symmetry_breaking_clique(graph)[:k]
+    allowed = np.ones((graph.shape[0], k), bool)
     allowed[:, : len(clique)] = graph[clique].toarray().T == 0
     allowed[clique] = np.eye(len(clique), k)
     return allowed

@@ -49,7 +49,10 @@ def spanning_forest(scanner: Scanner, links: Edges, proof: Proof) -> tuple[Close
     distances = pairs.edges.distance[pairs.edges.distance > 0]
     # All rows usually close a cycle far below a sample's. An index can hardly tighten its
     # bound on the way, but is cheap enough to be asked twice.
-    guess = float(distances[len(distances) // 8]) if len(distances) else 0.0
+    if len(distances):
+        guess = float(distances[len(distances) // 8])
+    else:
+        guess = 0.0
     if guess and scanner.distances.has_index(np.arange(scanner.n_samples), guess):
         tried = scanner.scan(keep_forest, ClosePairs(pairs.edges.below(guess), guess))
         if tried.bound < guess:
@@ -75,8 +78,10 @@ def odd_cycle(pairs: ClosePairs) -> Proof:
     if pairs.bound == np.inf:
         return NO_BOUND
     vertices, ends = np.unique(pairs.edges.ends.ravel(), return_inverse=True)
-    ends, last = ends.reshape(2, -1), len(pairs.edges) - 1
-    forest, (start, goal) = adjacency(ends[:, :last], len(vertices)), ends[:, last]
+    ends = ends.reshape(2, -1)
+    last = len(pairs.edges) - 1
+    forest = adjacency(ends[:, :last], len(vertices))
+    (start, goal) = ends[:, last]
     _, parent = breadth_first_order(forest, start)
     # Each edge of the tree leads from one vertex to its parent.
     edge_above = np.empty(len(vertices), np.int64)
@@ -93,7 +98,8 @@ def below_nearby_clique(problem: Problem, proof: Proof) -> tuple[ClosePairs, Pro
 
     On real data such a clique is often the tightest of all, and far below any in a sample.
     """
-    scanner, links = problem.scanner, problem.constraints.links
+    scanner = problem.scanner
+    links = problem.constraints.links
     n_edges = len(links) + problem.quotas.n_units // _PARAMS.units_per_nearby_edge
     keep = partial(_keep_first, n_edges)
     nearby = scanner.scan_nearby(keep, ClosePairs(links, proof.bound))
@@ -116,8 +122,12 @@ def below_nearby_clique(problem: Problem, proof: Proof) -> tuple[ClosePairs, Pro
 
 def useful_densities(problem: Problem, reached: float) -> list[float]:
     """List the densities of edges at which a scan would go beyond the dispersion `reached`."""
-    scanner, k = problem.scanner, problem.quotas.n_clusters
-    n_below = scanner.estimate_pairs_below(reached) if reached > 0 else 0
+    scanner = problem.scanner
+    k = problem.quotas.n_clusters
+    if reached > 0:
+        n_below = scanner.estimate_pairs_below(reached)
+    else:
+        n_below = 0
     return [d for d in _PARAMS.densities if _n_edges(d, scanner.n_samples, k) >= 1.2 * n_below]
 
 
@@ -128,7 +138,8 @@ def shortest_edges(
 
     If no other method has run, the first scan is free, and each looks for cliques in its samples.
     """
-    budget, n_rows = problem.budget, problem.scanner.n_samples
+    budget = problem.budget
+    n_rows = problem.scanner.n_samples
     is_free = is_first_method and density == _PARAMS.densities[0]
     n_edges = min(_n_edges(density, n_rows, problem.quotas.n_clusters), n_rows**2 / 2)
     affordable = max(budget.left / 2, _PARAMS.always_affordable)
@@ -143,17 +154,28 @@ def _scan_shortest(
     problem: Problem, proof: Proof, density: float, seeks_cliques: bool
 ) -> tuple[ClosePairs, Proof]:
     """Scan ever larger samples, each of which tells the next where to start, and then all rows."""
-    scanner, links, quotas = problem.scanner, problem.constraints.links, problem.quotas
-    pairs, n_sampled, needed = ClosePairs(), 1, np.inf
+    scanner = problem.scanner
+    links = problem.constraints.links
+    quotas = problem.quotas
+    pairs = ClosePairs()
+    n_sampled = 1
+    needed = np.inf
     for rows in (*scanner.samples(), None):
-        size = scanner.n_samples if rows is None else len(rows)
+        if rows is None:
+            size = scanner.n_samples
+        else:
+            size = len(rows)
         limit = len(links) + _n_edges(density, size, min(quotas.n_clusters, needed))
         # Start where the last sample suggests that the limit will be reached. A wrong
         # guess costs time only, but a tree needs one to keep its answer short.
         rank = len(links) + 32 + int(limit * (n_sampled / size) ** 2)
-        guess = pairs.edges.distance[rank] if rank < len(pairs.edges) else np.inf
+        if rank < len(pairs.edges):
+            guess = pairs.edges.distance[rank]
+        else:
+            guess = np.inf
         start = ClosePairs(links, min(float(np.nextafter(guess, np.inf)), proof.bound))
-        pairs, n_sampled = scanner.scan(partial(_keep_first, limit), start, rows), size
+        pairs = scanner.scan(partial(_keep_first, limit), start, rows)
+        n_sampled = size
         if rows is not None and seeks_cliques:
             thresholds = Thresholds(pairs, proof)
             thresholds.bisect_upper_bound(partial(refute_by_clique, quotas, problem.budget))

@@ -79,7 +79,10 @@ def best_labels(
     `start` is known to meet the links and quotas.
     """
     search = _search_two_colors if quotas.n_clusters == 2 else _search_k_colors
-    best = _Incumbent() if start is None else _Incumbent(thresholds.index_reached(start), start)
+    if start is None:
+        best = _Incumbent()
+    else:
+        best = _Incumbent(thresholds.index_reached(start), start)
     if 0 < (slack := thresholds.slack) < 1:
         # Slack counts from the optimum where that is cheap to prove. From a loose bound, more
         # slack could ask for a higher threshold than less does.
@@ -130,7 +133,8 @@ def _search_k_colors(
     `core` colours only the k-core, which is cheap and ignores the quotas. `best` follows with all
     units and the quotas. It builds on the core's colours, and never passes it.
     """
-    core, stall = _Incumbent(), _StallLimit(budget, _PARAMS.stall_fraction * budget.left)
+    core = _Incumbent()
+    stall = _StallLimit(budget, _PARAMS.stall_fraction * budget.left)
 
     def extend(edges: Edges) -> Verdict:
         assert core.labels is not None, "the core is coloured first"
@@ -158,7 +162,8 @@ def _search_core(
     rng: np.random.Generator,
 ) -> _Incumbent:
     """Lower the upper bound, and colour the k-core at as high a threshold as this round can."""
-    core, is_first = replace(best), round_number == 0
+    core = replace(best)
+    is_first = round_number == 0
 
     def attempt(edges: Edges) -> Verdict:
         return color_core(edges, None if is_first else core.labels, quotas, budget, rng)
@@ -167,7 +172,10 @@ def _search_core(
     if round_number == 2 or (is_first and thresholds.proof.rows is None):
         with budget.part(_PARAMS.clique_fraction, budget.multiplier) as part:
             thresholds.bisect_upper_bound(partial(refute_by_clique, quotas, part), best.index)
-    ceiling = thresholds.upper if is_first else thresholds.lower_upper_bound(attempt, core)
+    if is_first:
+        ceiling = thresholds.upper
+    else:
+        ceiling = thresholds.lower_upper_bound(attempt, core)
     thresholds.search(attempt, core, ceiling, gallop=not is_first)
     return core
 
@@ -185,10 +193,15 @@ class Thresholds:
         slack: float = 0.0,
         advance: Callable[..., None] | None = None,
     ) -> None:
-        self.edges, self.proof, self.slack = pairs.edges.below(pairs.bound), proof, slack
+        self.edges = pairs.edges.below(pairs.bound)
+        self.proof = proof
+        self.slack = slack
         distances = self.edges.distance[np.searchsorted(self.edges.distance, 0.0) :]
         self.values = np.append(distances[np.diff(distances, prepend=-1.0) > 0], pairs.bound)
-        self.upper = len(self.values) - 1 if pairs.bound >= 0 else -1
+        if pairs.bound >= 0:
+            self.upper = len(self.values) - 1
+        else:
+            self.upper = -1
         # Moves the progress bar.
         self._advance = advance
 
@@ -210,7 +223,8 @@ class Thresholds:
         Binary search tries the ceiling first, since that often succeeds. Galloping goes up from
         `best` in growing steps: it suits attempts whose failures cost the most.
         """
-        ceiling, n_tried = min(ceiling, self.goal), 0
+        ceiling = min(ceiling, self.goal)
+        n_tried = 0
         while best.index < ceiling:
             index = (best.index + ceiling + 1) // 2
             if gallop:
@@ -244,18 +258,26 @@ class Thresholds:
             if (proof := refute(self.edges.below(self.values[index]))) is None:
                 lower = index
             else:
-                self.proof, self.upper = proof, self._index_of(proof.bound)
+                self.proof = proof
+                self.upper = self._index_of(proof.bound)
 
     def _try(self, attempt: Callable[[Edges], Verdict], best: _Incumbent, index: int) -> Verdict:
         verdict = attempt(self.edges.below(self.values[index]))
         if isinstance(verdict, np.ndarray):
             # Labels that leave units out (-1) hold only for the threshold they were made for.
-            best.index = self.index_reached(verdict) if verdict.min() >= 0 else index
+            if verdict.min() >= 0:
+                best.index = self.index_reached(verdict)
+            else:
+                best.index = index
             best.labels = verdict
         elif verdict is not None:
-            self.proof, self.upper = verdict, self._index_of(verdict.bound)
+            self.proof = verdict
+            self.upper = self._index_of(verdict.bound)
         if self._advance is not None:
-            reached = self.values[best.index] if best.index >= 0 else 0
+            if best.index >= 0:
+                reached = self.values[best.index]
+            else:
+                reached = 0
             show_bounds(self._advance, reached, self.proof.bound)
         return verdict
 
@@ -291,7 +313,8 @@ class _StallLimit:
         self.spent += spent
         threshold = edges.distance.max(initial=0)
         if isinstance(verdict, np.ndarray) and threshold > _PARAMS.stall_gain * self.last_gain:
-            self.spent, self.last_gain = 0.0, threshold
+            self.spent = 0.0
+            self.last_gain = threshold
         elif isinstance(verdict, Proof):
             self.spent = 0.0
 

@@ -29,15 +29,19 @@ def two_colcc(edges: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gener
     With classes the subset sum has one equation for each, and goes to the general search.
     """
     budget.spend(work("2-COLCC", units=quotas.n_units, edges=len(edges)))
-    components, total = Components.of(edges.ends, quotas), quotas.load.sum()
+    components = Components.of(edges.ends, quotas)
+    total = quotas.load.sum()
     lower, upper = quotas.lower[:, LOAD], quotas.upper[:, LOAD]
     if quotas.has_classes:
-        contracted, share = _contracted(components, quotas), (lower[0] + upper[0]) / (2 * total)
+        contracted = _contracted(components, quotas)
+        share = (lower[0] + upper[0]) / (2 * total)
         starts = [components.oriented(share, rng).colors.astype(np.int64), contracted.fixed]
         colors, is_proven = meet_quotas(NO_EDGES, starts, contracted, budget, rng)
         if colors is not None:
             return components.labels(colors)
-        return Proof.of("sizes", edges) if is_proven else None
+        if is_proven:
+            return Proof.of("sizes", edges)
+        return None
 
     low, high = max(lower[0], total - upper[1]), min(upper[0], total - lower[1])
     loads = components.reachable_loads()
@@ -49,7 +53,8 @@ def two_colcc(edges: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gener
 
 def _contracted(components: Components, quotas: Quotas) -> Quotas:
     """Return quotas whose units are the components, which hold what their larger side has more."""
-    contents, on_smaller = quotas.table[quotas.types], components.on_smaller
+    contents = quotas.table[quotas.types]
+    on_smaller = components.on_smaller
     signs = csr_array((1 - 2 * on_smaller, (components.of_vertex, np.arange(quotas.n_units))))
     # Either colour gets at least what the smaller sides hold.
     in_both = on_smaller.astype(np.int64) @ contents
@@ -72,7 +77,8 @@ class Components(NamedTuple):
     @staticmethod
     def of(ends: Array, quotas: Quotas) -> Components:
         """Weigh the sides by their loads. Some colouring must cut the edges and keep `fixed`."""
-        load, fixed = quotas.load, quotas.fixed_units
+        load = quotas.load
+        fixed = quotas.fixed_units
         _, moved, has_odd_cycle = kruskal_with_sides(ends)
         assert not has_odd_cycle, "thresholds end at the first odd cycle"
         of_vertex, side = _components_and_sides(moved, quotas.n_units)
@@ -99,8 +105,10 @@ class Components(NamedTuple):
 
     def oriented(self, share: float, rng: np.random.Generator) -> Components:
         """Colour each component with an edge so that, on average, colour 0 gets `share` of it."""
-        at, colors = np.flatnonzero((self.smaller > 0) & (self.colors < 0)), self.colors.copy()
-        total, difference = 2 * self.smaller[at] + self.difference[at], self.difference[at]
+        at = np.flatnonzero((self.smaller > 0) & (self.colors < 0))
+        colors = self.colors.copy()
+        total = 2 * self.smaller[at] + self.difference[at]
+        difference = self.difference[at]
         chance = 0.5 + (0.5 - share) * total * (difference > 0) / np.maximum(difference, 1)
         colors[at] = rng.random(len(at)) < chance
         return self._replace(colors=colors)
@@ -119,7 +127,8 @@ class Components(NamedTuple):
 
 def _components_and_sides(moved: dict[int, int], n_vertices: int) -> tuple[Array, Array]:
     """Number the components from 0, given the places from `kruskal_with_sides`."""
-    root, side = np.arange(n_vertices), np.zeros(n_vertices, bool)
+    root = np.arange(n_vertices)
+    side = np.zeros(n_vertices, bool)
     root[list(moved)], side[list(moved)] = np.divmod(np.fromiter(moved.values(), np.int64), 2)
     return (np.cumsum(root == np.arange(n_vertices)) - 1)[root], side
 
@@ -171,7 +180,8 @@ def _reachable_sums(distinct: Array, counts: Array) -> Array:
         bundle = 1
         while count > 0:
             bits |= bits << value * min(bundle, count)
-            count, bundle = count - bundle, 2 * bundle
+            count = count - bundle
+            bundle = 2 * bundle
     n_bits = bits.bit_length()
     packed = np.frombuffer(bits.to_bytes(n_bits // 8 + 1, "little"), np.uint8)
     return np.unpackbits(packed, count=n_bits, bitorder="little").view(bool)
@@ -241,12 +251,16 @@ def two_color(graph: Any, sizes: ArrayLike | None) -> Array | None:
     >>> two_color(star, [2, 2]) is None
     True
     """
-    matrix = graph if issparse(graph) else np.asarray(graph)
+    if issparse(graph):
+        matrix = graph
+    else:
+        matrix = np.asarray(graph)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise ValueError(f"graph has shape {matrix.shape}. Pass a square adjacency matrix.")
     if matrix.dtype.kind not in "biuf" or np.isnan((entries := coo_array(matrix)).data).any():
         raise ValueError("graph holds NaN or text. Pass numbers: 0 for no edge, else an edge.")
-    n_vertices, counts = matrix.shape[0], np.asarray(sizes)
+    n_vertices = matrix.shape[0]
+    counts = np.asarray(sizes)
     if counts.tolist() not in ([0, n_vertices], [n_vertices, 0]):
         counts = read_sizes(sizes, 2, n_vertices).counts
     ends = np.array(entries.nonzero())
@@ -256,4 +270,6 @@ def two_color(graph: Any, sizes: ArrayLike | None) -> Array | None:
     edges = Edges.between(ends[0], ends[1], np.zeros(ends.shape[1]))
     quotas = quotas_for_rows(counts.astype(np.int64))
     verdict = two_colcc(edges, quotas, Budget(np.inf), np.random.default_rng(0))
-    return verdict if isinstance(verdict, np.ndarray) else None
+    if isinstance(verdict, np.ndarray):
+        return verdict
+    return None

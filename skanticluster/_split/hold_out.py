@@ -178,7 +178,10 @@ def _split(
             )
     first, *others = arrays
     if options.metric == "precomputed" and options.transformer is None:
-        first = squareform(first) if len(shape_of(first)) == 1 else aligned(first)
+        if len(shape_of(first)) == 1:
+            first = squareform(first)
+        else:
+            first = aligned(first)
     lengths = [
         array.shape[0] if hasattr(array, "shape") else len(array) for array in (first, *others)
     ]
@@ -190,7 +193,10 @@ def _split(
     parts = [np.flatnonzero(labels == label) for label in range(n_parts)]
     if shuffle:
         parts = list(map(check_random_state(options.random_state).permutation, parts))
-    columns = parts[0] if _is_pairwise(first, options) else None
+    if _is_pairwise(first, options):
+        columns = parts[0]
+    else:
+        columns = None
     taken = [take(first, rows, columns) for rows in parts]
     return taken + [take(array, rows) for array in others for rows in parts]
 
@@ -211,7 +217,8 @@ def _check_shuffle(shuffle: Any) -> None:
 
 def _is_pairwise(X: Any, options: Options) -> bool:
     """Say whether the columns of X stand for its rows, as those of distances and kernels do."""
-    transformer, shape = options.transformer, shape_of(X)
+    transformer = options.transformer
+    shape = shape_of(X)
     if transformer is None:
         return options.metric == "precomputed"
     if len(shape) != 2 or shape[0] != shape[1]:
@@ -221,6 +228,7 @@ def _is_pairwise(X: Any, options: Options) -> bool:
     # A function that makes distances has no tag to say of what. Features are not symmetric.
     some = np.arange(min(shape[0], 100))
     corner = as_array(take(X, some, some))
-    corner = corner.toarray() if issparse(corner) else corner
+    if issparse(corner):
+        corner = corner.toarray()
     is_numeric = corner.dtype.kind in "biuf"
     return options.metric == "precomputed" and is_numeric and np.allclose(corner, corner.T, 1e-3)

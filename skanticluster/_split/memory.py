@@ -46,7 +46,8 @@ class Memory:
         It is advanced only beyond those that are remembered. The solver's state holds X and is not
         kept, so it then starts from the first again.
         """
-        key, (last_key, entries) = content_key(inputs), self._last
+        key = content_key(inputs)
+        (last_key, entries) = self._last
         if key is None or key != last_key:
             entries = ()
         for labels, warnings in entries:
@@ -145,4 +146,6 @@ def _content(value: Any) -> Any:
     # pandas' arrays of times pickle what they have cached, and so do its nullable types.
     if kind.__name__ in ("DatetimeArray", "TimedeltaArray"):
         return str(value.dtype), value.asi8
-    return str(value) if hasattr(kind, "numpy_dtype") else None
+    if hasattr(kind, "numpy_dtype"):
+        return str(value)
+    return None

@@ -18,11 +18,13 @@ def partitions(X: Any, arguments: Arguments, options: Options) -> Iterator[Array
     """Yield the rows' labels for ever, each time different ones. Give each warning only once."""
     result = partition(X, arguments, options)
     row_ids = _distinct_row_ids(result.rows)
-    sizes, strata = result.constraints.sizes, result.constraints.strata
+    sizes = result.constraints.sizes
+    strata = result.constraints.strata
     seen: set[int] = set()
     has_leaked = has_lacked = has_repeated = False
     while True:
-        labels, key = result.labels, fingerprint(result.unit_labels)
+        labels = result.labels
+        key = fingerprint(result.unit_labels)
         has_leaked = has_leaked or _warn_of_copies(row_ids, labels, sizes)
         has_lacked = has_lacked or _warn_of_untrained(strata, labels, sizes)
         if key in seen and not has_repeated:
@@ -40,9 +42,15 @@ def _warn_of_untrained(strata: Strata, labels: Array, sizes: Sizes) -> bool:
         codes = codes_of(column)
         first = np.unique(codes, return_index=True)[1]
         # Among folds, a class is always trained on if a second fold has some of it.
-        is_trained = labels == 0 if sizes.n_held_out else labels != labels[first][codes]
+        if sizes.n_held_out:
+            is_trained = labels == 0
+        else:
+            is_trained = labels != labels[first][codes]
         lacking = first[(np.bincount(codes, is_trained) == 0) & ~column.missing[first]]
-        prefix = f"{column.name}=" if strata.n_columns > 1 else ""
+        if strata.n_columns > 1:
+            prefix = f"{column.name}="
+        else:
+            prefix = ""
         names += [f"{prefix}{value!r}" for value in column.values[lacking].tolist()]
     if names:
         where = "The training set" if sizes.n_held_out else "The training set of some fold"
@@ -64,14 +72,18 @@ def _warn_of_repeat(n_different: int, has_all_slack: bool) -> None:
 
 def _warn_of_copies(ids: Array, labels: Array, sizes: Sizes) -> bool:
     """Warn if far more test rows than by chance have an exact copy in training; say whether."""
-    n_others, k = np.bincount(ids)[ids] - 1, len(sizes.counts)
+    n_others = np.bincount(ids)[ids] - 1
+    k = len(sizes.counts)
     if sizes.n_held_out:
-        is_test, trained = (labels > 0) & (labels <= sizes.n_held_out), np.mean(labels == 0)
+        is_test = (labels > 0) & (labels <= sizes.n_held_out)
+        trained = np.mean(labels == 0)
         leaks = np.bincount(ids, labels == 0)[ids] > 0
     else:
-        is_test, trained = np.ones(len(labels), bool), 1 - 1 / k
+        is_test = np.ones(len(labels), bool)
+        trained = 1 - 1 / k
         leaks = np.bincount(np.unique(ids * k + labels) // k)[ids] > 1
-    n_test, n_leaks = is_test.sum(), (leaks & is_test).sum()
+    n_test = is_test.sum()
+    n_leaks = (leaks & is_test).sum()
     by_chance = n_test * np.mean(1 - (1 - trained) ** n_others)
     if n_leaks <= max(n_test / 10, 2 * by_chance):
         return False
@@ -87,7 +99,8 @@ def _distinct_row_ids(rows: Rows) -> Array:
     """Number the distinct rows, by a hash. A neighbour graph does not tell which are equal."""
     if isinstance(rows.distances, NeighborGraph):
         return np.arange(rows.distances.n_samples)
-    X, rng = rows.features, np.random.default_rng(0)
+    X = rows.features
+    rng = np.random.default_rng(0)
     # Without features, equal rows show in their equal distances to a few others.
     if X is None:
         X = rows.distances.coordinates(rng)

@@ -136,8 +136,12 @@ class DispersionSplit(BaseCrossValidator):
             Positions of the test rows, ascending.
         """
         is_k_fold = self.test_size is None
-        n_partitions = self.n_repeats if is_k_fold else self.get_n_splits()
-        options, arguments = self._options(), self._arguments(y, groups)
+        if is_k_fold:
+            n_partitions = self.n_repeats
+        else:
+            n_partitions = self.get_n_splits()
+        options = self._options()
+        arguments = self._arguments(y, groups)
         try:
             for labels in islice(self._partitions(X, arguments, options), n_partitions):
                 for tested in range(self.n_splits) if is_k_fold else [1]:

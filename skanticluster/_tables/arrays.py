@@ -39,7 +39,10 @@ def _as_floats(X: Any, values: Array) -> Array:
         floats = np.full(values.shape, np.nan)
     for at, value in np.ndenumerate(values):
         try:
-            floats[at] = np.nan if is_missing(value) else float(value)
+            if is_missing(value):
+                floats[at] = np.nan
+            else:
+                floats[at] = float(value)
         except TypeError as error:
             raise _NotNumbers(
                 f"X holds {value!r} in {_name_columns(X, list(at[1:2]) or [0])}, and distances "
@@ -80,7 +83,10 @@ def check_finite(X: Any, values: Any, *, allow_nan: bool) -> None:
     bad: Array = np.isinf(data) if allow_nan else ~np.isfinite(data)
     if not bad.any():
         return
-    rows, cols = (at[bad] for at in values.tocoo().coords) if issparse(values) else bad.nonzero()
+    if issparse(values):
+        rows, cols = (at[bad] for at in values.tocoo().coords)
+    else:
+        rows, cols = bad.nonzero()
     columns = np.unique(cols).tolist()
     where = f"at row {rows[0]}, {_name_columns(X, cols[:1].tolist())}"
     if len(columns) > 1:
@@ -102,6 +108,7 @@ def _name_columns(X: Any, positions: list[int]) -> str:
 def read_features(X: Any) -> Any:
     """Return X as a numeric array or CSR matrix. Dense features may have gaps."""
     values = as_numbers(X, as_array(X))
-    values = values.tocsr() if issparse(values) else values
+    if issparse(values):
+        values = values.tocsr()
     check_finite(X, values, allow_nan=not issparse(values))
     return values

@@ -21,12 +21,16 @@ class Quantity:
     """A number, date, duration or rank, and whether it is missing: each if it varies."""
 
     def __init__(self, column: Column) -> None:
-        self._ranks = None if column.order is None else Lookup(column.order)
+        if column.order is None:
+            self._ranks = None
+        else:
+            self._ranks = Lookup(column.order)
         self._kind: str | None = column.kind if column.is_quantity else "number"
         column = self._read(column)
         self._ruler = Ruler.of(column)
         known = self._ruler.measure(column)[~column.missing]
-        self._mean, self._deviation = known.mean(), known.std() or 1.0
+        self._mean = known.mean()
+        self._deviation = known.std() or 1.0
         self._gap_share = column.missing.mean()
         self._varies = np.array([known.min() < known.max(), column.missing.any()])
 
@@ -48,7 +52,10 @@ class Quantity:
         column = as_variable(_as_plain(column))
         if not (column.missing.all() or (column.is_quantity and self._kind in (None, column.kind))):
             row = column.missing.argmin()
-            now = f"{column.kind}s" if column.is_quantity else f"{column.words()[row]!r} as text"
+            if column.is_quantity:
+                now = f"{column.kind}s"
+            else:
+                now = f"{column.words()[row]!r} as text"
             raise ValueError(
                 f"Column {column.name!r} held numbers or dates in fit ({self._kind or 'value'}s), "
                 f"but holds {now} now. Convert it."
@@ -62,7 +69,8 @@ class Levels:
 
     def __init__(self, column: Column) -> None:
         words = column.words().tolist()
-        counts, values = Counter(words), dict(zip(words, column.values.tolist(), strict=True))
+        counts = Counter(words)
+        values = dict(zip(words, column.values.tolist(), strict=True))
         levels = sorted(counts, key=lambda word: (word is None, word))
         self._lumps_rarest = len(levels) > _MAX_LEVELS
         if self._lumps_rarest:
@@ -85,7 +93,8 @@ class Levels:
         return (self._one_hot(column) - self._shares) / np.sqrt(self._shares @ (1 - self._shares))
 
     def _one_hot(self, column: Column) -> Array:
-        positions, n_levels = self._lookup.positions(column), len(self._lookup.words)
+        positions = self._lookup.positions(column)
+        n_levels = len(self._lookup.words)
         if n_levels == 2:
             return np.where(positions == _UNKNOWN, 0.5, positions)[:, None]
         return positions[:, None] == [*range(n_levels), *[_UNKNOWN] * self._lumps_rarest]
@@ -105,8 +114,14 @@ class Lookup:
     def positions(self, column: Column) -> Array:
         """Return the position of each row's level, or -1."""
         is_time = column.kind in ("date", "duration")
-        found = {} if is_time else {word: at for at, word in enumerate(self.words)}
-        found[None] = self.words.index(None) if None in self.words else _UNKNOWN
+        if is_time:
+            found = {}
+        else:
+            found = {word: at for at, word in enumerate(self.words)}
+        if None in self.words:
+            found[None] = self.words.index(None)
+        else:
+            found[None] = _UNKNOWN
         words = column.words().tolist()
         for word, value in dict(zip(words, column.values.tolist(), strict=True)).items():
             if word not in found:
@@ -130,14 +145,19 @@ def _meaning(value: Any) -> Hashable:
     """Return a key that no container or file format changes: 1, 1.0, True and "1" share one."""
     if isinstance(value, DATES + DURATIONS):
         return "date" if isinstance(value, DATES) else "duration", nanoseconds_of(value)
-    word = "" if value is None else str(value)
+    if value is None:
+        word = ""
+    else:
+        word = str(value)
     if not word.strip():
         return None
     if (dates := as_dates([word])) is not None:
         return _meaning(dates[0])
     try:
         number = Decimal({"False": "0", "True": "1"}.get(word, word))
-        return number if number == number.to_integral_value() else float(number)
+        if number == number.to_integral_value():
+            return number
+        return float(number)
     except InvalidOperation:
         return word
 
@@ -172,6 +192,8 @@ class LevelsV2(Levels):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if encoder := vars(self).pop("_encoder", None):
-            (levels,), (rarest,) = encoder.categories_, encoder.infrequent_categories_
-            self._lumps_rarest, lumped = rarest is not None, set(() if rarest is None else rarest)
+            (levels,) = encoder.categories_
+            (rarest,) = encoder.infrequent_categories_
+            self._lumps_rarest = rarest is not None
+            lumped = set(() if rarest is None else rarest)
             self._lookup = Lookup(level for level in levels if level not in lumped)

@@ -79,7 +79,10 @@ class Ruler(NamedTuple):
     def of(column: Column) -> "Ruler":
         first = column.floats()[column.missing.argmin()]
         # A float itself, so that it comes off floats and integers with the same rounding.
-        origin = int(first) if abs(first) >= 2**53 and column.values.dtype.kind != "f" else 0
+        if abs(first) >= 2**53 and column.values.dtype.kind != "f":
+            origin = int(first)
+        else:
+            origin = 0
         largest = np.abs(column.floats(origin)[~column.missing]).max(initial=0)
         return Ruler(origin, float(np.ldexp(0.5, np.frexp(largest)[1])))
 
@@ -107,7 +110,8 @@ def column_of(name: Any, values: Array) -> Column:
     if np.ma.isMaskedArray(values):
         column = column_of(name, np.ma.getdata(values))
         return column._replace(missing=column.missing | np.ma.getmaskarray(values))
-    kind, no_gaps = values.dtype.kind, np.zeros(len(values), bool)
+    kind = values.dtype.kind
+    no_gaps = np.zeros(len(values), bool)
     if kind in "iuf":
         return Column(name, "number", values, np.isnan(values) if kind == "f" else no_gaps)
     if kind in "Mm":
@@ -157,7 +161,9 @@ def _exact_array(numbers: list[Any]) -> Array:
         array = np.array(numbers, np.int64 if are_integers else np.float64)
     except OverflowError:
         return objects(numbers)
-    return array if array.tolist() == numbers else objects(numbers)
+    if array.tolist() == numbers:
+        return array
+    return objects(numbers)
 
 
 def nanoseconds(times: Array) -> Array:

@@ -31,7 +31,9 @@ def shape_of(X: Any) -> tuple[int, ...]:
         return len(X), X.nlevels
     if hasattr(X, "shape"):
         return tuple(X.shape)
-    return (len(X),) if _series_of(X) is not None else _plain(X).shape
+    if _series_of(X) is not None:
+        return (len(X),)
+    return _plain(X).shape
 
 
 def refuse_lazy(X: Any, *, allow_iterator: bool = False) -> None:
@@ -99,9 +101,13 @@ def names_of(X: Any) -> list[Any] | None:
     """Return a frame's column names."""
     refuse_lazy(X)
     if hasattr(X, "iloc"):
-        return list(X.columns) if X.ndim == 2 else None
+        if X.ndim == 2:
+            return list(X.columns)
+        return None
     named = _series_of(X)
-    return [name for name, _ in named] if named is not None and len(shape_of(X)) == 2 else None
+    if named is not None and len(shape_of(X)) == 2:
+        return [name for name, _ in named]
+    return None
 
 
 def check_columns(estimator: Any, X: Any, reset: bool) -> None:
@@ -122,7 +128,9 @@ def column_positions(X: Any, keys: Sequence[Any], argument: str) -> list[int]:
     """Find a table's columns by name. An integer is a position, unless the names are such too."""
     if len(shape := shape_of(X)) != 2:
         raise ValueError(f"{argument} refers to columns of X, but X has shape {shape}.")
-    names, width, positions = names_of(X) or [], shape[1], []
+    names = names_of(X) or []
+    width = shape[1]
+    positions = []
     takes_positions = not any(isinstance(name, Integral) for name in names)
     for key in keys:
         is_integer = isinstance(key, Integral) and not isinstance(key, bool)
@@ -149,7 +157,9 @@ def columns_of(X: Any, positions: Sequence[int] | None = None) -> Iterator[Colum
     """
 
     def chosen(width: int) -> Sequence[int]:
-        return range(width) if positions is None else positions
+        if positions is None:
+            return range(width)
+        return positions
 
     if (named := _series_of(X)) is not None:
         yield from (_read_series(*named[at]) for at in chosen(len(named)))
@@ -175,23 +185,33 @@ def as_array(X: Any) -> Any:
         values = np.asarray(X)
     except ValueError:  # rows of several lengths
         return objects(X)
-    return np.asarray(X, dtype=object) if values.dtype.kind in "US" else values
+    if values.dtype.kind in "US":
+        return np.asarray(X, dtype=object)
+    return values
 
 
 def take(X: Any, rows: Array, cols: Array | None = None) -> Any:
     """Select rows, and columns if given, keeping the container's type."""
     if hasattr(X, "iloc"):
-        return X.iloc[rows] if cols is None else X.iloc[rows, cols]
+        if cols is None:
+            return X.iloc[rows]
+        return X.iloc[rows, cols]
     if _is_dataset(X):
-        chosen = X if cols is None else X.select_columns([X.column_names[at] for at in cols])
+        if cols is None:
+            chosen = X
+        else:
+            chosen = X.select_columns([X.column_names[at] for at in cols])
         return chosen.select(rows)
     if _is_arrow(X):
         return _take_arrow(X if cols is None else X.select(cols.tolist()), rows)
     if not hasattr(X, "shape"):
         return [X[row] if cols is None else take(X[row], cols) for row in rows]
     part = (X.tocsr() if issparse(X) else X)[rows]
-    part = part if cols is None else part[:, cols]
-    return part.asformat(X.format) if issparse(X) else part
+    if cols is not None:
+        part = part[:, cols]
+    if issparse(X):
+        return part.asformat(X.format)
+    return part
 
 
 def aligned(X: Any) -> Any:
@@ -204,7 +224,9 @@ def aligned(X: Any) -> Any:
     if sorted(order) != list(range(X.shape[1])) or (values := X.to_numpy()).dtype.kind not in "iuf":
         return X
     # Default column labels beside a shuffled index match by accident; the diagonal tells.
-    return X.iloc[:, order] if values[np.arange(len(X)), order].sum() < values.trace() else X
+    if values[np.arange(len(X)), order].sum() < values.trace():
+        return X.iloc[:, order]
+    return X
 
 
 def has_misleading_index(X: Any) -> bool:
@@ -237,7 +259,9 @@ def _series_of(X: Any) -> list[tuple[Any, Any]] | None:
         return None
     # pandas and Arrow allow two columns one name, which narwhals refuses.
     if hasattr(X, "iloc"):
-        return list(X.items()) if X.ndim == 2 else [(0 if X.name is None else X.name, X)]
+        if X.ndim == 2:
+            return list(X.items())
+        return [(0 if X.name is None else X.name, X)]
     if _is_multi_index(X):
         return _series_of(X.to_frame(index=False, allow_duplicates=True))
     if type(X).__module__.startswith("pandas") and getattr(X, "ndim", 0) == 1:
@@ -246,13 +270,17 @@ def _series_of(X: Any) -> list[tuple[Any, Any]] | None:
         return _series_of(X.with_format("arrow")[:])
     if _is_arrow(X):
         is_table = hasattr(X, "schema")
-        return list(zip(X.schema.names, X.columns, strict=True)) if is_table else [(0, X)]
+        if is_table:
+            return list(zip(X.schema.names, X.columns, strict=True))
+        return [(0, X)]
     wrapped = nw.from_native(X, pass_through=True, allow_series=True)
     if isinstance(wrapped, nw.LazyFrame):
         raise ValueError(f"This {type(X).__name__} is lazy. Load its rows into a data frame first.")
     if isinstance(wrapped, nw.DataFrame):
         return [(series.name, series) for series in wrapped.iter_columns()]
-    return [(wrapped.name or 0, wrapped)] if isinstance(wrapped, nw.Series) else None
+    if isinstance(wrapped, nw.Series):
+        return [(wrapped.name or 0, wrapped)]
+    return None
 
 
 def _is_multi_index(X: Any) -> bool:
@@ -267,7 +295,9 @@ def _is_dataset(X: Any) -> bool:
 
 def _plain(X: Any) -> Array:
     if isinstance(X, np.ndarray):
-        return X if np.ma.isMaskedArray(X) else np.asarray(X)
+        if np.ma.isMaskedArray(X):
+            return X
+        return np.asarray(X)
     # As objects, or NaN among text would become "nan", and integers beside floats would round.
     try:
         return np.asarray(X, dtype=object)
@@ -279,7 +309,9 @@ def _cells(name: Any, series: Any) -> Array:
     """Return a column as numbers if it holds such, and else as Python's objects."""
     column = _read_series(name, series)
     if column.kind == "number":
-        return column.floats() if column.missing.any() else column.values
+        if column.missing.any():
+            return column.floats()
+        return column.values
     if column.values.dtype == bool:
         return column.values
     return objects(series.to_pylist() if _is_arrow(series) else series.to_list())
@@ -292,9 +324,14 @@ def _take_arrow(X: Any, rows: Array) -> Any:
         arrow = sys.modules["pyarrow"]
     if hasattr(X, "schema"):
         return type(X).from_arrays([_take_arrow(part, rows) for part in X.columns], schema=X.schema)
-    whole = X.combine_chunks() if hasattr(X, "chunks") else X
+    if hasattr(X, "chunks"):
+        whole = X.combine_chunks()
+    else:
+        whole = X
     taken = arrow.concat_arrays([whole.slice(row, 1) for row in rows.tolist()])
-    return taken if whole is X else arrow.chunked_array([taken])
+    if whole is X:
+        return taken
+    return arrow.chunked_array([taken])
 
 
 def _is_arrow(X: Any) -> bool:
@@ -309,7 +346,9 @@ def _read_series(name: Any, series: Any) -> Column:
     """Read a pandas series, an Arrow array, or any other that narwhals has wrapped."""
     if isinstance(series, nw.Series):
         return _from_narwhals(name, series)
-    return _from_arrow(name, series) if _is_arrow(series) else _from_pandas(name, series)
+    if _is_arrow(series):
+        return _from_arrow(name, series)
+    return _from_pandas(name, series)
 
 
 def _from_pandas(name: Any, series: Any) -> Column:
@@ -330,9 +369,13 @@ def _from_pandas(name: Any, series: Any) -> Column:
 def _from_arrow(name: Any, array: Any) -> Column:
     arrow = sys.modules["pyarrow"]
     array = arrow.chunked_array(getattr(array, "chunks", [array]), array.type)
-    dtype, types = array.type, arrow.types
+    dtype = array.type
+    types = arrow.types
     if types.is_dictionary(dtype):
-        whole = array.unify_dictionaries().combine_chunks() if dtype.ordered else None
+        if dtype.ordered:
+            whole = array.unify_dictionaries().combine_chunks()
+        else:
+            whole = None
         return _category(name, array.to_pylist(), whole and whole.dictionary.to_pylist())
     if types.is_run_end_encoded(dtype):
         return _from_arrow(name, arrow.array(array.to_pylist(), dtype.value_type))
@@ -349,7 +392,10 @@ def _from_narwhals(name: Any, series: nw.Series[Any]) -> Column:
     dtype = series.dtype
     if dtype in (nw.Categorical, nw.Enum):
         # Polars' Categorical is "ordered" by first appearance; only its Enum has a chosen order.
-        order = list(dtype.categories) if isinstance(dtype, nw.Enum) else None
+        if isinstance(dtype, nw.Enum):
+            order = list(dtype.categories)
+        else:
+            order = None
         return _category(name, series.to_list(), order)
     if dtype == nw.Time:
         series = series.cast(nw.Int64).cast(nw.Duration("ns"))

@@ -108,7 +108,8 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         """
         self.dropped_: dict[Any, str] = {}
         self._codings: dict[int, Quantity | Levels] = {}
-        columns, spellings = self._columns(X, reset=True), []
+        columns = self._columns(X, reset=True)
+        spellings = []
         self._weights = _read_weights(self.weights, X)
         for position, column in enumerate(columns):
             if self._weights.get(position) == 0:
@@ -233,7 +234,9 @@ def feature_scales(fitted: Any) -> Array | None:
         return feature_scales(fitted.estimator)
     if isinstance(fitted, Pipeline):
         return feature_scales(fitted[-1])
-    return fitted._scales() if isinstance(fitted, TableEncoder) and fitted._weights else None
+    if isinstance(fitted, TableEncoder) and fitted._weights:
+        return fitted._scales()
+    return None
 
 
 def dense_features(X: Any, transformer: Any) -> tuple[Array, Array | None]:
@@ -252,7 +255,8 @@ def _read_weights(weights: Any, X: Any) -> dict[int, float]:
         return {}
     if not hasattr(weights, "items"):
         raise ValueError(f"weights must be a dict such as {{'age': 4}}, or None; got {weights!r}.")
-    by_position, allowed = {}, "a finite number of at least 0"
+    by_position = {}
+    allowed = "a finite number of at least 0"
     for key, weight in weights.items():
         [position] = column_positions(X, [key], "weights")
         if position in by_position:
@@ -268,7 +272,9 @@ def _step_that_needs_y(transformer: Any, error: Exception) -> Any:
     for step in (transformer, *transformer.get_params().values()):
         if isinstance(step, BaseEstimator) and get_tags(step).target_tags.required:
             return step
-    return transformer if re.search("requires y|argument: 'y'", str(error)) else None
+    if re.search("requires y|argument: 'y'", str(error)):
+        return transformer
+    return None
 
 
 def _reason_to_drop(column: Column) -> str | None:
@@ -277,19 +283,23 @@ def _reason_to_drop(column: Column) -> str | None:
     if column.kind == "lists":
         return "lists"
     if column.is_quantity:
-        return (
-            None if column.missing.any() or np.ptp(Ruler.of(column).measure(column)) else "constant"
-        )
+        if column.missing.any() or np.ptp(Ruler.of(column).measure(column)):
+            return None
+        return "constant"
     levels = count_levels(column)
     refuse_numbers_as_text(column, levels)
     if len(levels) == 1 and not column.missing.any():
         return "constant"
-    return "distinct" if is_identifier(column, levels) else None
+    if is_identifier(column, levels):
+        return "distinct"
+    return None
 
 
 def _without_repeats(names: list[str], are_own: list[bool]) -> list[str]:
     """Number the names that repeat. A column's own name has the first claim."""
-    unique, taken, claimed = list(names), set(names), set()
+    unique = list(names)
+    taken = set(names)
+    claimed = set()
     for at in sorted(range(len(names)), key=lambda at: not are_own[at]):
         if names[at] in claimed:
             numbered = (f"{names[at]}_{number}" for number in count(2))

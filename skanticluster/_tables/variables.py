@@ -45,7 +45,10 @@ def as_variable(column: Column) -> Column:
     if column.kind not in ("text", "category") or column.values.dtype == bool or column.order:
         return column
     words = [word.strip() if word else "" for word in column.words().tolist()]
-    dates = as_dates(words) if column.kind == "text" and any(words) else None
+    if column.kind == "text" and any(words):
+        dates = as_dates(words)
+    else:
+        dates = None
     if dates is not None:
         return column_of(column.name, dates)
     return column._replace(missing=np.array([not word for word in words], bool))
@@ -112,14 +115,16 @@ def warn_of_spellings(levels_by_column: list[tuple[Any, Counter[str]]]) -> None:
             spellings[unicodedata.normalize("NFKC", level).strip().casefold()].append(level)
         for same in spellings.values():
             # Two Unicode forms of one word print alike, unless they are escaped.
-            show = (
-                repr
-                if len({unicodedata.normalize("NFC", level) for level in same}) == len(same)
-                else ascii
-            )
+            if len({unicodedata.normalize("NFC", level) for level in same}) == len(same):
+                show = repr
+            else:
+                show = ascii
             found += [f"{' and '.join(map(show, same))} in column {name!r}"] * (len(same) > 1)
     if found:
-        more = f"; and {len(found) - 10} more" if len(found) > 10 else ""
+        if len(found) > 10:
+            more = f"; and {len(found) - 10} more"
+        else:
+            more = ""
         warn(
             "These levels differ only in case, surrounding spaces or Unicode form, and count as "
             f"different: {'; '.join(found[:10])}{more}. If they mean the same, spell them alike."

@@ -34,7 +34,10 @@ def tiles(rows: Array, cols: Array, size: int) -> Iterator[tuple[Array, Array]]:
     The two sides of a diagonal tile are again one object.
     """
     row_chunks = chunks(rows, size)
-    col_chunks = row_chunks if rows is cols else chunks(cols, size)
+    if rows is cols:
+        col_chunks = row_chunks
+    else:
+        col_chunks = chunks(cols, size)
     for index, tile_rows in enumerate(row_chunks):
         for tile_cols in col_chunks[index if rows is cols else 0 :]:
             yield tile_rows, tile_cols
@@ -62,7 +65,10 @@ def sums_by(codes: Array, columns: Any, n_codes: int) -> Any:
     at = (np.ones(len(codes)), codes, np.arange(len(codes) + 1))
     indicator = csr_array(at, (len(codes), n_codes))
     # In slices, because the product makes a float64 copy of its dense side.
-    step = len(codes) if issparse(columns) else _SLICE_ENTRIES // max(columns.shape[1], 1) + 1
+    if issparse(columns):
+        step = len(codes)
+    else:
+        step = _SLICE_ENTRIES // max(columns.shape[1], 1) + 1
     parts = (slice(start, start + step) for start in range(0, len(codes), step))
     return sum(indicator[part].T @ columns[part] for part in parts)
 

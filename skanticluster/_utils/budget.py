@@ -112,7 +112,8 @@ class Budget:
         round that then fails would only be repeated with less.
         """
         for number in count():
-            gap_before, self.multiplier = gap(), 4 ** min(number, 12)
+            gap_before = gap()
+            self.multiplier = 4 ** min(number, 12)
             is_limited = self.multiplier * _FIRST_ATTEMPT_WORK > self.left
             yield number
             if gap() <= 0 or self.left <= 0 or (is_limited and gap() >= gap_before):
@@ -125,7 +126,10 @@ class Budget:
         No search takes more than a quarter of what is left, so that after a hopeless
         threshold an easier one still gets its turn.
         """
-        reserve = max(0.75 * self.left, 0) if self.left < np.inf else 0
+        if self.left < np.inf:
+            reserve = max(0.75 * self.left, 0)
+        else:
+            reserve = 0
         for step in range(n_steps * self.multiplier):
             if self.left <= reserve:
                 return

@@ -30,9 +30,15 @@ class Edges:
     def between(first: Array, second: Array, distance: Array, groups: Array | None = None) -> Edges:
         """Make edges of pairs of rows, leaving out the pairs inside one unit."""
         rows = np.array([first, second], dtype=np.int64)
-        ends = rows if groups is None else groups[rows]
+        if groups is None:
+            ends = rows
+        else:
+            ends = groups[rows]
         rows = np.where(ends[0] > ends[1], rows[::-1], rows)
-        ends = rows if groups is None else groups[rows]
+        if groups is None:
+            ends = rows
+        else:
+            ends = groups[rows]
         return Edges(rows, ends, distance)[ends[0] != ends[1]]
 
     @staticmethod
@@ -50,7 +56,8 @@ class Edges:
         if isinstance(index, slice):
             return Edges(self.rows[:, index], self.ends[:, index], self.distance[index])
         # `take` is several times faster than indexing along the second axis.
-        index = np.flatnonzero(index) if index.dtype == bool else index
+        if index.dtype == bool:
+            index = np.flatnonzero(index)
         return Edges(self.rows.take(index, 1), self.ends.take(index, 1), self.distance[index])
 
     def below(self, threshold: float) -> Edges:
@@ -103,9 +110,11 @@ def approximate_core(edges: Edges, k: int) -> tuple[Array, csr_array]:
 
     This is for a search that needs no order. It removes vertices in bulk, while that pays.
     """
-    ends, n_before = edges.ends, np.inf
+    ends = edges.ends
+    n_before = np.inf
     while 0 < ends.shape[1] < 0.98 * n_before:
-        stays, n_before = np.bincount(ends.ravel()) >= k, ends.shape[1]
+        stays = np.bincount(ends.ravel()) >= k
+        n_before = ends.shape[1]
         ends = ends.compress(stays[ends[0]] & stays[ends[1]], axis=1)
     is_left = np.bincount(ends.ravel(), minlength=1) > 0
     return np.flatnonzero(is_left), adjacency((is_left.cumsum() - 1)[ends], max(is_left.sum(), 1))
@@ -140,7 +149,8 @@ def k_core(graph: csr_array, k: int, kept: Array) -> tuple[Array, Array]:
 def bipartite_flow(supply: Array, capacity: Array, demand: Array) -> Array:
     """Return a maximum flow from each `supply[i]` to each `demand[j]`, within `capacity[i, j]`."""
     n_left, n_right = capacity.shape
-    source, sink = n_left + n_right, n_left + n_right + 1
+    source = n_left + n_right
+    sink = n_left + n_right + 1
     i, j = np.nonzero(capacity)
     tails = np.concatenate([np.full(n_left, source), i, n_left + np.arange(n_right)])
     heads = np.concatenate([np.arange(n_left), n_left + j, np.full(n_right, sink)])

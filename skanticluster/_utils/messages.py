@@ -27,11 +27,13 @@ def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
         noted.append((message, category))
         if is_silent:
             return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_back:
         if frame.f_globals.get("__name__", "").partition(".")[0] not in _LIBRARIES:
             break
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -67,7 +69,9 @@ def progress(
 
 def and_more(n_items: int, n_shown: int = MAX_SHOWN) -> str:
     """Return the end of a list that is cut short, or "" if it is not."""
-    return f" and {n_items - n_shown} more" if n_items > n_shown else ""
+    if n_items > n_shown:
+        return f" and {n_items - n_shown} more"
+    return ""
 
 
 def listed(items: Sequence[Any], n_shown: int = MAX_SHOWN) -> str:

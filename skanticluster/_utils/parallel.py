@@ -32,7 +32,9 @@ class Workers(NamedTuple):
 
     def for_products(self) -> "Workers":
         """Unless told otherwise, take the cores that BLAS would take and leave half idle."""
-        return self if self.chosen else Workers(_blas_threads(), local=True)
+        if self.chosen:
+            return self
+        return Workers(_blas_threads(), local=True)
 
     def run(self, tasks: Iterable[Any], consume: Callable[..., None]) -> None:
         """Run `joblib.delayed` calls, drawn lazily, and hand each result to `consume` in order."""
@@ -46,7 +48,10 @@ class Workers(NamedTuple):
                 consume(*result)
 
     def _results(self, tasks: Iterator[Any]) -> Any:
-        where = {"backend": "threading"} if self.local else {"prefer": "threads"}
+        if self.local:
+            where = {"backend": "threading"}
+        else:
+            where = {"prefer": "threads"}
         # The callers size their tasks. On Dask, joblib's own batching carries over from the
         # last call, and its long batches all wait for the one worker that has X.
         if self.local or get_active_backend(prefer="threads")[0].supports_return_generator:
@@ -65,13 +70,15 @@ class _SharedLimit:
     """
 
     def __init__(self) -> None:
-        self._lock, self._n_users = Lock(), 0
+        self._lock = Lock()
+        self._n_users = 0
         self._keeper: Thread | None = None
 
     def __enter__(self) -> None:
         with self._lock:
             if self._keeper is None and _blas_threads() > 1:
-                held, self._done = Event(), Event()
+                held = Event()
+                self._done = Event()
                 self._keeper = Thread(target=self._hold, args=(held, self._done), daemon=True)
                 self._keeper.start()
                 held.wait()
@@ -81,7 +88,8 @@ class _SharedLimit:
         with self._lock:
             self._n_users -= 1
             if not self._n_users and self._keeper is not None:
-                keeper, self._keeper = self._keeper, None
+                keeper = self._keeper
+                self._keeper = None
                 self._done.set()
                 keeper.join()
 

@@ -33,7 +33,9 @@ class Units:
     @property
     def groups(self) -> Array | None:
         """`of_row`, or None for single rows: for the loops over pairs, which look up no more."""
-        return self.of_row if self.has_groups else None
+        if self.has_groups:
+            return self.of_row
+        return None
 
     @cached_property
     def n_rows(self) -> Array:
@@ -44,7 +46,9 @@ class Units:
 
     def per_row(self, values: Array) -> Array:
         """Give each row the value of its unit."""
-        return values[self.of_row] if self.has_groups else values
+        if self.has_groups:
+            return values[self.of_row]
+        return values
 
     def per_unit(self, values: Array) -> Array:
         """Give each unit the value that its rows share."""
@@ -56,10 +60,14 @@ class Units:
 
     def sums(self, columns: Array) -> Array:
         """Add up the rows of each unit."""
-        return sums_by(self.of_row, columns, self.n_units) if self.has_groups else columns
+        if self.has_groups:
+            return sums_by(self.of_row, columns, self.n_units)
+        return columns
 
     def means(self, columns: Array) -> Array:
-        return self.sums(columns) / self.n_rows[:, None] if self.has_groups else columns
+        if self.has_groups:
+            return self.sums(columns) / self.n_rows[:, None]
+        return columns
 
     def rows_of(self, units: Array) -> Array:
         """List the rows of some units, unit by unit."""

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 _MAX_ROWS = 40
 # Random splits: the fewest, the most, and the most labels in all.
-_SHUFFLES, _SHUFFLED_LABELS = (20, 200), 2**22
+_SHUFFLES = (20, 200)
+_SHUFFLED_LABELS = 2**22
 
 
 def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
@@ -50,16 +51,19 @@ def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
     if not len(differences):
         raise ValueError("X has only names and ids. Pass the variables to compare.")
     shown = np.sort(np.argsort(-differences, kind="stable")[:_MAX_ROWS])
-    rng, n_shuffles = np.random.default_rng(0), np.clip(_SHUFFLED_LABELS // len(codes), *_SHUFFLES)
+    rng = np.random.default_rng(0)
+    n_shuffles = np.clip(_SHUFFLED_LABELS // len(codes), *_SHUFFLES)
     shuffles = [rng.permutation(codes) for _ in range(n_shuffles)]
-    names, by_chance = [], []
+    names = []
+    by_chance = []
     for at, (name, measures) in enumerate(_rows(X)):
         if at in shown:
             names.append(name)
             by_chance.append([largest_difference(measures, shuffled) for shuffled in shuffles])
     low, median, high = np.percentile(by_chance, [5, 50, 95], axis=1)
 
-    ax, y = axes(ax, 6.4, 1.7 + 0.24 * len(names)), np.arange(len(names))
+    ax = axes(ax, 6.4, 1.7 + 0.24 * len(names))
+    y = np.arange(len(names))
     ours = f"these {len(parts):,} anticlusters"
     ax.scatter(differences[shown], y, color=COLORS[0], zorder=3, clip_on=False, label=ours)
     ax.hlines(y, low, high, color="0.8", linewidth=7, label="9 in 10 random splits")

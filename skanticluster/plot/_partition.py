@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _MAX_LEGEND_ENTRIES = 12
 # The spacing and the largest radius of a spiral of equal rows, as fractions of the picture.
-_FAN_STEP, _MAX_FAN = 0.012, 0.08
+_FAN_STEP = 0.012
+_MAX_FAN = 0.08
 # A certificate of more rows gets no diagram.
 _MAX_DIAGRAM_ROWS = {"odd_cycle": 21, "clique": 8}
 # How far the outline stays from the rows, as a fraction of the picture.
@@ -51,8 +52,10 @@ def plot_partition(estimator: Any, X: Any, *, ax: Axes | None = None) -> Axes:
         The axes drawn on.
     """
     check_is_fitted(estimator, "labels_")
-    labels, (points, names) = estimator.labels_, _in_the_plane(estimator, X)
-    ax, points = axes(ax, 7.2, 5.2), _fanned_out(points)
+    labels = estimator.labels_
+    (points, names) = _in_the_plane(estimator, X)
+    ax = axes(ax, 7.2, 5.2)
+    points = _fanned_out(points)
     _scatter(ax, points, labels)
     ax.set(xlabel=names[0], ylabel=names[1])
     if hasattr(estimator, "certificate_"):
@@ -64,7 +67,8 @@ def plot_partition(estimator: Any, X: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def _scatter(ax: Axes, points: Array, labels: Array) -> None:
-    k, size = labels.max() + 1, float(np.clip(12_000 / len(labels), 2.0, 36.0))
+    k = labels.max() + 1
+    size = float(np.clip(12_000 / len(labels), 2.0, 36.0))
     common: dict[str, Any] = {"s": size, "linewidths": 0, "rasterized": len(labels) > 5000}
     if k > _MAX_LEGEND_ENTRIES:
         dots = ax.scatter(points[:, 0], points[:, 1], c=labels, cmap="viridis", alpha=0.8, **common)
@@ -75,7 +79,10 @@ def _scatter(ax: Axes, points: Array, labels: Array) -> None:
     for layer in range(n_layers):
         for label in range(k):
             rows = np.flatnonzero(labels == label)
-            name = None if layer else f"anticluster {label} ({len(rows):,} rows)"
+            if layer:
+                name = None
+            else:
+                name = f"anticluster {label} ({len(rows):,} rows)"
             x, y = points[rows[layer::n_layers]].T
             ax.scatter(x, y, label=name, **common, **style(label, shaped=size >= 16))
 
@@ -95,8 +102,10 @@ def _fanned_out(points: Array) -> Array:
 
 def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
     """Return two coordinates for each row, and their names."""
-    transformer, labels = getattr(estimator, "transformer_", None), estimator.labels_
-    X = X if transformer is None else transformer.transform(X)
+    transformer = getattr(estimator, "transformer_", None)
+    labels = estimator.labels_
+    if transformer is not None:
+        X = transformer.transform(X)
     distances, features, _ = read_rows(X, estimator.metric, estimator.metric_params)
     if distances.n_samples != len(labels):
         raise ValueError(
@@ -104,7 +113,8 @@ def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
             f"{len(labels)}. Pass the X that it was fitted on."
         )
     if features is not None and features.shape[1] <= 2:
-        features = features.toarray() if issparse(features) else features
+        if issparse(features):
+            features = features.toarray()
         names = names_of(X) or [f"x{at}" for at in range(features.shape[1])]
         if isinstance(transformer, TableEncoder):
             names = [f"{name}, standardised" for name in transformer.get_feature_names_out()]
@@ -137,19 +147,24 @@ def _mark_proof(ax: Axes, estimator: Any, points: Array) -> None:
 
 
 def _title(estimator: Any) -> str:
-    dispersion, bound = estimator.dispersion_, estimator.upper_bound_
+    dispersion = estimator.dispersion_
+    bound = estimator.upper_bound_
     if bound == 0:
         return "Dispersion 0, as in every partition: too many rows are equal"
     if dispersion == np.inf:
         return "No dispersion: no pair of rows counts"
-    status = "optimal" if estimator.is_optimal_ else f"the optimum is at most {bound:.4g}"
+    if estimator.is_optimal_:
+        status = "optimal"
+    else:
+        status = f"the optimum is at most {bound:.4g}"
     return f"Dispersion {dispersion:.4g}" + f" ({status})" * bool(bound < np.inf)
 
 
 def _outline(points: Array, rows: Array) -> Array:
     """Return a loop round the rows. Unlike Qhull, it takes rows on a line or in one spot."""
     angles = np.linspace(0, 2 * np.pi, 90)
-    ways, extent = np.c_[np.cos(angles), np.sin(angles)], np.ptp(points, axis=0)
+    ways = np.c_[np.cos(angles), np.sin(angles)]
+    extent = np.ptp(points, axis=0)
     extent[extent == 0] = 1
     outermost = rows[(points[rows] / extent @ ways.T).argmax(axis=0)]
     return points[outermost] + _MARGIN * extent * ways
@@ -165,11 +180,17 @@ def _beside(ax: Axes) -> Axes:
 
 def _diagram(ax: Axes, estimator: Any) -> None:
     """Draw the certificate's rows on a circle, with a thick line where two share an anticluster."""
-    (kind, rows), labels = estimator.certificate_, estimator.labels_
+    (kind, rows) = estimator.certificate_
+    labels = estimator.labels_
     at = np.arange(len(rows))
     places = np.c_[np.sin(2 * np.pi * at / len(rows)), np.cos(2 * np.pi * at / len(rows))]
     for a, b in np.c_[at, np.roll(at, 1)] if kind == "odd_cycle" else combinations(at, 2):
-        color, width = ("k", 2.5) if labels[rows[a]] == labels[rows[b]] else ("0.7", 1)
+        if labels[rows[a]] == labels[rows[b]]:
+            color = "k"
+            width = 2.5
+        else:
+            color = "0.7"
+            width = 1
         ax.plot(*places[[a, b]].T, color=color, linewidth=width, zorder=1)
     for row, place in zip(rows, places, strict=True):
         ax.scatter(place[0], place[1], s=45, **style(labels[row]))

@@ -20,7 +20,9 @@ def axes(ax: Axes | None, width: float, height: float) -> Axes:
             "skanticluster.plot needs matplotlib. Run `pip install matplotlib`, or "
             '`pip install ".[plot]"` in a checkout of skanticluster.'
         ) from error
-    return pyplot.subplots(figsize=(width, height), layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    return ax
 
 
 def style(label: int, shaped: bool = True) -> dict[str, Any]:

@@ -35,7 +35,8 @@ def read_bytes(name: str | Path) -> bytes:
 
 def write_files(files: Mapping[str, bytes]) -> list[str]:
     """Write each file beside its place, and then move them all there. Return notes."""
-    drafts, notes = {}, []
+    drafts = {}
+    notes = []
     try:
         for name, data in files.items():
             if name == STANDARD:

@@ -16,7 +16,9 @@ _Reference = tuple[str, Area] | None
 
 
 def formula_cells(xml: bytes) -> list[XmlCell]:
-    return find_cells(xml, lambda cell: cell.formula is not None) if has_formulas(xml) else []
+    if has_formulas(xml):
+        return find_cells(xml, lambda cell: cell.formula is not None)
+    return []
 
 
 def unsaved(cells: list[XmlCell], is_recalculated: bool) -> list[XmlCell]:
@@ -84,7 +86,10 @@ def _with_references(
         place = f"{get_column_letter(cell.column + 1)}{cell.row + 1}"
         key = (cell.formula_attributes or {}).get("si")
         try:
-            text = f"={cell.formula}" if cell.formula else shared[key].translate_formula(place)
+            if cell.formula:
+                text = f"={cell.formula}"
+            else:
+                text = shared[key].translate_formula(place)
             if cell.formula and key is not None:
                 shared[key] = Translator(text, place)
             yield cell, list(_references(text, sheet))

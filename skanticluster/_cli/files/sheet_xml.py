@@ -9,7 +9,8 @@ from xml.sax.saxutils import escape
 
 from openpyxl.utils import column_index_from_string, range_boundaries
 
-MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
+MAX_ROWS = 1_048_576
+MAX_COLUMNS = 16_384
 # A character that XML cannot hold is written as _x0001_, and so is the _ of text that looks so.
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 _NEEDS_ESCAPE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -53,7 +54,8 @@ class _CellFinder:
         self._is_wanted = is_wanted
         self._found: list[XmlCell] = []
         self._parser = expat.ParserCreate()
-        self._row, self._element = -1, ""
+        self._row = -1
+        self._element = ""
         # The last cell of this row so far. It ends where the next one starts.
         self._cell: XmlCell | None = None
 
@@ -69,7 +71,10 @@ class _CellFinder:
         if self._element == "row":
             self._row = int(attributes.get("r", self._row + 2)) - 1
         elif self._element == "c":
-            column = 0 if self._cell is None else self._cell.column + 1
+            if self._cell is None:
+                column = 0
+            else:
+                column = self._cell.column + 1
             if "r" in attributes:
                 column = column_index_from_string(attributes["r"].rstrip("0123456789")) - 1
             self._next(XmlCell(self._row, column, attributes, self._parser.CurrentByteIndex))

@@ -59,10 +59,13 @@ class TextFile:
 
     def with_cells(self, new: Mapping[int, Mapping[int, Cell]]) -> bytes:
         """Return the file with these cells, by row and column, in the style of their rows."""
-        records, separator = list(self.records), self.separator
+        records = list(self.records)
+        separator = self.separator
         field = re.compile(rf' *("(?:[^"]|"")*")?[^{re.escape(separator)}]*')
         for row, cells in new.items():
-            text, fields, start = records[row].rstrip("\r\n"), [], 0
+            text = records[row].rstrip("\r\n")
+            fields = []
+            start = 0
             readable = _readable(text, separator)
             while start <= len(text) and (match := field.match(readable, start)):
                 fields.append(text[start : match.end()])
@@ -73,7 +76,10 @@ class TextFile:
             for column, cell in cells.items():
                 is_plain = not (quotes_all or set(str(cell)) & {separator, '"', "\r", "\n"})
                 quoted = '"' + str(cell).replace('"', '""') + '"'
-                fields[column - shift] = str(cell) if is_plain else quoted
+                if is_plain:
+                    fields[column - shift] = str(cell)
+                else:
+                    fields[column - shift] = quoted
             records[row] = separator.join(fields) + records[row][len(text) :]
         try:
             return self.byte_order_mark + "".join(records).encode(self.encoding)
@@ -86,7 +92,8 @@ class TextFile:
 def read_text_file(data: bytes, encoding: str | None) -> TextFile:
     mark = next((mark for mark in _BYTE_ORDER_MARKS if data.startswith(mark)), b"")
     data = data[len(mark) :]
-    encoding, notes = _BYTE_ORDER_MARKS.get(mark) or encoding, []
+    encoding = _BYTE_ORDER_MARKS.get(mark) or encoding
+    notes = []
     if not encoding:
         encoding = _guess_encoding(data)
         # A wrong guess shows some letters wrongly in the report. The file's bytes stay as they are.
@@ -105,7 +112,9 @@ def read_text_file(data: bytes, encoding: str | None) -> TextFile:
         raise ValueError("The file is neither text nor a workbook. Save it as CSV or xlsx.")
     lines = io.StringIO(text, newline="").readlines()
     csv.field_size_limit(2**31 - 1)
-    separator, rows, records = _guess_separator(lines), list[list[Cell]](), []
+    separator = _guess_separator(lines)
+    rows = list[list[Cell]]()
+    records = []
     for row, own_lines in _records(lines, separator):
         if len(own_lines) > 1 or _readable(own_lines[0], separator).count('"') % 2:
             _check_quotes(own_lines, separator, len(rows) + 1)
@@ -121,7 +130,10 @@ def as_text_file(rows: Sequence[Sequence[Cell]], separator: str) -> TextFile:
 
     Text that a spreadsheet would run as a formula gets an apostrophe before it, and a note.
     """
-    written, records, marked, width = [], [], [], max(map(len, rows))
+    written = []
+    records = []
+    marked = []
+    width = max(map(len, rows))
     for number, row in enumerate(rows, 1):
         cells = [f"'{cell}" if _is_like_a_formula(cell) else cell for cell in row]
         if cells != list(row):
@@ -175,7 +187,9 @@ def _guess_separator(lines: list[str]) -> str:
     best = max(_SEPARATORS, key=evidence)
     if evidence(best):
         return best
-    return " " if _has_columns_between_spaces(lines[:1000]) else ","
+    if _has_columns_between_spaces(lines[:1000]):
+        return " "
+    return ","
 
 
 def _has_columns_between_spaces(lines: list[str]) -> bool:
@@ -193,7 +207,8 @@ def _has_columns_between_spaces(lines: list[str]) -> bool:
 def _records(lines: list[str], separator: str) -> Iterator[tuple[list[Cell], list[str]]]:
     """Yield each row's cells and its lines, which are several if a cell holds a line break."""
     readable = (_readable(line, separator) for line in lines)
-    reader, start = csv.reader(readable, delimiter=separator, skipinitialspace=True), 0
+    reader = csv.reader(readable, delimiter=separator, skipinitialspace=True)
+    start = 0
     for row in reader:
         yield list(row), lines[start : reader.line_num]
         start = reader.line_num
@@ -203,7 +218,9 @@ def _readable(line: str, separator: str) -> str:
     """Respell what the `csv` module would misread, without changing the length."""
     # Before Python 3.11, it refuses a NUL. R puts a backslash before a quote within a cell.
     line = line.replace("\0", " ")
-    return line.replace('\\"', '""') if separator == " " else line
+    if separator == " ":
+        return line.replace('\\"', '""')
+    return line
 
 
 def _check_quotes(lines: list[str], separator: str, row: int) -> None:

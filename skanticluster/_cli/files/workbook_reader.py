@@ -17,7 +17,8 @@ from .formulas import formula_cells, unsaved
 from .opc import packed, sheet_paths, unpacked, workbook_path
 from .sheet_xml import Area, XmlCell, decoded
 
-MAX_UNPACKED_BYTES, MAX_CELLS = 500_000_000, 20_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_CELLS = 20_000_000
 _STRICT = b"http://purl.oclc.org/ooxml/"
 
 
@@ -160,4 +161,6 @@ def _cell(value: Any) -> Cell:
         return f"{value.total_seconds() / 3600!r} h"
     if isinstance(value, datetime.date | datetime.time):
         return str(value).removesuffix(" 00:00:00")
-    return "" if value is None else value
+    if value is None:
+        return ""
+    return value

@@ -74,7 +74,10 @@ class Workbook:
             # The count of the cells that use a text is optional. R's openxlsx needs the other.
             attributes = re.sub(rb'\s(count|uniqueCount)="\d+"', b"", match[2])
             n_strings = self._n_old_strings + len(self._strings)
-            end_tag = b"</%s>" % match[1] if match[3] else b""
+            if match[3]:
+                end_tag = b"</%s>" % match[1]
+            else:
+                end_tag = b""
             return b'<%s%s uniqueCount="%d">%s' % (match[1], attributes, n_strings, end_tag)
 
         xml = re.sub(rb"<((?:\w+:)?sst)([^>]*?)(/?)>", start_tag, self._strings_xml, count=1)
@@ -90,8 +93,10 @@ class Workbook:
 
         In the `replaced` columns a cell keeps its style, unless that would disguise its number.
         """
-        path, notes = sheet_paths(self._parts)[sheet.name], []
-        xml, columns = self._parts[path], {column for cells in new.values() for column in cells}
+        path = sheet_paths(self._parts)[sheet.name]
+        notes = []
+        xml = self._parts[path]
+        columns = {column for cells in new.values() for column in cells}
         if max(columns, default=0) >= MAX_COLUMNS:
             raise ValueError(
                 "The sheet has no room for a further column. Write a CSV file instead."
@@ -128,7 +133,8 @@ class Workbook:
 
     def add_sheet(self, name: str, rows: Sequence[Sequence[Cell]]) -> None:
         """Add a last sheet, with a number after its name if that is taken."""
-        book, taken = workbook_path(self._parts), set(map(str.casefold, sheet_paths(self._parts)))
+        book = workbook_path(self._parts)
+        taken = set(map(str.casefold, sheet_paths(self._parts)))
         titles = (name if number == 1 else f"{name} {number}" for number in count(1))
         title = next(each for each in titles if each.casefold() not in taken)
         # R's openxlsx finds sheets by these names.
@@ -148,14 +154,19 @@ class Workbook:
     ) -> list[tuple[int, int, bytes]]:
         prefix = re.findall(rb"<(\w+:|)sheetData", xml)[0].decode()
         first_column = min(map(min, new.values()), default=0)
-        plain_styles, edits = self._plain_styles(), []
+        plain_styles = self._plain_styles()
+        edits = []
         found = find_cells(xml, lambda cell: cell.row in new and cell.column >= first_column)
         for row, of_row in groupby(found, key=lambda cell: cell.row):
             cells = list(of_row)
             for column, value in sorted(new[row].items()):
                 old = next(cell for cell in cells if cell.column >= column)
-                style = old.attributes.get("s") if old.column == column else None
-                style = style if column in replaced and style in plain_styles else None
+                if old.column == column:
+                    style = old.attributes.get("s")
+                else:
+                    style = None
+                if not (column in replaced and style in plain_styles):
+                    style = None
                 end = old.end if old.column == column else old.start
                 cell_xml = self._cell_xml(row, column, value, prefix, style)
                 edits.append((old.start, end, cell_xml.encode()))
@@ -187,7 +198,9 @@ class Workbook:
     def _sheet_xml(self, rows: Sequence[Sequence[Cell]]) -> bytes:
         def row_xml(row: int) -> str:
             cells = [self._cell_xml(row, at, c) for at, c in enumerate(rows[row]) if c != ""]
-            return f'<row r="{row + 1}">{"".join(cells)}</row>' if cells else ""
+            if cells:
+                return f'<row r="{row + 1}">{"".join(cells)}</row>'
+            return ""
 
         body = f"<sheetData>{''.join(map(row_xml, range(len(rows))))}</sheetData>"
         defaults = '<sheetFormatPr defaultColWidth="14" defaultRowHeight="15"/>'
@@ -204,7 +217,8 @@ def _string_xml(text: str, prefix: str) -> str:
 
 def _edited(xml: bytes, edits: Iterable[tuple[int, int, bytes]]) -> bytes:
     """Replace ascending stretches of bytes, each given by its start and its end."""
-    pieces, copied = [], 0
+    pieces = []
+    copied = 0
     for start, end, replacement in edits:
         pieces += [xml[copied:start], replacement]
         copied = end
