@@ -24,7 +24,7 @@ from .threshold_graph import (
     spanning_forest,
     useful_densities,
 )
-from .threshold_search import Thresholds, best_labels, search_thresholds
+from .threshold_search import Thresholds, ThresholdSearch, search_thresholds
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,9 @@ def color_links(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gen
     else:
         proof = NO_BOUND
     thresholds = Thresholds(ClosePairs(links, min(proof.bound, 0)), proof)
-    return best_labels(thresholds, None, quotas, budget, rng)
+    search = ThresholdSearch(thresholds, None, quotas, rng)
+    search.run(0.0, budget)
+    return search.best_labels()
 
 
 def _large_k_then_graph(problem: Problem, start: Array | None, proof: Proof) -> Solution:

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -53,131 +54,30 @@ class _Params:
 
 
 _PARAMS = _Params()
+_Attempt = Callable[[Edges], Verdict]
 
 
 def search_thresholds(
     problem: Problem, pairs: ClosePairs, proof: Proof, start: Array | None
 ) -> Solution:
-    """Return the best labels and proof that can be found from these pairs."""
-    with progress(problem.scanner.verbose, "search", "thresholds") as advance:
-        thresholds = Thresholds(pairs, proof, problem.slack, advance)
-        labels = best_labels(thresholds, start, problem.quotas, problem.budget, problem.rng)
-        reached = float(thresholds.values[thresholds.index_reached(labels)])
-        show_bounds(advance, reached, thresholds.proof.bound)
-    return Solution(labels, reached, pairs, thresholds.proof)
-
-
-def best_labels(
-    thresholds: Thresholds,
-    start: Array | None,
-    quotas: Quotas,
-    budget: Budget,
-    rng: np.random.Generator,
-) -> Array:
-    """Return the best labels found, or raise a ValueError. Leave the best proof in `thresholds`.
+    """Return the best labels and proof that can be found from these pairs.
 
     `start` is known to meet the links and quotas.
     """
-    search = _search_two_colors if quotas.n_clusters == 2 else _search_k_colors
-    if start is None:
-        best = _Incumbent()
-    else:
-        best = _Incumbent(thresholds.index_reached(start), start)
-    if 0 < (slack := thresholds.slack) < 1:
-        # Slack counts from the optimum where that is cheap to prove. From a loose bound, more
-        # slack could ask for a higher threshold than less does.
-        thresholds.slack = 0.0
-        with budget.part(_PARAMS.proof_fraction, at_most=_PARAMS.max_proof_work) as cheap:
-            search(thresholds, best, quotas, cheap, rng)
-        thresholds.slack = slack
-    search(thresholds, best, quotas, budget, rng)
-    if best.labels is not None:
-        return best.labels
-
-    # Not even the links alone have been coloured.
-    if thresholds.upper < 0:
-        raise _infeasible(thresholds.proof, quotas)
-    links = thresholds.edges.below(0)
-    labels = reshuffle(links, fill(quotas.fixed, quotas, rng), quotas, rng)
-    if not n_violations(links, labels, quotas):
-        return labels
-    raise InputError(
-        "The search budget ran out before any partition met the cannot_link pairs together "
-        "with the other constraints. One may still exist: raise `effort`, or drop some pairs.",
-        "links unsolved",
-    )
-
-
-def _search_two_colors(
-    thresholds: Thresholds,
-    best: _Incumbent,
-    quotas: Quotas,
-    budget: Budget,
-    rng: np.random.Generator,
-) -> None:
-    """Try just under the first odd cycle, and go lower only where the quotas fail there."""
-    attempt = partial(two_colcc, quotas=quotas, budget=budget, rng=rng)
-    for number in budget.rounds(lambda: thresholds.goal - best.index):
-        thresholds.search(attempt, best, thresholds.upper, gallop=number > 0)
-
-
-def _search_k_colors(
-    thresholds: Thresholds,
-    best: _Incumbent,
-    quotas: Quotas,
-    budget: Budget,
-    rng: np.random.Generator,
-) -> None:
-    """Raise two colourings in rounds, each of which lets an attempt take more work than the last.
-
-    `core` colours only the k-core, which is cheap and ignores the quotas. `best` follows with all
-    units and the quotas. It builds on the core's colours, and never passes it.
-    """
-    core = _Incumbent()
-    stall = _StallLimit(budget, _PARAMS.stall_fraction * budget.left)
-
-    def extend(edges: Edges) -> Verdict:
-        assert core.labels is not None, "the core is coloured first"
-        if stall.is_reached():
-            return None
-        left = budget.left
-        verdict = color_all(edges, core.labels, best.labels, quotas, budget, rng)
-        stall.record(verdict, edges, spent=left - budget.left)
-        return verdict
-
-    for number in budget.rounds(lambda: 0 if stall.is_reached() else thresholds.goal - best.index):
-        # While the quotas hold the labels back, a better core would be of no use.
-        if core_is_limit := best.index >= core.index:
-            with budget.part(_PARAMS.core_fraction, budget.multiplier) as part:
-                core = _search_core(thresholds, best, number, quotas, part, rng)
-        thresholds.search(extend, best, core.index, gallop=not core_is_limit)
-
-
-def _search_core(
-    thresholds: Thresholds,
-    best: _Incumbent,
-    round_number: int,
-    quotas: Quotas,
-    budget: Budget,
-    rng: np.random.Generator,
-) -> _Incumbent:
-    """Lower the upper bound, and colour the k-core at as high a threshold as this round can."""
-    core = replace(best)
-    is_first = round_number == 0
-
-    def attempt(edges: Edges) -> Verdict:
-        return color_core(edges, None if is_first else core.labels, quotas, budget, rng)
-
-    # Where `large_k` has given a clique already, a better one can wait for the third round.
-    if round_number == 2 or (is_first and thresholds.proof.rows is None):
-        with budget.part(_PARAMS.clique_fraction, budget.multiplier) as part:
-            thresholds.bisect_upper_bound(partial(refute_by_clique, quotas, part), best.index)
-    if is_first:
-        ceiling = thresholds.upper
-    else:
-        ceiling = thresholds.lower_upper_bound(attempt, core)
-    thresholds.search(attempt, core, ceiling, gallop=not is_first)
-    return core
+    thresholds = Thresholds(pairs, proof)
+    budget = problem.budget
+    with progress(problem.scanner.verbose, "search", "thresholds") as advance:
+        search = ThresholdSearch(thresholds, start, problem.quotas, problem.rng, advance)
+        if 0 < problem.slack < 1:
+            # Slack counts from the optimum where that is cheap to prove. From a loose bound, more
+            # slack could ask for a higher threshold than less does.
+            with budget.part(_PARAMS.proof_fraction, at_most=_PARAMS.max_proof_work) as cheap:
+                search.run(0.0, cheap)
+        search.run(problem.slack, budget)
+        labels = search.best_labels()
+        reached = float(thresholds.values[thresholds.index_reached(labels)])
+        show_bounds(advance, reached, thresholds.proof.bound)
+    return Solution(labels, reached, pairs, thresholds.proof)
 
 
 class Thresholds:
@@ -186,106 +86,197 @@ class Thresholds:
     Only a proof lowers `upper`: an attempt that merely fails has shown nothing.
     """
 
-    def __init__(
-        self,
-        pairs: ClosePairs,
-        proof: Proof,
-        slack: float = 0.0,
-        advance: Callable[..., None] | None = None,
-    ) -> None:
+    def __init__(self, pairs: ClosePairs, proof: Proof) -> None:
         self.edges = pairs.edges.below(pairs.bound)
         self.proof = proof
-        self.slack = slack
         distances = self.edges.distance[np.searchsorted(self.edges.distance, 0.0) :]
         self.values = np.append(distances[np.diff(distances, prepend=-1.0) > 0], pairs.bound)
-        if pairs.bound >= 0:
-            self.upper = len(self.values) - 1
-        else:
-            self.upper = -1
-        # Moves the progress bar.
-        self._advance = advance
+        self.upper = len(self.values) - 1 if pairs.bound >= 0 else -1
 
-    @property
-    def goal(self) -> int:
-        """The lowest index that will do; without slack, the lowest that ties with `upper`."""
-        least = required_dispersion(self.proof.bound, self.slack)
+    def graph(self, index: int) -> Edges:
+        return self.edges.below(self.values[index])
+
+    def goal(self, slack: float) -> int:
+        """Return the lowest index that will do; without slack, the lowest that ties with `upper`."""
+        least = required_dispersion(self.proof.bound, slack)
         return min(int(np.searchsorted(self.values, least)), self.upper)
 
     def index_reached(self, labels: Array) -> int:
         """Return the index of the highest threshold below which the labels cut every edge."""
         return self._index_of(self.edges.inside(labels).distance.min(initial=np.inf))
 
-    def search(
-        self, attempt: Callable[[Edges], Verdict], best: _Incumbent, ceiling: int, *, gallop: bool
+    def refute(self, proof: Proof) -> None:
+        self.proof = proof
+        self.upper = self._index_of(proof.bound)
+
+    def bisect_upper_bound(self, test: Callable[[Edges], Proof | None], lower: int = -1) -> None:
+        """Find the lowest threshold above the index `lower` that a cheap test can refute."""
+        while lower < self.upper:
+            index = (lower + self.upper + 1) // 2
+            if (proof := test(self.graph(index))) is None:
+                lower = index
+            else:
+                self.refute(proof)
+
+    def _index_of(self, value: float) -> int:
+        return int(np.searchsorted(self.values, value, side="right")) - 1
+
+
+class ThresholdSearch:
+    """Raises the best labels, and lowers the upper bound of its `thresholds`, until they meet.
+
+    For three or more colours it raises a second colouring, of the k-core alone, which is cheap and
+    ignores the quotas. The labels build on that, and never pass it.
+    """
+
+    def __init__(
+        self,
+        thresholds: Thresholds,
+        start: Array | None,
+        quotas: Quotas,
+        rng: np.random.Generator,
+        advance: Callable[..., None] | None = None,
     ) -> None:
-        """Raise `best` towards the index `ceiling`, as far as the attempts succeed.
+        self._thresholds = thresholds
+        self._quotas = quotas
+        self._rng = rng
+        # Moves the progress bar.
+        self._advance = advance
+        self._core = _Incumbent()
+        self._best = _Incumbent()
+        if start is not None:
+            self._best = _Incumbent(thresholds.index_reached(start), start)
+
+    def run(self, slack: float, budget: Budget) -> None:
+        """Search until the labels are within `slack` of the upper bound, or the budget ends."""
+        if self._quotas.n_clusters == 2:
+            self._run_two_colors(slack, budget)
+        else:
+            self._run_k_colors(slack, budget)
+
+    def best_labels(self) -> Array:
+        """Return the best labels found, or raise a ValueError if none meet even the links."""
+        if self._best.labels is not None:
+            return self._best.labels
+        quotas = self._quotas
+        if self._thresholds.upper < 0:
+            raise _infeasible(self._thresholds.proof, quotas)
+        links = self._thresholds.edges.below(0)
+        labels = reshuffle(links, fill(quotas.fixed, quotas, self._rng), quotas, self._rng)
+        if not n_violations(links, labels, quotas):
+            return labels
+        raise InputError(
+            "The search budget ran out before any partition met the cannot_link pairs together "
+            "with the other constraints. One may still exist: raise `effort`, or drop some pairs.",
+            "links unsolved",
+        )
+
+    def _run_two_colors(self, slack: float, budget: Budget) -> None:
+        """Try just under the first odd cycle, and go lower only where the quotas fail there."""
+        attempt = partial(two_colcc, quotas=self._quotas, budget=budget, rng=self._rng)
+        for number in budget.rounds(partial(self._gap, slack)):
+            self._raise(self._best, attempt, self._thresholds.upper, slack, gallop=number > 0)
+
+    def _run_k_colors(self, slack: float, budget: Budget) -> None:
+        """Go in rounds, each of which lets an attempt take more work than the last."""
+        self._core = _Incumbent()
+        stall = _StallLimit(budget, _PARAMS.stall_fraction * budget.left)
+        attempt = partial(self._extend_core, budget, stall)
+        for number in budget.rounds(lambda: 0 if stall.is_reached() else self._gap(slack)):
+            # While the quotas hold the labels back, a better core would be of no use.
+            core_is_limit = self._best.index >= self._core.index
+            if core_is_limit:
+                with budget.part(_PARAMS.core_fraction, budget.multiplier) as part:
+                    self._raise_core(number, slack, part)
+            self._raise(self._best, attempt, self._core.index, slack, gallop=not core_is_limit)
+
+    def _raise_core(self, round_number: int, slack: float, budget: Budget) -> None:
+        """Lower the upper bound, and colour the k-core at as high a threshold as this round can."""
+        thresholds = self._thresholds
+        is_first = round_number == 0
+        self._core = replace(self._best)
+        # Where `large_k` has given a clique already, a better one can wait for the third round.
+        if round_number == 2 or (is_first and thresholds.proof.rows is None):
+            with budget.part(_PARAMS.clique_fraction, budget.multiplier) as part:
+                test = partial(refute_by_clique, self._quotas, part)
+                thresholds.bisect_upper_bound(test, self._best.index)
+        attempt = partial(self._color_core, budget, is_first)
+        if is_first:
+            ceiling = thresholds.upper
+        else:
+            ceiling = self._lower_upper_bound(self._core, attempt, slack)
+        self._raise(self._core, attempt, ceiling, slack, gallop=not is_first)
+
+    def _color_core(self, budget: Budget, from_scratch: bool, edges: Edges) -> Verdict:
+        hint = None if from_scratch else self._core.labels
+        return color_core(edges, hint, self._quotas, budget, self._rng)
+
+    def _extend_core(self, budget: Budget, stall: _StallLimit, edges: Edges) -> Verdict:
+        colors = self._core.labels
+        assert colors is not None, "the core is coloured first"
+        if stall.is_reached():
+            return None
+        left = budget.left
+        verdict = color_all(edges, colors, self._best.labels, self._quotas, budget, self._rng)
+        stall.record(verdict, edges, spent=left - budget.left)
+        return verdict
+
+    def _raise(
+        self, incumbent: _Incumbent, attempt: _Attempt, ceiling: int, slack: float, *, gallop: bool
+    ) -> None:
+        """Raise an incumbent towards the index `ceiling`, as far as the attempts succeed.
 
         Binary search tries the ceiling first, since that often succeeds. Galloping goes up from
-        `best` in growing steps: it suits attempts whose failures cost the most.
+        the incumbent in growing steps: it suits attempts whose failures cost the most.
         """
-        ceiling = min(ceiling, self.goal)
-        n_tried = 0
-        while best.index < ceiling:
-            index = (best.index + ceiling + 1) // 2
+        for n_tried in count():
+            ceiling = min(ceiling, self._thresholds.goal(slack))
+            if incumbent.index >= ceiling:
+                return
+            index = (incumbent.index + ceiling + 1) // 2
             if gallop:
-                index = min(best.index + self._least_step(best) * 4**n_tried, index)
+                index = min(incumbent.index + self._least_step(incumbent) * 4**n_tried, index)
             elif not n_tried:
                 index = ceiling
-            n_tried += 1
-            if self._try(attempt, best, index) is None:
-                ceiling = index - self._least_step(best)
-            ceiling = min(ceiling, self.goal)
+            if self._try(incumbent, attempt, index) is None:
+                ceiling = index - self._least_step(incumbent)
 
-    def lower_upper_bound(self, attempt: Callable[[Edges], Verdict], best: _Incumbent) -> int:
+    def _lower_upper_bound(self, incumbent: _Incumbent, attempt: _Attempt, slack: float) -> int:
         """Try the goal, and then lower it by quarters of the gap for as long as that is refuted.
 
         Return the highest index that is still worth an attempt. A search from below never gets
         this far, and without this one, hard cases end with twice the gap.
         """
-        index = self.goal
-        while best.index < index:
-            if (verdict := self._try(attempt, best, index)) is None:
-                return index - self._least_step(best)
+        index = self._thresholds.goal(slack)
+        while incumbent.index < index:
+            verdict = self._try(incumbent, attempt, index)
+            if verdict is None:
+                return index - self._least_step(incumbent)
             if not isinstance(verdict, Proof):
                 break
-            index = self.goal - (self.goal - best.index) // 4
-        return self.goal
+            goal = self._thresholds.goal(slack)
+            index = goal - (goal - incumbent.index) // 4
+        return self._thresholds.goal(slack)
 
-    def bisect_upper_bound(self, refute: Callable[[Edges], Proof | None], lower: int = -1) -> None:
-        """Find the lowest threshold above the index `lower` that a cheap test can refute."""
-        while lower < self.upper:
-            index = (lower + self.upper + 1) // 2
-            if (proof := refute(self.edges.below(self.values[index]))) is None:
-                lower = index
-            else:
-                self.proof = proof
-                self.upper = self._index_of(proof.bound)
-
-    def _try(self, attempt: Callable[[Edges], Verdict], best: _Incumbent, index: int) -> Verdict:
-        verdict = attempt(self.edges.below(self.values[index]))
-        if isinstance(verdict, np.ndarray):
-            # Labels that leave units out (-1) hold only for the threshold they were made for.
-            if verdict.min() >= 0:
-                best.index = self.index_reached(verdict)
-            else:
-                best.index = index
-            best.labels = verdict
+    def _try(self, incumbent: _Incumbent, attempt: _Attempt, index: int) -> Verdict:
+        thresholds = self._thresholds
+        verdict = attempt(thresholds.graph(index))
+        if isinstance(verdict, Proof):
+            thresholds.refute(verdict)
         elif verdict is not None:
-            self.proof = verdict
-            self.upper = self._index_of(verdict.bound)
+            # Labels that leave units out (-1) hold only for the threshold they were made for.
+            incumbent.index = thresholds.index_reached(verdict) if verdict.min() >= 0 else index
+            incumbent.labels = verdict
         if self._advance is not None:
-            if best.index >= 0:
-                reached = self.values[best.index]
-            else:
-                reached = 0
-            show_bounds(self._advance, reached, self.proof.bound)
+            reached = thresholds.values[incumbent.index] if incumbent.index >= 0 else 0
+            show_bounds(self._advance, reached, thresholds.proof.bound)
         return verdict
 
-    def _index_of(self, value: float) -> int:
-        return int(np.searchsorted(self.values, value, side="right")) - 1
+    def _gap(self, slack: float) -> int:
+        return self._thresholds.goal(slack) - self._best.index
 
-    def _least_step(self, best: _Incumbent) -> int:
-        return max((self.upper - best.index) // _PARAMS.max_steps_in_gap, 1)
+    def _least_step(self, incumbent: _Incumbent) -> int:
+        return max((self._thresholds.upper - incumbent.index) // _PARAMS.max_steps_in_gap, 1)
 
 
 @dataclass
