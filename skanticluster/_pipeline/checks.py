@@ -8,9 +8,6 @@ from .._utils.messages import warn
 from .._utils.typing import Array
 from .slack import Balancer, is_good_enough
 
-# In many dimensions even good parts have an energy ratio near 1, so the excess must be clear.
-_CLEARLY = 1.05
-
 
 def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
     """Check the rows' labels against the caller's constraints, by none of the search's tallies."""
@@ -44,10 +41,6 @@ def warn_of_giant_group(constraints: Constraints) -> None:
     if note := giant_group_note(units.n_rows, sizes):
         message = f"The parts are far from the sizes that were asked for.{note}"
         warn(ResultWarning(message, "giant group", largest_group=units.n_rows.max()))
-
-
-def is_clearly_lopsided(labels: Array, balancer: Balancer) -> bool:
-    return balancer.likeness.is_lopsided(labels, _CLEARLY)
 
 
 def warn_of_lopsided(labels: Array, balancer: Balancer, auto_would_widen: bool) -> None:

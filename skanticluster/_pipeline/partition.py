@@ -8,34 +8,61 @@ from typing import Any
 from .._balance import OBJECTIVES, Likeness, ObjectiveInputs, make_objective
 from .._constraints import Arguments, Constraints, read_constraints
 from .._distances import Rows, Scanner, read_rows
-from .._solver import Problem, Report, any_solution, maximize_dispersion, measure_dispersion
+from .._solver import (
+    Problem,
+    Report,
+    Solution,
+    any_solution,
+    maximize_dispersion,
+    measure_dispersion,
+)
 from .._tables import transformed
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array
 from .._utils.validation import generator
-from .checks import is_clearly_lopsided, verify, warn_of_giant_group, warn_of_lopsided
+from .checks import verify, warn_of_giant_group, warn_of_lopsided
 from .options import Options
 from .quotas import derive_quotas
 from .slack import Balancer, balance, is_near, select_restart, select_slack
 
 # With groups, a class count this near to its share is as good as exact; and "auto" may go this far.
-_CLASS_TOLERANCE = 0.02
-_WIDE_CLASS_TOLERANCE = 0.1
+_GROUP_CLASS_TOLERANCES = (0.02, 0.1)
+# In many dimensions even good parts have an energy ratio near 1, so the excess must be clear.
+_CLEARLY = 1.05
 
 
 def partition(X: Any, arguments: Arguments, options: Options) -> Result:
-    """Read the input, search, and check the result.
-
-    With groups and strata, a slack of "auto" may search again within wider limits on the classes.
-    """
+    """Read the input, search, and check the result."""
     rows = read_input(X, options)
     constraints = read_constraints(arguments, X, rows.distances.n_samples)
-    result = _search(rows, constraints, options, _CLASS_TOLERANCE)
-    if options.slack == "auto" and _needs_wider_class_limits(result):
-        wider = _search(rows, constraints, options, _WIDE_CLASS_TOLERANCE)
-        result = min(result, wider, key=Result.loss_ratio)
+    result = _search_class_tolerances(rows, constraints, options)
     warn_of_giant_group(constraints)
     return _checked(result)
+
+
+def _search_class_tolerances(rows: Rows, constraints: Constraints, options: Options) -> Result:
+    """Search within narrow limits on the classes, and within wider ones if those clearly help.
+
+    Groups can meet narrow limits in so few ways that all are lopsided. Only a slack of "auto" may
+    widen them. Otherwise the result notes that it would, for the warning.
+    """
+    tolerances: tuple[float, ...] = (0.0,)
+    if constraints.units.has_groups and constraints.strata.members is not None:
+        tolerances = _GROUP_CLASS_TOLERANCES
+    may_widen = options.slack == "auto"
+    result = _search(rows, constraints, options, tolerances[0])
+    for tolerance in tolerances[1:]:
+        loss = result.loss_ratio()
+        if loss <= 1 or not (may_widen or result.is_clearly_lopsided()):
+            break
+        freest = _search(rows, constraints, replace(options, slack=1, disperse=False), tolerance)
+        if is_near(loss, freest.loss_ratio()):
+            break
+        if not may_widen:
+            return replace(result, auto_would_widen=True)
+        wider = _search(rows, constraints, options, tolerance)
+        result = min(result, wider, key=Result.loss_ratio)
+    return result
 
 
 def _search(
@@ -58,17 +85,15 @@ def _search(
         likeness = Likeness(inputs, make_objective(inputs, options.may_match_classes))
     balancer = Balancer(problem, solution, likeness, options, balance_seed)
     slack = select_slack(balancer)
-    return Result(balance(balancer, slack), slack, rows, balancer)
+    return Result(balance(balancer, slack), slack, rows, problem, solution, balancer)
 
 
 def _checked(result: Result) -> Result:
     """Verify the labels. Warn, once, if the parts are *lopsided*: less alike than random ones."""
-    balancer = result.balancer
-    verify(result.labels, result.constraints, balancer.problem.quotas)
-    if result.has_warned or not is_clearly_lopsided(result.unit_labels, balancer):
+    verify(result.labels, result.constraints, result.problem.quotas)
+    if result.has_warned or not result.is_clearly_lopsided():
         return result
-    auto_would_widen = balancer.options.slack != "auto" and _needs_wider_class_limits(result)
-    warn_of_lopsided(result.unit_labels, balancer, auto_would_widen)
+    warn_of_lopsided(result.unit_labels, result.balancer, result.auto_would_widen)
     return replace(result, has_warned=True)
 
 
@@ -86,14 +111,17 @@ class Result:
     # The fraction of the dispersion that the labels were allowed to give up.
     slack: float
     rows: Rows
-    # It holds the problem and the solver's solution.
+    problem: Problem
+    solution: Solution
     balancer: Balancer
+    # Whether wider limits on the classes would make the parts clearly more alike.
+    auto_would_widen: bool = False
     # Whether the caller has been warned of lopsided parts.
     has_warned: bool = False
 
     @property
     def constraints(self) -> Constraints:
-        return self.balancer.problem.constraints
+        return self.problem.constraints
 
     @property
     def labels(self) -> Array:
@@ -103,8 +131,11 @@ class Result:
     def loss_ratio(self) -> float:
         return float(self.balancer.likeness.loss_ratios(self.unit_labels)[0])
 
+    def is_clearly_lopsided(self) -> bool:
+        return self.balancer.likeness.is_lopsided(self.unit_labels, _CLEARLY)
+
     def report(self) -> Report:
-        return measure_dispersion(self.balancer.problem, self.balancer.solution, self.unit_labels)
+        return measure_dispersion(self.problem, self.solution, self.unit_labels)
 
 
 def read_input(X: Any, options: Options) -> Rows:
@@ -117,15 +148,3 @@ def read_input(X: Any, options: Options) -> Rows:
             "distances or other objects. Pass the features, or use 'representative' or 'diversity'."
         )
     return rows._replace(transformer=transformer)
-
-
-def _needs_wider_class_limits(result: Result) -> bool:
-    """Groups can meet narrow limits on the classes in so few ways that all are lopsided."""
-    constraints = result.constraints
-    if not constraints.units.has_groups or constraints.strata.members is None:
-        return False
-    if (loss := result.loss_ratio()) <= 1:
-        return False
-    options = replace(result.balancer.options, slack=1, disperse=False)
-    freest = _search(result.rows, constraints, options, _WIDE_CLASS_TOLERANCE)
-    return not is_near(loss, freest.loss_ratio())
