@@ -36,7 +36,7 @@ FUNCTIONS = {
     "non-edge flow": ["_solver.k_coloring._has_too_few_non_edges"],
     "fill": ["_solver.feasibility.fill"],
     "repair setup": ["_solver.repair.TabuSearch.__init__"],
-    "repair step": ["_solver.feasibility.repair", "_pipeline.group_quotas.repair"],
+    "repair step": ["_solver.feasibility.repair", "_pipeline.class_limits.repair"],
     "SAT domains": ["_solver.k_coloring.solve_sat"],
     "SAT setup": ["_solver.sat._solver_for"],
     "SAT search": ["_solver.sat._solve"],

@@ -160,9 +160,6 @@ class Quotas:
         over = np.maximum(excess, shared.max(axis=0, initial=0))
         return self.bounded(self.lower + short, self.upper + over)
 
-    def clipped(self, lower: Array, upper: Array | None = None) -> Quotas:
-        return self.bounded(np.clip(self.lower, lower, upper), np.clip(self.upper, lower, upper))
-
     def with_loads(self, lower: Array, upper: Array) -> Quotas:
         """Bound quotas without classes by the least and the largest load of each anticluster."""
         return self.bounded(lower.astype(np.int64)[:, None], upper.astype(np.int64)[:, None])

@@ -1,4 +1,4 @@
-"""Derive quotas that some partition can meet. Those of groups are in `group_quotas.py`."""
+"""Derive quotas that some partition can meet. For groups, see `size_limits` and `class_limits`."""
 
 from dataclasses import replace
 
@@ -9,7 +9,8 @@ from .._constraints import LOAD, Constraints, Quotas, apportion, floor_and_ceili
 from .._solver import fill
 from .._utils.budget import Budget
 from .._utils.typing import Array
-from .group_quotas import nearest_sizes, with_classes
+from .class_limits import with_classes
+from .size_limits import nearest_sizes
 
 # How far from its share a held-out class may be, so that the rare classes are trained on.
 _SPARE_ROWS = 2

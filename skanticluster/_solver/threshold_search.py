@@ -97,7 +97,7 @@ class Thresholds:
         return self.edges.below(self.values[index])
 
     def goal(self, slack: float) -> int:
-        """Return the lowest index that will do; without slack, the lowest that ties with `upper`."""
+        """Return the lowest index that will do: without slack, one that ties with `upper`."""
         least = required_dispersion(self.proof.bound, slack)
         return min(int(np.searchsorted(self.values, least)), self.upper)
 
