@@ -35,6 +35,7 @@ FUNCTIONS = {
     "2-COLCC": ["_solver.threshold_search.two_colcc"],
     "non-edge flow": ["_solver.k_coloring._has_too_few_non_edges"],
     "fill": ["_solver.feasibility.fill"],
+    "interchange": ["_solver.feasibility.interchange"],
     "repair setup": ["_solver.repair.TabuSearch.__init__"],
     "repair step": ["_solver.feasibility.repair", "_pipeline.class_limits.repair"],
     "SAT domains": ["_solver.k_coloring.solve_sat"],

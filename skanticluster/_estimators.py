@@ -44,12 +44,13 @@ class _BasePartitioner(BaseEstimator):
         groups: ArrayLike | None = None,
         cannot_link: ArrayLike | None = None,
         fixed: ArrayLike | None = None,
+        size_by: Any = None,
     ) -> _Self:
         """Partition the rows of X.
 
         Parameters
         ----------
-        $X y stratify groups cannot_link fixed
+        $X y stratify groups cannot_link fixed size_by
 
         Returns
         -------
@@ -65,6 +66,7 @@ class _BasePartitioner(BaseEstimator):
             groups=groups,
             cannot_link=cannot_link,
             fixed=fixed,
+            size_by=size_by,
         )
         result = partition(X, arguments, options)
         check_columns(self, X, reset=True)
@@ -81,12 +83,13 @@ class _BasePartitioner(BaseEstimator):
         groups: ArrayLike | None = None,
         cannot_link: ArrayLike | None = None,
         fixed: ArrayLike | None = None,
+        size_by: Any = None,
     ) -> Array:
         """Partition the rows of X, and return `labels_`.
 
         Parameters
         ----------
-        $X y stratify groups cannot_link fixed
+        $X y stratify groups cannot_link fixed size_by
 
         Returns
         -------
@@ -94,8 +97,10 @@ class _BasePartitioner(BaseEstimator):
             The anticluster of each row.
         """
         given = {"stratify": stratify, "groups": groups, "cannot_link": cannot_link}
-        # A subclass that overrides `fit` need not know of `fixed`.
-        return self.fit(X, y, **given, **({} if fixed is None else {"fixed": fixed})).labels_
+        # A subclass that overrides `fit` need not know of these, which came later.
+        later = {"fixed": fixed, "size_by": size_by}
+        given |= {name: value for name, value in later.items() if value is not None}
+        return self.fit(X, y, **given).labels_
 
     def _options(self) -> Options:
         return check_options(
@@ -171,7 +176,8 @@ class MaxDispersionBipartitioner(_DispersionPartitioner):
 
     That distance is the *dispersion*. Among the best splits, it chooses one with alike parts.
     The result is proven optimal, in O(n) memory and, without `stratify`, O(n²) time at worst.
-    Only `groups` and `stratify` together can leave it unproven, with a `ConvergenceWarning`.
+    Only `stratify` beside `groups` or `size_by`, or a `max_size` that `size_by` all but fills, can
+    leave it unproven, with a `ConvergenceWarning`.
 
     Parameters
     ----------

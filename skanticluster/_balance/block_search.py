@@ -166,9 +166,7 @@ class SwapState:
         self._single = gains.single[block]
         self._across = gains.pair[block, :n_first, n_first:]
         self.first = self._units[:, :n_first]
-        # Swapping with an empty slot is a plain move, which only heavy units can make up for.
-        may_be_empty = blocks.quotas.has_heavy_units
-        is_movable = np.where(batch.is_real, blocks.is_movable[batch.units], may_be_empty)
+        is_movable = np.where(batch.is_real, blocks.is_movable[batch.units], batch.has_spare_slots)
         # By slot: the step from which its unit may move.
         self.tabu_until = np.where(is_movable[block], 0, _NEVER)
         copies = batch.conflicts[0, :, None] * n_copies + np.arange(n_copies)

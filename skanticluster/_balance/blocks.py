@@ -28,6 +28,8 @@ class Batch(NamedTuple):
     units: Array
     n_first: int
     conflicts: Array
+    # Whether a unit may swap with an empty slot, which is a plain move.
+    has_spare_slots: bool = False
 
     @property
     def is_real(self) -> Array:
@@ -104,7 +106,8 @@ def lay_out(
         position[blocks] = np.arange(len(blocks))
         conflicts = np.array([position[block], rank[ends[0]], n_first + rank[ends[1]]])
         conflicts = conflicts[:, conflicts[0] >= 0]
-        batches.append(Batch(pairs[blocks % len(pairs)], np.hstack(halves), n_first, conflicts))
+        own_pairs = pairs[blocks % len(pairs)]
+        batches.append(Batch(own_pairs, np.hstack(halves), n_first, conflicts, n_spare > 0))
     return batches, stuck
 
 
@@ -158,12 +161,23 @@ class SwapGains:
 def energy_gains(batch: Batch, energy: EnergyDistances) -> SwapGains:
     """Return the gains in the energy distance between each block's two halves."""
     distances = energy.among(batch.real_units)
+    if batch.has_spare_slots:
+        _put_centroids(distances, batch.is_real)
     # With these signs, a sum over the units is the difference of the halves' means.
     halves = np.hsplit(batch.is_real, [batch.n_first])
     first, second = (half / half.sum(axis=1)[:, None] for half in halves)
     signs = np.hstack([first, -second])
     signs /= np.square(signs).sum(axis=1)[:, None]
     return SwapGains(-(distances @ signs[:, :, None])[:, :, 0], distances)
+
+
+def _put_centroids(distances: Array, is_real: Array) -> None:
+    """Let each empty slot hold its block's centroid, for which a swap is the same as a move."""
+    shares = is_real / is_real.sum(axis=1, keepdims=True)
+    means = (distances @ shares[:, :, None])[:, :, 0]
+    to_centroid = (means - (means * shares).sum(axis=1, keepdims=True) / 2) * is_real
+    block, slot = np.nonzero(~is_real)
+    distances[block, slot] = distances[block, :, slot] = to_centroid[block]
 
 
 def moment_gains(

@@ -68,6 +68,9 @@ class _Params:
     uneven_multiplier: float = 0.2
     # Distances that are not of negative type gain from every further try.
     any_distances_multiplier: float = 4.0
+    # The weight of the mean of `size_by`, in which a row counts as at most so many average ones.
+    size_weight: float = 0.5
+    max_counted_size: float = 5.0
     # The most entries whose moments "representative" holds. At the peak they take 1 GB.
     max_table_entries: int = 2**26
 
@@ -254,7 +257,9 @@ def make_objective(inputs: ObjectiveInputs, may_match_classes: bool) -> Objectiv
         scores = _class_scores(terms, inputs)
         weights = (terms.class_weight, terms.class_spreads)
         parts.append(class_columns(strata, scores, *weights, k, inputs.rng))
-    counts = count_columns(strata, constraints.sizes.counts)
+    if constraints.weights is not None and (parts or terms.has_energy):
+        parts.append(_size_column(constraints.weights.loads))
+    counts = count_columns(strata, constraints.row_shares)
 
     if terms.has_energy and _suits_cells(constraints):
         energy = inputs.energy
@@ -278,6 +283,12 @@ def make_objective(inputs: ObjectiveInputs, may_match_classes: bool) -> Objectiv
         has_amounts=bool(strata.amounts),
         matches_classes=matches_classes,
     )
+
+
+def _size_column(loads: Array) -> Array:
+    """Make the mean of `size_by` alike, or a part may get its total from many light rows."""
+    clipped = np.minimum(loads / loads.mean(), _PARAMS.max_counted_size)
+    return weighted(standardized(clipped[:, None]), _PARAMS.size_weight)
 
 
 def _class_scores(terms: Terms, inputs: ObjectiveInputs) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._constraints import Quotas
+from .._constraints import LOAD, Quotas
 from .._distances import ClosePairs, Distances
 from .._utils.arrays import batches, rows_by_label
 from .._utils.typing import Array
@@ -85,7 +85,7 @@ def quota_penalty(
     """Return the simplest penalty that keeps the quotas. Without `counts`, none of them may change.
 
     It is given the *room* in each column: how much may still go from a block's first anticluster
-    to its second (`ahead`), or the other way (`back`).
+    to its second (`ahead`), or the other way (`back`). Weights count only if there are `counts`.
     """
     if quotas.n_types == 1 and not quotas.has_heavy_units:
         return QuotaPenalty()
@@ -94,15 +94,35 @@ def quota_penalty(
         above = quotas.upper[batch.pairs] - counts[batch.pairs]
         below = counts[batch.pairs] - quotas.lower[batch.pairs]
         ahead, back = np.minimum(below[:, 0], above[:, 1]), np.minimum(above[:, 0], below[:, 1])
-    if quotas.has_heavy_units:
+    on_rows = _on_rows(batch, quotas, ahead, back, price)
+    if quotas.weights is None or counts is None:
+        return on_rows
+    weights = (quotas.weights[batch.units] * batch.is_real)[:, :, None].astype(np.float64)
+    price = None if price is None else price / weights.max()
+    return _Both(on_rows, _SumPenalty(weights, ahead[:, [LOAD]], back[:, [LOAD]], price))
+
+
+def _on_rows(
+    batch: Batch, quotas: Quotas, ahead: Array, back: Array, price: Array | None
+) -> QuotaPenalty:
+    """Return the penalty for the columns that count rows: with weights, the classes alone."""
+    if quotas.weights is not None and not quotas.has_classes:
+        return QuotaPenalty()
+    if quotas.has_groups:
         contents = quotas.contents(batch.units) * batch.is_real[:, :, None]
-        used = contents.any(axis=(0, 1))
-        if price is None:
-            price = None
-        else:
-            price = price / quotas.load.max()
-        return _GroupPenalty(contents[:, :, used], ahead[:, used], back[:, used], price)
+        used = np.asarray(contents.any(axis=(0, 1)))
+        used[LOAD] &= quotas.weights is None
+        if not used.any():
+            return QuotaPenalty()
+        contents = contents[:, :, used].astype(np.float32)
+        price = None if price is None else price / quotas.n_rows.max()
+        return _SumPenalty(contents, ahead[:, used], back[:, used], price)
     classes = quotas.class_column(batch.real_units)
+    if quotas.weights is not None:
+        # An empty slot is of a class of its own, for which there is always room.
+        classes[~batch.is_real] = LOAD
+        is_empty = np.arange(quotas.n_columns) == LOAD
+        ahead, back = (np.where(is_empty, classes.size, room) for room in (ahead, back))
     if (classes == classes[:, :1]).all():
         return QuotaPenalty()
     return _ClassPenalty(classes, ahead, back)
@@ -160,9 +180,32 @@ class _ClassPenalty(QuotaPenalty):
             self._back.reshape(-1)[moved] += flow
 
 
-class _GroupPenalty(QuotaPenalty):
-    """For groups, of which few pairs can swap within the quotas.
+class _Both(QuotaPenalty):
+    def __init__(self, first: QuotaPenalty, second: QuotaPenalty) -> None:
+        self._penalties = first, second
+        self.n_passes = first.n_passes + second.n_passes
 
+    def start(self, block: Array, n_first: int) -> None:
+        for penalty in self._penalties:
+            penalty.start(block, n_first)
+
+    def add_to(self, costs: Array, movers: slice) -> None:
+        for penalty in self._penalties:
+            penalty.add_to(costs, movers)
+
+    def record(self, at: Array, come_from: Array) -> None:
+        for penalty in self._penalties:
+            penalty.record(at, come_from)
+
+    def is_met(self) -> Array | bool:
+        first, second = self._penalties
+        return first.is_met() & second.is_met()
+
+
+class _SumPenalty(QuotaPenalty):
+    """For groups and weights, of which few pairs can swap within the quotas.
+
+    `contents` has a float type in which their sums are exact.
     Given a `price` for each row beyond a quota, a search may pass through invalid states.
     The price rises while it is in one, and falls while it is not.
     """
@@ -171,7 +214,7 @@ class _GroupPenalty(QuotaPenalty):
         self._is_strict = price is None
         if price is None:
             price = np.full(len(contents), FORBIDDEN)
-        self._given = np.moveaxis(contents, 2, 0).astype(np.float32), ahead.T, back.T, price
+        self._given = np.moveaxis(contents, 2, 0), ahead.T, back.T, price
         self.n_passes = 2 + 2 * contents.shape[2]
 
     def start(self, block: Array, n_first: int) -> None:
@@ -180,13 +223,13 @@ class _GroupPenalty(QuotaPenalty):
         self._price = self._given[3][block]
         self._n_first = n_first
         # The room as an interval: half its width, and how far the flow is from its middle.
-        self._half = ((ahead + back) / 2).astype(np.float32)
-        self._offset = ((back - ahead) / 2).astype(np.float32)
+        self._half = ((ahead + back) / 2).astype(self._contents.dtype)
+        self._offset = ((back - ahead) / 2).astype(self._contents.dtype)
 
     def add_to(self, costs: Array, movers: slice) -> None:
         sent = self._contents[:, :, movers] + self._offset[:, :, None]
         received = self._contents[:, :, self._n_first :]
-        beyond = np.zeros(costs.shape, np.float32)
+        beyond = np.zeros(costs.shape, sent.dtype)
         for column, half in enumerate(self._half):
             flow = sent[column, :, :, None] - received[column, :, None]
             beyond += np.maximum(np.abs(flow, out=flow), half[:, None, None], out=flow)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import cycle, islice
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from joblib import delayed
 from scipy.optimize import linear_sum_assignment
 
 from .._constraints import Quotas
+from .._solver import interchange
 from .._utils.arrays import SMALL_TABLE, sums_by
 from .._utils.budget import Budget, work
 from .._utils.messages import progress
@@ -39,7 +41,7 @@ class _Phase(NamedTuple):
 
     percent: int = 100
     # Of the moment term. Blocks in several cells would all correct the same error, and use up the
-    # room in one quota. They need a weight of 0, which leaves both alone.
+    # room in one quota. They need a weight of 0, which leaves both alone, and ignores `size_by`.
     weight: float = 1.0
     # Added to the gains, in their standard deviations, so that a search can leave a local optimum.
     noise: float = 0.0
@@ -103,15 +105,16 @@ class SwapSearch:
             return labels
         # One BLAS thread throughout, so that no rounding depends on the number of cores.
         with single_blas_thread(), progress(self.verbose, "balance", "%", 100) as advance:
-            is_held = is_frozen | self.conflicts.involved()
             cells = self._first_cells(np.bincount(labels), rng)
-            labels = initial_assignment(cells, labels, is_held, types, objective.columns, rng)
+            is_held = self._is_held(is_frozen)
+            start = initial_assignment(cells, labels, is_held, types, objective.columns, rng)
             if objective.energy is None:
                 cells = random_cells(types, np.bincount(labels), rng)
-            rounds = _Rounds(self, labels, is_frozen)
+            rounds = _Rounds(self, start, is_frozen)
             schedule = _Schedule(rounds, cells, k, rng)
             if objective.energy is not None:
                 schedule.sweep()
+            rounds.restore_weights(labels, rng)
             allowance = self.effort * self._allowance()
             budget = Budget(0)
             for phase in self._phases(len(cells)):
@@ -125,15 +128,20 @@ class SwapSearch:
         k = self.quotas.n_clusters
         types = self.quotas.types
         cells = random_cells(types, np.bincount(labels), rng)
-        is_held = is_frozen | self.conflicts.involved()
-        labels = initial_assignment(cells, labels, is_held, types, None, rng)
+        is_held = self._is_held(is_frozen)
+        start = initial_assignment(cells, labels, is_held, types, None, rng)
         columns = rng.standard_normal((len(labels), 32), dtype=np.float32)
         noise = Objective(columns=columns, denominators=self.objective.denominators)
         with single_blas_thread():
-            rounds = _Rounds(replace(self, objective=noise), labels, is_frozen)
-            for pairs in islice(_round_robin(k, rng), min(2 * k - 3, 8) if is_held.any() else 0):
+            rounds = _Rounds(replace(self, objective=noise), start, is_frozen)
+            is_shuffled = rounds.restore_weights(labels, rng) and not is_held.any()
+            for pairs in islice(_round_robin(k, rng), 0 if is_shuffled else min(2 * k - 3, 8)):
                 rounds.run([cells[rng.integers(len(cells))]], pairs, _Phase(), rng)
         return rounds.labels
+
+    def _is_held(self, is_frozen: Array) -> Array:
+        """Mask the units that no permutation within a type may touch."""
+        return is_frozen | self.conflicts.involved() | self.quotas.is_large
 
     def _first_cells(self, sizes: Array, rng: np.random.Generator) -> list[Array]:
         """Without points there is one cell, led by the units with the largest columns."""
@@ -272,6 +280,19 @@ class _Rounds:
         """Return each anticluster's means in the moment term, which should be 0."""
         return self._sums / self._denominators[:, None]
 
+    def restore_weights(self, valid: Array, rng: np.random.Generator) -> bool:
+        """Meet the limits on the weights again, or else go back to `valid` labels; say which."""
+        quotas = self._quotas
+        if quotas.weights is None:
+            return True
+        conflicts = partial(self._search.conflicts.between, k=quotas.n_clusters)
+        labels = interchange(self.labels, quotas, conflicts, rng, is_frozen=self._is_frozen)
+        if not (is_restored := quotas.are_met(labels)):
+            labels = valid
+        moved = np.flatnonzero(labels != self.labels)
+        self._move(moved, labels[moved])
+        return is_restored
+
     def run(
         self, cells: list[Array], pairs: Array, phase: _Phase, rng: np.random.Generator
     ) -> tuple[int, float]:
@@ -281,8 +302,11 @@ class _Rounds:
         ends = conflicts.between(labels, pairs, self._quotas.n_clusters)
         n_touched = sum(map(len, cells)) + len(labels) / 16
         spent = work("round", units=n_touched, nanoseconds=conflicts.nanoseconds)
-        n_spare = int(self._quotas.has_heavy_units)
+        # Only heavy units can make up for a plain move, and only if the quotas' room may be used.
+        n_spare = int(self._quotas.has_heavy_units and phase.weight > 0)
         is_movable = ~self._is_frozen
+        if not phase.weight:
+            is_movable &= ~self._quotas.is_large
         batches, stuck = lay_out(labels, self._denominators, cells, pairs, ends, n_spare)
         is_movable[stuck] = False
         if not batches:

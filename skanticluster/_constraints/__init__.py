@@ -7,6 +7,7 @@ from .links import read_cannot_link
 from .quotas import CLASSES, LOAD, Quotas, class_counts, quotas_for_rows
 from .sizes import Sizes, apportion, floor_and_ceiling, giant_group_note, no_room, read_sizes
 from .strata import Strata, read_strata
+from .weights import Weights, check_whole_totals, no_room_for_weight
 
 __all__ = [
     "CLASSES",
@@ -16,13 +17,16 @@ __all__ = [
     "Quotas",
     "Sizes",
     "Strata",
+    "Weights",
     "apportion",
+    "check_whole_totals",
     "class_counts",
     "codes_of",
     "connected_groups",
     "floor_and_ceiling",
     "giant_group_note",
     "no_room",
+    "no_room_for_weight",
     "quotas_for_rows",
     "read_cannot_link",
     "read_constraints",

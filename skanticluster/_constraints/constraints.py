@@ -22,10 +22,17 @@ from .fixed import (
 )
 from .ids import read_groups
 from .links import links_between, read_cannot_link
-from .sizes import Sizes, giant_group_note, read_hold_out, read_sizes, within_capacities
+from .sizes import Sizes, apportion, giant_group_note, read_hold_out, read_sizes, within_capacities
 from .strata import Strata, read_strata, read_stratify_by
+from .weights import (
+    Weights,
+    read_held_out_shares,
+    read_shares,
+    read_weights,
+    within_weight_capacities,
+)
 
-_PER_ROW = ("stratify", "groups", "cannot_link", "fixed")
+_PER_ROW = ("stratify", "groups", "cannot_link", "fixed", "size_by")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +50,8 @@ class Arguments:
     groups: Any = None
     cannot_link: Any = None
     fixed: Any = None
+    # A weight for each row, or the name or position of a column of X.
+    size_by: Any = None
     # For single free rows: labels that are known to meet the rest, where those are hard to find.
     start: Array | None = None
 
@@ -63,10 +72,25 @@ class Constraints:
     # Masks the rows that the caller fixed themselves, and not through their group.
     was_placed: Array
     start: Array | None
+    weights: Weights | None
+    # As the caller gave it.
+    max_size: Any
 
     @property
     def n_clusters(self) -> int:
         return len(self.sizes.counts)
+
+    @property
+    def needs_packing(self) -> bool:
+        """Whether the units differ in load, so that not every size can be reached."""
+        return self.units.has_groups or self.weights is not None
+
+    @property
+    def row_shares(self) -> Array:
+        """About how many rows each anticluster should have."""
+        if self.weights is None:
+            return self.sizes.counts
+        return np.maximum(apportion(len(self.units.of_row), self.sizes.counts), 1)
 
     def names(self) -> list[str]:
         """List the caller's arguments that constrain anything."""
@@ -75,7 +99,8 @@ class Constraints:
             "fixed": n_anchors > 0,
             "groups": self.units.has_groups,
             "cannot_link": len(self.links) > n_anchors * (n_anchors - 1) // 2,
-            "max_size": self.units.has_groups and self.sizes.capacities is not None,
+            "size_by": self.weights is not None,
+            "max_size": self.needs_packing and self.sizes.capacities is not None,
             "stratify": self.strata.classes is not None,
         }
         return [name for name, is_given in in_force.items() if is_given]
@@ -84,13 +109,11 @@ class Constraints:
 def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
     """Check each argument, and refuse the combinations that are plainly infeasible."""
     warn_of_reordered(X, {name: getattr(given, name) for name in _PER_ROW})
-    if given.hold_out is None:
-        sizes = read_sizes(given.sizes, given.n_clusters, n_samples)
-    else:
-        sizes = read_hold_out(given.hold_out, n_samples)
+    weights = read_weights(given.size_by, X, n_samples)
+    sizes = _read_sizes(given, weights, n_samples)
     n_clusters = len(sizes.counts)
     pairs = read_cannot_link(given.cannot_link, X, n_samples, n_clusters)
-    units = anchored = _read_units(given.groups, sizes)
+    units = anchored = _read_units(given.groups, sizes, n_samples)
     links = links_between(pairs, units)
     of_x = read_stratify_by(given.stratify_by, X)
     strata = read_strata(given.stratify, n_samples, units.has_groups, of_x)
@@ -101,37 +124,71 @@ def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
     fixed = fixed_units(placed, units)
     fixed_rows = units.per_row(fixed)
 
-    if given.max_size is not None:
+    if given.max_size is not None and weights is not None:
+        sizes = within_weight_capacities(sizes, given.max_size, weights, units, fixed_rows)
+    elif given.max_size is not None:
         sizes = within_capacities(sizes, given.max_size, fixed_rows, units.has_groups)
     if fixed.max() >= 0:
-        # Only labels that can be renamed lose nothing if the first ones get the spare rows.
-        sizes = sizes._replace(round_either_way=given.sizes is None and given.hold_out is None)
-        sizes = with_room_to_train(sizes, fixed_rows)
         anchored = with_anchors(units, fixed_rows)
-        if units.has_groups and np.count_nonzero(anchored.n_rows) < n_clusters:
-            raise InputError(
-                "The constraints are infeasible: the fixed "
-                f"{name_rows(np.flatnonzero(placed >= 0))} leave too few groups for the other "
-                "anticlusters. Free some of them.",
-                "fixed leave too few groups",
-                rows=np.flatnonzero(placed >= 0),
-            )
+        if units.has_groups or weights is not None:
+            _check_enough_free_units(anchored, placed, n_clusters, units.has_groups)
         links = with_anchor_links(links, fixed_rows, anchored)
-        # With groups, sizes that were rounded from shares can still give way.
-        if not units.has_groups or sizes.shares is None:
-            check_room(fixed_rows, sizes)
-    return Constraints(sizes, strata, units, anchored, links, fixed, placed >= 0, given.start)
+        if weights is None:
+            sizes = _around_fixed_rows(sizes, given, fixed_rows, units.has_groups)
+    return Constraints(
+        sizes=sizes,
+        strata=strata,
+        units=units,
+        anchored=anchored,
+        links=links,
+        fixed=fixed,
+        was_placed=placed >= 0,
+        start=given.start,
+        weights=weights,
+        max_size=given.max_size,
+    )
 
 
-def _read_units(groups: Any, sizes: Sizes) -> Units:
-    n_samples = int(sizes.counts.sum())
+def _read_sizes(given: Arguments, weights: Weights | None, n_samples: int) -> Sizes:
+    if weights is None:
+        if given.hold_out is None:
+            return read_sizes(given.sizes, given.n_clusters, n_samples)
+        return read_hold_out(given.hold_out, n_samples)
+    if given.hold_out is None:
+        return read_shares(given.sizes, given.n_clusters, weights)
+    return read_held_out_shares(given.hold_out, weights)
+
+
+def _around_fixed_rows(sizes: Sizes, given: Arguments, fixed: Array, has_groups: bool) -> Sizes:
+    """Round the counts of rows so that they suit the `fixed` ones, or refuse those."""
+    # Only labels that can be renamed lose nothing if the first ones get the spare rows.
+    sizes = sizes._replace(round_either_way=given.sizes is None and given.hold_out is None)
+    sizes = with_room_to_train(sizes, fixed)
+    # With groups, sizes that were rounded from shares can still give way.
+    if not has_groups or sizes.shares is None:
+        check_room(fixed, sizes)
+    return sizes
+
+
+def _check_enough_free_units(anchored: Units, placed: Array, k: int, has_groups: bool) -> None:
+    if np.count_nonzero(anchored.n_rows) < k:
+        rows = np.flatnonzero(placed >= 0)
+        raise InputError(
+            f"The constraints are infeasible: the fixed {name_rows(rows)} leave too few "
+            f"{'groups' if has_groups else 'rows'} for the other anticlusters. Free some of them.",
+            "fixed leave too few groups",
+            rows=rows,
+        )
+
+
+def _read_units(groups: Any, sizes: Sizes, n_samples: int) -> Units:
     n_clusters = len(sizes.counts)
     units = Units.of(None if groups is None else read_groups(groups, n_samples), n_samples)
     if units.n_units < n_clusters:
         raise InputError(
             f"There are fewer groups ({units.n_units}) than the {n_clusters} folds or "
             "anticlusters, so one would be empty. Ask for fewer, or use finer groups."
-            + giant_group_note(units.n_rows, sizes.counts),
+            + giant_group_note(units.n_rows, apportion(n_samples, sizes.counts)),
             "too few groups",
             n_groups=units.n_units,
             n_parts=n_clusters,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array, eye_array, hstack
 
 from .._utils.arrays import constant
 from .._utils.typing import Array
@@ -15,6 +15,11 @@ from .._utils.typing import Array
 LOAD = 0
 CLASSES = slice(1, None)
 _ONE_ROW = csr_array(np.ones((1, 1), np.int64))
+# A weight's miss by this fraction of its limit counts like one row: a quarter of what is allowed.
+_WEIGHT_STEP = 0.0025
+# A weight is large above this fraction of the smallest limit, and so many times the mean.
+_LARGE_FRACTION = 1 / 8
+_LARGE_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,8 @@ class Quotas:
     `lower` and `upper`, of shape (n_clusters, n_columns). Units of one type are interchangeable.
     A group of three rows, two of class 0 and one of class 1, has the table row [3, 2, 1].
 
-    The searches take a load for any whole number, and never for a number of rows.
+    With `weights`, those are the units' loads, in place of the rows in the table's first column.
+    Units of one type then differ in load, which `interchange` makes up for after a permutation.
     """
 
     types: Array
@@ -34,9 +40,12 @@ class Quotas:
     upper: Array
     # The label that each unit must get, or -1. Searches start from it.
     fixed: Array
+    weights: Array | None = None
 
     @staticmethod
-    def of(contents: csr_array, lower: Array, upper: Array, fixed: Array) -> Quotas:
+    def of(
+        contents: csr_array, lower: Array, upper: Array, fixed: Array, weights: Array | None = None
+    ) -> Quotas:
         """Make quotas from one row of contents per unit, merging equal rows into types."""
         salt = np.random.default_rng(0).integers(2**62, size=contents.shape[1])
         _, first, types = np.unique(contents @ salt, return_index=True, return_inverse=True)
@@ -45,7 +54,7 @@ class Quotas:
         table = contents[first]
         table.eliminate_zeros()
         table.sort_indices()
-        return Quotas(types, table, lower, upper, fixed)
+        return Quotas(types, table, lower, upper, fixed, weights)
 
     @property
     def n_clusters(self) -> int:
@@ -82,9 +91,39 @@ class Quotas:
         return units[np.unique(self.fixed[units], return_index=True)[1]]
 
     @cached_property
+    def n_rows(self) -> Array:
+        """The rows in each unit."""
+        return (self.table @ (np.arange(self.n_columns) == LOAD))[self.types]
+
+    @property
     def load(self) -> Array:
         """What each unit adds to its anticluster's load."""
-        return (self.table @ (np.arange(self.n_columns) == LOAD))[self.types]
+        return self.n_rows if self.weights is None else self.weights
+
+    @cached_property
+    def is_large(self) -> Array:
+        """Masks the units whose weight takes the place of many others, in a part of its own size.
+
+        They are placed by their weight, and then left out of the permutations within a type.
+        """
+        if self.weights is None:
+            return np.broadcast_to(False, self.n_units)
+        limit = _LARGE_FRACTION * self.upper[:, LOAD].min()
+        return self.weights > max(limit, _LARGE_FACTOR * self.weights.mean())
+
+    @cached_property
+    def steps(self) -> Array:
+        """For each bound, the miss that counts as one in a search: a row, or a little weight."""
+        steps = np.ones(self.lower.shape)
+        if self.weights is not None:
+            limits = np.maximum(self.upper[:, LOAD], self.weights.mean() + 1)
+            fraction = min(_WEIGHT_STEP, self.weights.mean() / limits.min())
+            steps[:, LOAD] = np.maximum(fraction * limits, 1)
+        return steps
+
+    @cached_property
+    def has_groups(self) -> bool:
+        return bool(self.n_rows.max() > 1)
 
     @cached_property
     def has_heavy_units(self) -> bool:
@@ -97,15 +136,27 @@ class Quotas:
             return self.table.toarray()
         return None
 
-    def loads(self, labels: Array) -> Array:
-        """Return each anticluster's load."""
-        return self.counts(labels)[:, LOAD]
+    def loads(self, labels: Array, units: Array | slice = slice(None)) -> Array:
+        """Return each anticluster's load, of all units or of some."""
+        sums = np.bincount(labels + 1, self.load[units], self.n_clusters + 1)
+        return sums[1:].astype(np.int64)
 
     def contents(self, units: Array) -> Array:
         """Return what each of a few units adds to the counts."""
         if self._dense_table is None:
-            return self.table[self.types[units.ravel()]].toarray().reshape(*units.shape, -1)
-        return self._dense_table[self.types[units]]
+            contents = self.table[self.types[units.ravel()]].toarray().reshape(*units.shape, -1)
+        else:
+            contents = self._dense_table[self.types[units]]
+        if self.weights is not None:
+            contents[..., LOAD] = self.weights[units]
+        return contents
+
+    def sparse_contents(self, units: Array) -> csr_array:
+        """Do as `contents`, for many units."""
+        contents = self.table[self.types[units]]
+        if self.weights is None:
+            return contents
+        return hstack([csr_array(self.weights[units, None]), contents[:, CLASSES]], format="csr")
 
     def class_column(self, units: Array) -> Array:
         """Return the column of each single row's class; without classes, `LOAD`."""
@@ -113,6 +164,13 @@ class Quotas:
 
     def counts(self, labels: Array, units: Array | slice = slice(None)) -> Array:
         """Return each anticluster's counts of all units, or of some. -1 means not yet placed."""
+        counts = self.counts_of_rows(labels, units)
+        if self.weights is not None:
+            counts[:, LOAD] = self.loads(labels, units)
+        return counts
+
+    def counts_of_rows(self, labels: Array, units: Array | slice = slice(None)) -> Array:
+        """Do the same with rows as the load, even if there are weights."""
         shape = (self.n_clusters + 1, self.n_types)
         at = (labels + 1, self.types[units])
         if shape[0] * shape[1] > 8 * len(labels) + 2**14:
@@ -128,12 +186,17 @@ class Quotas:
         """Return by how much the counts lie above (positive) or below their bounds."""
         return counts - np.clip(counts, self.lower, self.upper)
 
+    def misses(self, counts: Array) -> Array:
+        """Return the `excess` in `steps`."""
+        return self.excess(counts) / self.steps
+
     def swappable(self, counts: Array, labels: Array, unit: int, partners: Array) -> Array:
         """Return the partners with which a unit can swap labels within the bounds.
 
-        Of those of other types, only as many are tried as is cheap.
+        Of those of other types or loads, only as many are tried as is cheap.
         """
         allowed = self.types[partners] == self.types[unit]
+        allowed &= self.load[partners] == self.load[unit]
         unlike = np.flatnonzero(~allowed)[: 2**14 // self.n_columns + 8]
         shift = self.contents(partners[unlike]) - self.contents(np.array([unit]))
         allowed[unlike] = True

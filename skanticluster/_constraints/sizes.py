@@ -13,14 +13,17 @@ from .._utils.typing import Array
 
 
 class Sizes(NamedTuple):
-    """Rows per anticluster, and the shares they were rounded from unless given as counts."""
+    """Each anticluster's load, and the shares they were rounded from unless given as counts.
+
+    A load counts rows, unless there are `Weights`.
+    """
 
     counts: Array
     shares: Array | None
     # If not 0, anticluster 0 is a training set, the next so many are held out, and one more holds
     # any rows that are dropped.
     n_held_out: int = 0
-    # The most rows that each may hold, should groups or links move the sizes off `counts`.
+    # The most that each may hold, should groups or links move the sizes off `counts`.
     capacities: Array | None = None
     # Whether each size may be its `target` rounded either way. `counts` is then only one such way.
     round_either_way: bool = False
@@ -48,14 +51,7 @@ def floor_and_ceiling(shares: Array) -> tuple[Array, Array]:
 
 def read_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:
     """Resolve `sizes`: None, counts that sum to n, or fractions that sum to 1."""
-    if n_clusters > n_samples:
-        raise InputError(
-            f"Cannot make {n_clusters} anticlusters or folds from n_samples={n_samples}: each "
-            "needs a row. Ask for fewer, or pass more rows.",
-            "too many parts",
-            n_parts=n_clusters,
-            n_rows=n_samples,
-        )
+    check_enough_rows(n_clusters, n_samples)
     if sizes is None:
         values = np.full(n_clusters, 1 / n_clusters)
     else:
@@ -101,6 +97,17 @@ def read_sizes(sizes: Any, n_clusters: int, n_samples: int) -> Sizes:
             n_rows=n_samples,
         )
     return Sizes(counts, shares)
+
+
+def check_enough_rows(n_clusters: int, n_samples: int) -> None:
+    if n_clusters > n_samples:
+        raise InputError(
+            f"Cannot make {n_clusters} anticlusters or folds from n_samples={n_samples}: each "
+            "needs a row. Ask for fewer, or pass more rows.",
+            "too many parts",
+            n_parts=n_clusters,
+            n_rows=n_samples,
+        )
 
 
 def _rest(values: Array, n_samples: int) -> float:
@@ -174,7 +181,7 @@ def within_capacities(sizes: Sizes, max_size: Any, fixed: Array, has_groups: boo
             label=label,
             capacity=capacities[label],
         )
-    if (shares := sizes.shares) is None:
+    if sizes.shares is None:
         if (sizes.counts > capacities).any():
             raise ValueError(
                 f"sizes={sizes.counts.tolist()} exceed max_size={max_size!r}. Leave one out, or "
@@ -187,17 +194,23 @@ def within_capacities(sizes: Sizes, max_size: Any, fixed: Array, has_groups: boo
         else:
             n_parts = None
         raise no_room(capacities, -(-(n_rows - capacities.sum()) // k), n_parts, f"{n_rows} rows")
+    return filled_within(sizes, capacities, placed)
+
+
+def filled_within(sizes: Sizes, capacities: Array, placed: Array) -> Sizes:
+    """Fill the anticlusters in proportion to their shares, from `placed` to their capacities."""
+    shares = sizes.shares
+    assert shares is not None
+    total = int(sizes.counts.sum())
     least = np.maximum(placed, 1)
-    if not least.sum() <= n_rows <= capacities.sum():  # The search for sizes will say why.
+    if not least.sum() <= total <= capacities.sum():  # The search for sizes will say why.
         return sizes._replace(capacities=capacities)
 
     def filled(level: float) -> Array:
         return np.clip(level * shares, least, capacities)
 
-    wanted = filled(
-        brentq(lambda level: filled(level).sum() - n_rows, 0, 2 * n_rows / shares.min())
-    )
-    return Sizes(apportion(n_rows, wanted), wanted / wanted.sum(), capacities=capacities)
+    wanted = filled(brentq(lambda level: filled(level).sum() - total, 0, 2 * total / shares.min()))
+    return Sizes(apportion(total, wanted), wanted / wanted.sum(), capacities=capacities)
 
 
 def no_room(

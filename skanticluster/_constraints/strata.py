@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from .._tables import Column, Ruler, column_of, column_positions, columns_of, names_of
+from .._tables import Column, Ruler, column_of, column_positions, columns_of, is_column_key
 from .._utils.messages import warn
 from .._utils.typing import Array
 from .ids import codes_of, combine, hashable, may_be_lists, read_columns, rows_as_lists, with_lists
@@ -94,9 +94,8 @@ def read_stratify_by(keys: Any, X: Any) -> list[Column]:
     """Return the columns of X that one name or position, or a list of them, stands for."""
     if keys is None:
         return []
-    is_one = isinstance(keys, str) or not np.iterable(keys)
-    is_one = is_one or (isinstance(keys, tuple) and keys in (names_of(X) or ()))
-    positions = column_positions(X, [keys] if is_one else list(keys), "stratify_by")
+    listed = [keys] if is_column_key(keys, X) else list(keys)
+    positions = column_positions(X, listed, "stratify_by")
     return list(map(with_lists, columns_of(X, list(dict.fromkeys(positions)))))
 
 

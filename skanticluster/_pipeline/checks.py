@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from .._constraints import Constraints, Quotas, giant_group_note
+from .._constraints import Constraints, Quotas, Weights, check_whole_totals, giant_group_note
 from .._utils.errors import ResultWarning
-from .._utils.messages import warn
+from .._utils.messages import name_rows, warn
 from .._utils.typing import Array
 from .slack import Balancer, is_good_enough
+
+# A part whose weight misses its share by more than this fraction draws a warning.
+_MAX_SILENT_MISS = 0.05
 
 
 def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
@@ -14,7 +17,8 @@ def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
     units = constraints.units
     links = constraints.links
     capacities = constraints.sizes.capacities
-    sizes = np.bincount(labels, minlength=quotas.n_clusters)
+    weights = constraints.weights
+    sizes = np.bincount(labels, None if weights is None else weights.loads, quotas.n_clusters)
     fixed = units.per_row(constraints.fixed)
     counts = sizes[:, None]
     if (members := constraints.strata.members) is not None:
@@ -33,14 +37,63 @@ def verify(labels: Array, constraints: Constraints, quotas: Quotas) -> None:
         raise RuntimeError(
             f"The partition breaks {faults[0]}. Please report this fault of skanticluster."
         )
+    if weights is not None and capacities is not None:
+        check_whole_totals(labels, constraints.max_size, weights)
 
 
-def warn_of_giant_group(constraints: Constraints) -> None:
+def warn_of_sizes(labels: Array, constraints: Constraints) -> None:
+    """Warn if the rows' labels are far from the sizes that were asked for."""
     units = constraints.units
-    sizes = constraints.sizes.counts
-    if note := giant_group_note(units.n_rows, sizes):
+    if constraints.weights is not None:
+        _warn_of_missed_weight(labels, constraints, constraints.weights)
+    elif note := giant_group_note(units.n_rows, constraints.sizes.counts):
         message = f"The parts are far from the sizes that were asked for.{note}"
         warn(ResultWarning(message, "giant group", largest_group=units.n_rows.max()))
+
+
+def _warn_of_missed_weight(labels: Array, constraints: Constraints, weights: Weights) -> None:
+    target = constraints.sizes.target
+    totals = np.bincount(labels, weights.loads)
+    misses = np.round(totals / target - 1, 9)
+    label = int(np.abs(misses).argmax())
+    if abs(misses[label]) <= _MAX_SILENT_MISS:
+        return
+    cause, rows = _cause_of_miss(constraints, weights)
+    weight = weights.shown(weights.loads[rows].sum())
+    heaviest = f"the group of {name_rows(rows)}" if len(rows) > 1 else f"row {rows[0]}"
+    explanation = {
+        "fixed": f"The fixed rows of one part weigh {weight}, beyond its share. Free some of them.",
+        "heavy": f"By itself, {heaviest} weighs {weight}, beyond a part's share. Split or drop it, "
+        "or ask for fewer parts.",
+        "links": "The search found no nearer way that meets cannot_link. Drop some of its pairs.",
+        "coarse": f"The search found no nearer way to share out weights of up to {weight}, as in "
+        f"{heaviest}. Split the heaviest, or ask for fewer parts.",
+    }[cause]
+    total = weights.shown(totals[label])
+    share = weights.shown(target[label])
+    message = (
+        f"Part {label} has a total of {total} in size_by, and misses its share of {share} by "
+        f"{abs(misses[label]):.1%}. {explanation}"
+    )
+    facts = {"label": label, "total": total, "share": share, "miss": abs(misses[label])}
+    warn(ResultWarning(message, "missed weight", cause=cause, rows=rows, weight=weight, **facts))
+
+
+def _cause_of_miss(constraints: Constraints, weights: Weights) -> tuple[str, Array]:
+    """Name the likeliest cause, and the rows that show it."""
+    units = constraints.units
+    target = constraints.sizes.target
+    fixed = units.per_row(constraints.fixed)
+    placed = np.bincount(fixed + 1, weights.loads, len(target) + 1)[1:] / target
+    if placed.max() > 1:
+        return "fixed", np.flatnonzero(fixed == placed.argmax())
+    loads = np.bincount(units.of_row, weights.loads)
+    heaviest = np.flatnonzero(units.of_row == loads.argmax())
+    if loads.max() > target.max():
+        return "heavy", heaviest
+    if "cannot_link" in constraints.names():
+        return "links", heaviest
+    return "coarse", heaviest
 
 
 def warn_of_lopsided(labels: Array, balancer: Balancer, auto_would_widen: bool) -> None:

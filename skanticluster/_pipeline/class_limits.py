@@ -1,4 +1,4 @@
-"""Limits on the classes in anticlusters of whole groups, within the limits on their sizes.
+"""Limits on the classes in anticlusters of whole groups or weights, within those on the sizes.
 
 Aim at each class's share, search for the labels that come nearest, and widen the limits for those.
 """
@@ -33,21 +33,27 @@ def with_classes(
     """
     members = constraints.strata.members
     assert members is not None
-    sizes = constraints.sizes.counts
+    contents = class_counts(constraints.units.of_row, members)
     # The groups that are fixed to one label cannot be parted, and so count as one.
     inseparable = class_counts(constraints.anchored.of_row, members)
-    shares = _shares(members.sum(axis=0), sizes, on_loads)
-    needed = _needed(inseparable, shares, sizes)
-    needed[0] |= needs_every_class
 
-    lower, upper = _near(shares, tolerance)
-    aim = Quotas.of(
-        class_counts(constraints.units.of_row, members),
-        np.hstack([on_loads.lower, np.maximum(lower, needed)]),
-        np.hstack([on_loads.upper, np.maximum(upper, needed)]),
-        on_loads.fixed,
-    )
-    labels = _nearest_classes(constraints.links, labels, aim, on_loads, needed, shares, budget)
+    def search(sizes: Array, start: Array) -> tuple[Quotas, Array, Array]:
+        shares = _shares(members.sum(axis=0), sizes, on_loads)
+        needed = _needed(inseparable, shares, sizes)
+        needed[0] |= needs_every_class
+        lower, upper = _near(shares, tolerance)
+        lower = np.hstack([on_loads.lower, np.maximum(lower, needed)])
+        upper = np.hstack([on_loads.upper, np.maximum(upper, needed)])
+        aim = Quotas.of(contents, lower, upper, on_loads.fixed, on_loads.weights)
+        found = _nearest_classes(constraints.links, start, aim, on_loads, needed, shares, budget)
+        return aim, needed, found
+
+    aim, needed, labels = search(constraints.sizes.counts, labels)
+    if on_loads.weights is not None and not aim.are_met(labels):
+        n_rows = aim.counts_of_rows(labels)[:, LOAD]
+        if (2 * n_rows < constraints.row_shares).any():
+            # A few heavy rows fill some anticluster. Its miss would void the limits of the others.
+            aim, needed, labels = search(n_rows, labels)
     return _widened(aim, labels, inseparable, needed), labels
 
 
@@ -55,7 +61,7 @@ def _shares(totals: Array, sizes: Array, on_loads: Quotas) -> Array:
     """Return each anticluster's share of each class."""
     if _are_folds(sizes):
         parts = np.ones(len(sizes))
-    elif (on_loads.lower == on_loads.upper).all():
+    elif on_loads.weights is None and (on_loads.lower == on_loads.upper).all():
         parts = on_loads.lower[:, LOAD]
     else:
         parts = sizes
@@ -119,7 +125,7 @@ def _with_presence(quotas: Quotas, kept: slice, needed: Array) -> Quotas:
     lower = np.hstack([quotas.lower[:, kept], needed])
     upper = np.hstack([quotas.upper[:, kept], np.full(needed.shape, quotas.n_units)])
     contents = hstack([contents[:, kept], has_class], format="csr")
-    return Quotas.of(contents, lower, upper, quotas.fixed)
+    return Quotas.of(contents, lower, upper, quotas.fixed, quotas.weights)
 
 
 def _widened(aim: Quotas, labels: Array, inseparable: csr_array, needed: Array) -> Quotas:

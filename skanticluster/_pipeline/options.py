@@ -44,9 +44,9 @@ class Options:
     def budget(self, constraints: Constraints) -> Budget:
         """Set no limit where two anticlusters take polynomial time, or a proof is promised."""
         is_promised = self.must_prove and not constraints.units.has_groups
-        is_exact = constraints.n_clusters == 2 and (
-            constraints.strata.classes is None or is_promised
-        )
+        is_exact = constraints.strata.classes is None or is_promised
+        # Weights can make a hard knapsack of even two.
+        is_exact = is_exact and constraints.n_clusters == 2 and constraints.weights is None
         return Budget.for_effort(np.inf if is_exact else self.effort)
 
 

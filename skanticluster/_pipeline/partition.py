@@ -16,11 +16,11 @@ from .._solver import (
     maximize_dispersion,
     measure_dispersion,
 )
-from .._tables import transformed
+from .._tables import is_column_key, transformed
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array
 from .._utils.validation import generator
-from .checks import verify, warn_of_giant_group, warn_of_lopsided
+from .checks import verify, warn_of_lopsided, warn_of_sizes
 from .options import Options
 from .quotas import derive_quotas
 from .slack import Balancer, balance, is_near, select_restart, select_slack
@@ -34,10 +34,20 @@ _CLEARLY = 1.05
 def partition(X: Any, arguments: Arguments, options: Options) -> Result:
     """Read the input, search, and check the result."""
     rows = read_input(X, options)
+    _refuse_column_of_distances(arguments.size_by, X, options)
     constraints = read_constraints(arguments, X, rows.distances.n_samples)
     result = _search_class_tolerances(rows, constraints, options)
-    warn_of_giant_group(constraints)
+    warn_of_sizes(result.labels, constraints)
     return _checked(result)
+
+
+def _refuse_column_of_distances(size_by: Any, X: Any, options: Options) -> None:
+    holds_distances = options.metric == "precomputed" and options.transformer is None
+    if holds_distances and size_by is not None and is_column_key(size_by, X):
+        raise ValueError(
+            "size_by names a column of X, and a precomputed X holds only distances. Pass the "
+            "weights themselves, to an estimator's fit or to train_test_split."
+        )
 
 
 def _search_class_tolerances(rows: Rows, constraints: Constraints, options: Options) -> Result:

@@ -29,12 +29,14 @@ def derive_quotas(
     strata = constraints.strata
     # A classifier must be trained on every class of its target.
     needs_every_class = sizes.n_held_out > 0 and strata.is_target
-    if constraints.units.has_groups:
+    if constraints.needs_packing:
         quotas, labels = nearest_sizes(constraints, budget)
         if strata.members is None:
             return quotas, labels
         totals = strata.members.sum(axis=0)
-        needs_every_class = needs_every_class and _can_spare_every_class(sizes.counts, totals)
+        needs_every_class = needs_every_class and _can_spare_every_class(
+            constraints.row_shares, totals
+        )
         return with_classes(quotas, labels, constraints, needs_every_class, class_tolerance, budget)
 
     counts = sizes.counts

@@ -1,4 +1,4 @@
-"""Limits on the sizes of anticlusters of whole groups, which can seldom be met exactly.
+"""Limits on the sizes of anticlusters of whole groups or weights, which are seldom met exactly.
 
 Each kind of request has a function for the limits that it aims at, as in the table of
 `docs/constraints.md`. One search then finds labels that come nearest to those, and the limits widen
@@ -16,15 +16,32 @@ from .._constraints import (
     Constraints,
     Quotas,
     Sizes,
+    Weights,
     class_counts,
     floor_and_ceiling,
     giant_group_note,
     no_room,
+    no_room_for_weight,
 )
-from .._solver import Components, color_links, meet_quotas, nearest_feasible, reshuffle
+from .._solver import (
+    Components,
+    color_links,
+    fill,
+    interchange,
+    meet_quotas,
+    n_violations,
+    nearest_feasible,
+    reshuffle,
+)
 from .._utils.budget import Budget
 from .._utils.errors import InputError
 from .._utils.typing import Array
+
+# A part's weight may miss its share by this fraction. Exact limits would stifle the balance.
+_WEIGHT_TOLERANCE = 0.01
+# Where that is out of reach, it may miss by this much more than the nearest labels do, though never
+# by more than the worst part of the largest-first packing.
+_WEIGHT_LEEWAY = 1e-4
 
 
 class Limits(NamedTuple):
@@ -41,6 +58,9 @@ def nearest_sizes(constraints: Constraints, budget: Budget) -> tuple[Quotas, Arr
     """Return quotas on the loads that can be met, and labels that meet them and the links."""
     search = _Search(constraints, budget)
     sizes = constraints.sizes
+    if constraints.weights is not None:
+        limits, labels = search.by_weight(constraints.weights)
+        return search.quotas(limits), labels
     if constraints.n_clusters == 2:
         limits, labels = search.by_subset_sum()
         return search.quotas(limits), labels
@@ -92,6 +112,22 @@ def _for_capacities(sizes: Sizes) -> Limits:
     return Limits(*floor_and_ceiling(sizes.target))
 
 
+def _for_weights(sizes: Sizes, weights: Weights, shortfall: float, excess: float) -> Limits:
+    """Allow these fractions of each share, and at least the tolerance."""
+    lower = (1 - max(shortfall, _WEIGHT_TOLERANCE)) * sizes.target
+    upper = (1 + max(excess, _WEIGHT_TOLERANCE)) * sizes.target
+    return Limits(weights.padded(lower, sign=-1), weights.padded(upper))
+
+
+def _with_leeway(misses: Array) -> Array:
+    """Allow the tolerance beyond the nearest shortfall and excess, but hardly beyond the worse one.
+
+    Beside one part that is far too heavy, the others need not be equal to the last digit.
+    """
+    allowed = np.minimum(misses + _WEIGHT_TOLERANCE, misses.max() + _WEIGHT_LEEWAY)
+    return np.where(np.round(misses, 9) > _WEIGHT_TOLERANCE, allowed, misses)
+
+
 # The search.
 
 
@@ -105,12 +141,18 @@ class _Search:
         self._budget = budget
         self._rng = np.random.default_rng(0)
         self._total = self._sizes.counts.sum()
+        loads = None
+        if constraints.weights is not None:
+            self._total = constraints.weights.total
+            loads = np.bincount(constraints.units.of_row, constraints.weights.loads).astype(
+                np.int64
+            )
 
         ones = np.ones_like(self._sizes.counts)
         contents = class_counts(constraints.units.of_row)
         # These ask only that no anticluster is empty.
         self._nonempty = Quotas.of(
-            contents, ones[:, None], ones[:, None] * self._total, constraints.fixed
+            contents, ones[:, None], ones[:, None] * self._total, constraints.fixed, loads
         )
         # What no result may break.
         self._hard = Limits(ones, ones * self._total)
@@ -151,6 +193,31 @@ class _Search:
         limits = _for_two_parts(sizes, reachable[:, 0], self._nonempty.has_fixed)
         return limits, components.draw(limits.upper[0], self._rng)
 
+    def by_weight(self, weights: Weights) -> tuple[Limits, Array]:
+        """Try random labels first, which suffice for most tables, and only then a packing."""
+        sizes = self._sizes
+        links = self._links
+        wanted = _for_weights(sizes, weights, 0, 0).within(self._hard)
+        aim = self.quotas(wanted)
+        labels = reshuffle(links, fill(aim.fixed, aim, self._rng), aim, self._rng)
+        labels = interchange(labels, aim, links, self._rng, self._budget)
+        if not n_violations(links, labels, aim):
+            return wanted, labels
+
+        packing = self.largest_first()
+        widest = self._hard
+        if is_valid := not n_violations(links, packing, self.quotas(widest)):
+            misses = self._misses(packing)
+            misses = np.minimum(misses + _WEIGHT_LEEWAY, misses.max())
+            widest = _for_weights(sizes, weights, *misses).within(widest)
+        starts = [packing, labels, *self._colorings]
+        nearest, is_proven = nearest_feasible(links, starts, aim, self.quotas(widest), self._budget)
+        if nearest is None and not is_valid:
+            raise self._overflow(is_proven)
+        labels = packing if nearest is None else nearest
+        widened = _for_weights(sizes, weights, *_with_leeway(self._misses(labels)))
+        return widened.within(widest), labels
+
     def nearest_to(self, wanted: Limits, packing: Array) -> tuple[Limits, Array]:
         """Return the limits, widened if they must be, and labels within them.
 
@@ -169,6 +236,11 @@ class _Search:
         widened = aim.widened(reached)
         limits = Limits(widened.lower[:, LOAD], widened.upper[:, LOAD])
         return limits.within(self._hard), labels
+
+    def _misses(self, labels: Array) -> Array:
+        """Return the largest shortfall and the largest excess, as fractions of a share."""
+        ratios = self.loads(labels) / self._sizes.target
+        return np.array([1 - ratios.min(), ratios.max() - 1])
 
     def _unreachable(self, reachable: Array, is_proven: bool) -> ValueError:
         """Explain that the sizes cannot be met, and name some that can."""
@@ -195,7 +267,7 @@ class _Search:
         return InputError(message, "unreachable sizes", **facts)
 
     def _overflow(self, is_proven: bool) -> ValueError:
-        """Explain that the groups do not fit into `max_size`, and name places and parts that do."""
+        """Explain that the units do not fit into `max_size`, and name places and parts that do."""
         capacities = self._hard.upper
         nonempty = self._nonempty
         largest = nonempty.load.max()
@@ -209,12 +281,14 @@ class _Search:
         if np.ptp(capacities) == 0 and largest <= capacities[0]:
             fewest = max(len(capacities) + 1, -(-self._total // capacities[0]))
             n_parts = bisect_left(range(nonempty.n_units), True, lo=fewest, key=self._fits_into)
+        is_proven = is_proven or largest > capacities.max() or self._total > capacities.sum()
+        if (weights := self._constraints.weights) is not None:
+            return no_room_for_weight(weights, capacities, n_more, n_parts, is_proven)
         how = f"in whole groups of up to {largest}"
         if len(self._links) or nonempty.has_fixed:
             how = "under the other constraints"
-        is_plain = largest > capacities.max() or self._total > capacities.sum()
         what = f"{self._total} rows, {how},"
-        return no_room(capacities, n_more, n_parts, what, is_proven or is_plain, largest)
+        return no_room(capacities, n_more, n_parts, what, is_proven, largest)
 
     def _fits_into(self, n_parts: int) -> bool:
         """Say whether a quick search fits the units into so many parts of the same capacity."""
@@ -226,7 +300,7 @@ class _Search:
 
 
 def _largest_first(quotas: Quotas, target: Array) -> Array:
-    """Give each group, the largest first, to the anticluster with most room (Graham, 1969)."""
+    """Give each unit, the largest first, to the anticluster with most room (Graham, 1969)."""
     labels = quotas.fixed.copy()
     filled = quotas.loads(labels)
     heap = sorted((-room, label) for label, room in enumerate((target - filled).tolist()))

@@ -1,11 +1,12 @@
 """Maximise the dispersion under the links and quotas, and prove a bound on it."""
 
 from .feasibility import fill, meet_quotas, nearest_feasible
+from .interchange import interchange
 from .maximize import any_solution, color_links, maximize_dispersion
 from .milp import INFEASIBLE, OPTIMAL, run_highs
 from .problem import Problem, Report, Solution, measure_dispersion
 from .proof import required_dispersion
-from .repair import repair, reshuffle
+from .repair import n_violations, repair, reshuffle
 from .two_colcc import Components, two_colcc, two_color
 
 __all__ = [
@@ -18,9 +19,11 @@ __all__ = [
     "any_solution",
     "color_links",
     "fill",
+    "interchange",
     "maximize_dispersion",
     "measure_dispersion",
     "meet_quotas",
+    "n_violations",
     "nearest_feasible",
     "repair",
     "required_dispersion",

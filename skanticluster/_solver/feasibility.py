@@ -9,6 +9,7 @@ from .._utils.arrays import chunks
 from .._utils.budget import Budget, work
 from .._utils.graphs import Edges, bipartite_flow
 from .._utils.typing import Array
+from .interchange import interchange
 from .milp import solve_milp
 from .repair import n_violations, repair
 
@@ -44,8 +45,8 @@ def nearest_feasible(
     def is_allowed(labels: Array | None) -> bool:
         return labels is not None and not n_violations(links, labels, limits)
 
-    def distance(labels: Array) -> int:
-        return int(np.ptp(np.append(wanted.excess(wanted.counts(labels)), 0)))
+    def distance(labels: Array) -> float:
+        return float(np.ptp(np.append(wanted.misses(wanted.counts(labels)), 0)))
 
     with budget.part(1 / 2, multiplier=4) as half:
         start = _best_start(links, starts, wanted, half, rng)
@@ -75,6 +76,7 @@ def _best_start(
     for labels in starts:
         if labels.min() < 0:
             labels = charged_fill(labels, quotas, budget, rng)
+        labels = interchange(labels, quotas, edges, rng, budget)
         if (count := n_violations(edges, labels, quotas)) < fewest:
             best = labels
             fewest = count
@@ -85,7 +87,7 @@ def _best_start(
 
 def charged_fill(labels: Array, quotas: Quotas, budget: Budget, rng: np.random.Generator) -> Array:
     """Do as `fill`, and charge for it."""
-    n_groups = int(np.count_nonzero((labels < 0) & (quotas.load != 1)))
+    n_groups = int(np.count_nonzero((labels < 0) & (quotas.n_rows != 1)))
     entries = len(labels) + 4 * quotas.lower.size
     products = n_groups * quotas.lower.size
     budget.spend(work("fill", entries=entries, groups=n_groups, products=products))
@@ -95,20 +97,23 @@ def charged_fill(labels: Array, quotas: Quotas, budget: Budget, rng: np.random.G
 def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
     """Give every unit labelled -1 a label, at random and without regard to any edge.
 
-    Heavier units go first, one by one. Single rows come last, by a maximum flow: with exact
-    sizes they meet the quotas whenever the units placed before them allow it.
+    Groups and large weights go first, one by one. Single rows come last, by a maximum flow: with
+    exact sizes they meet the quotas whenever the units placed before them allow it. Their weights
+    are left to chance: a class whose weights were shared out evenly would inflate a score.
     """
     labels = labels.copy()
     units = rng.permutation(np.flatnonzero(labels < 0))
     n_entries = np.diff(quotas.table.indptr)[quotas.types[units]]
-    single = (quotas.load[units] == 1) & (n_entries <= 2)
+    single = (quotas.n_rows[units] == 1) & (n_entries <= 2) & ~quotas.is_large[units]
     if not single.all():
         _place_greedily(units[~single], labels, quotas, rng)
     if single.any():
         rows = units[single]
         column = quotas.class_column(rows)
         supply = np.bincount(column, minlength=quotas.n_columns)
-        plan = _transport(supply, quotas, quotas.counts(labels), rng)
+        counts = quotas.counts(labels)
+        loads = _demand(quotas.load[rows].sum(), quotas, counts)
+        plan = _transport(supply, apportion(len(rows), loads), quotas, counts, rng)
         each_label = np.tile(np.arange(quotas.n_clusters), quotas.n_columns)
         labels[rows[np.argsort(column, kind="stable")]] = np.repeat(each_label, plan.T.ravel())
     return labels
@@ -116,12 +121,16 @@ def fill(labels: Array, quotas: Quotas, rng: np.random.Generator) -> Array:
 
 def _place_greedily(units: Array, labels: Array, quotas: Quotas, rng: np.random.Generator) -> None:
     """Put each unit, roughly the largest first, where most room is left for what it holds."""
-    middle = (quotas.lower + quotas.upper) / 2
-    room = middle - quotas.counts(labels)
+    # Weights are measured in rows here, so that the classes have a say too.
+    scales = np.ones(quotas.n_columns)
+    if quotas.weights is not None:
+        scales[LOAD] = max(quotas.weights.sum(), 1) / max(np.abs(quotas.n_rows).sum(), 1)
+    middle = (quotas.lower + quotas.upper) / 2 / scales
+    room = middle - quotas.counts(labels) / scales
     share = np.maximum(middle[:, LOAD], 1)
     units = units[np.argsort(-quotas.load[units] * rng.uniform(1, 1.2, len(units)))]
     for batch in chunks(units, 2**16 // max(middle.shape) + 1):
-        contents = quotas.contents(batch).astype(np.float64)
+        contents = quotas.contents(batch) / scales
         # Half a unit's square is what it costs itself; the rest breaks ties at random.
         costs = (
             np.square(contents).sum(axis=1)[:, None] / 2 + rng.random((len(batch), len(room))) / 8
@@ -131,31 +140,36 @@ def _place_greedily(units: Array, labels: Array, quotas: Quotas, rng: np.random.
             room[label] -= content
 
 
-def _transport(supply: Array, quotas: Quotas, counts: Array, rng: np.random.Generator) -> Array:
+def _transport(
+    supply: Array, demand: Array, quotas: Quotas, counts: Array, rng: np.random.Generator
+) -> Array:
     """Decide how many single rows of each column go to each anticluster."""
-    demand = _demand(
-        supply.sum(), (quotas.lower - counts)[:, LOAD], (quotas.upper - counts)[:, LOAD]
-    )
     if not quotas.has_classes:
         return demand[:, None]
     plan = np.maximum(quotas.lower - counts, 0)
     plan = plan * np.minimum(plan.sum(axis=0), supply) // np.maximum(plan.sum(axis=0), 1)
     # In random order, or the flow would send the first small classes to the first labels.
     order = rng.permutation(quotas.n_columns)
-    # The second pass ignores the classes' bounds, and places what the first could not.
-    for ceiling in (quotas.upper - counts, np.full_like(plan, supply.sum())):
+    # Each pass places what those before it could not. The last ignores the classes' bounds.
+    passes = [(demand, quotas.upper - counts), (demand, np.full_like(plan, supply.sum()))]
+    if quotas.weights is not None:
+        # No bound counts the rows then, so the demand gives way before the classes do.
+        passes.insert(1, (np.full_like(demand, supply.sum()), quotas.upper - counts))
+    for most, ceiling in passes:
         left = supply - plan.sum(axis=0)
         if left.any():
-            need = np.maximum(demand - plan.sum(axis=1), 0)
+            need = np.maximum(most - plan.sum(axis=1), 0)
             room = np.maximum(ceiling - plan, 0)
             plan[:, order] += bipartite_flow(need, room[:, order], left[order])
     return plan
 
 
-def _demand(n_rows: int, least: Array, most: Array) -> Array:
-    """Share out rows so that each anticluster is near the middle of its bounds, and within them."""
-    demand = apportion(n_rows, np.maximum((least + most) / 2, 0))
+def _demand(load: int, quotas: Quotas, counts: Array) -> Array:
+    """Share out a load so that each anticluster is within its bounds, and near their middle."""
+    least = (quotas.lower - counts)[:, LOAD]
+    most = (quotas.upper - counts)[:, LOAD]
+    demand = apportion(load, np.maximum((least + most) / 2, 0))
     least, most = np.maximum(least, 0), np.maximum(most, 0)
-    if (np.clip(demand, least, most) == demand).all() or not least.sum() <= n_rows <= most.sum():
+    if (np.clip(demand, least, most) == demand).all() or not least.sum() <= load <= most.sum():
         return demand
-    return least + apportion(n_rows - least.sum(), most - least)
+    return least + apportion(load - least.sum(), most - least)

@@ -76,7 +76,7 @@ def color_all(
         return None
     labels = quotas.fixed.copy()
     labels[core] = _labels_of_colors(core_colors, core, quotas)[core_colors[core]]
-    if quotas.has_classes:
+    if quotas.has_classes or quotas.weights is not None:
         at_random = charged_fill(labels, quotas, budget, rng)
     else:
         at_random = labels
@@ -156,7 +156,8 @@ def _extend_coloring(
 ) -> Array:
     """Give each of the vertices in turn the emptiest label that its neighbours allow.
 
-    Emptiness counts the load, and the vertex's main class. Other free units stay -1.
+    Emptiness counts the rows, and the vertex's main class. Other free units stay -1. With weights,
+    the rows and the large units follow the labels `at_random`, and the totals are left to repair.
 
     The vertices come from the dense regions to the sparse ones, so a class that filled all labels
     evenly would be alike in them, and inflate a score. So a class is as full as it is ahead
@@ -166,8 +167,11 @@ def _extend_coloring(
     starts = rows.indptr.tolist()
     others = rows.indices.tolist()
     # Fractions of a row break ties at random.
-    capacity = (quotas.lower + quotas.upper).T / 2 + 1e-3 * rng.random(quotas.lower.T.shape)
-    counts = quotas.counts(labels).T
+    capacity = (quotas.lower + quotas.upper).T / 2
+    if quotas.weights is not None:
+        capacity[LOAD] = np.bincount(at_random, quotas.n_rows, quotas.n_clusters)
+    capacity += 1e-3 * rng.random(capacity.shape)
+    counts = quotas.counts_of_rows(labels).T
     main_class = np.full(quotas.n_types, LOAD)
     if quotas.has_classes:
         main_class = 1 + np.ravel(quotas.table[:, CLASSES].argmax(axis=1))
@@ -176,19 +180,24 @@ def _extend_coloring(
     step = (1 / capacity).tolist()
     overall = fullness[LOAD]
     result = labels.tolist()
-    turns = vertices, main_class[quotas.types[vertices]], quotas.load[vertices], at_random[vertices]
-    for index, (vertex, column, load, drawn) in enumerate(np.transpose(turns).tolist()):
+    per_unit = main_class[quotas.types], quotas.n_rows, quotas.is_large, at_random
+    turns = np.column_stack([vertices, *(values[vertices] for values in per_unit)])
+    for index, (vertex, column, n_rows, is_large, drawn) in enumerate(turns.tolist()):
         cost = overall[:]
         if column != LOAD:
-            fullness[column][drawn] -= load * step[column][drawn]
+            fullness[column][drawn] -= n_rows * step[column][drawn]
             cost = list(map(add, overall, fullness[column]))
+        if is_large:
+            cost[drawn] = -np.inf
         for other in others[starts[index] : starts[index + 1]]:
             if result[other] >= 0:
                 cost[result[other]] = np.inf
         label = result[vertex] = cost.index(min(cost))
-        for counted in {LOAD, column}:
-            fullness[counted][label] += load * step[counted][label]
-    return np.array(result, np.int64)
+        overall[label] += n_rows * step[LOAD][label]
+        if column != LOAD:
+            fullness[column][label] += n_rows * step[column][label]
+    labels = np.array(result, np.int64)
+    return np.where((labels < 0) & quotas.is_large, at_random, labels)
 
 
 def _has_too_few_non_edges(graph: csr_array, quotas: Quotas, budget: Budget) -> bool:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .._utils.graphs import Edges, adjacency, neighbors
 from .._utils.messages import progress
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array
+from .interchange import interchange
 from .problem import Problem, Solution
 from .proof import Proof, required_dispersion
 from .threshold_search import show_bounds
@@ -45,6 +47,8 @@ class _Params:
     # began in a conflict.
     base_swaps: int = 400
     swaps_per_unit: int = 8
+    # The fractions of the start's dispersion within which to mend its weights, in turn.
+    kept_fractions: tuple[float, ...] = (1, 0.9, 0.7, 0)
 
 
 _PARAMS = _Params()
@@ -145,8 +149,9 @@ def _knn_distances(distances: Distances, rows: Array, k: int) -> Array:
 def _assign_densest_first(problem: Problem, start: Array) -> Array:
     """Give k units at a time to anticlusters that are far from them, the densest units first.
 
-    It permutes the labels of `start` among the units of each type, so every quota stays met.
-    Units that are fixed or linked keep theirs. Like a scan, it looks at about half of all pairs.
+    It permutes the labels of `start` among the units of each type, so every count stays met.
+    Units that are fixed, linked or large keep theirs.
+    Like a scan, it looks at about half of all pairs.
     """
     scanner = problem.scanner
     quotas = problem.quotas
@@ -154,7 +159,7 @@ def _assign_densest_first(problem: Problem, start: Array) -> Array:
     unit_of = scanner.units.of_row
     n = scanner.n_samples
     k = quotas.n_clusters
-    is_held = quotas.fixed >= 0
+    is_held = (quotas.fixed >= 0) | quotas.is_large
     is_held[problem.constraints.links.ends] = True
     sparsity = np.full(len(start), np.inf)
     np.minimum.at(sparsity, unit_of, _knn_distances(scanner.distances, np.arange(n), k))
@@ -172,7 +177,21 @@ def _assign_densest_first(problem: Problem, start: Array) -> Array:
         costs = _NearestMemberCosts(scanner, k, depth, advance)
         held_rows = np.flatnonzero(is_held[unit_of])
         costs.add_rows(held_rows, start[unit_of[held_rows]])
-        return assign_layers([units for units, _ in layers], labels, costs, _PARAMS.batch_size, rng)
+        in_turn = [units for units, _ in layers]
+        labels = assign_layers(in_turn, labels, costs, _PARAMS.batch_size, rng)
+    if not quotas.are_met(labels):
+        labels = _restore_weights(problem, labels)
+    return labels if quotas.are_met(labels) else start
+
+
+def _restore_weights(problem: Problem, labels: Array) -> Array:
+    """Bring the weights within their limits, by swaps that keep as much dispersion as will do."""
+    search = _MinConflicts(problem, labels)
+    dispersion = float(search.nearest_in_anticluster().min())
+    for fraction in _PARAMS.kept_fractions:
+        conflicts = partial(search.conflicts, threshold=fraction * dispersion)
+        labels = interchange(labels, problem.quotas, conflicts, problem.rng)
+    return labels
 
 
 def _by_density(types: Array, sparsity: Array, k: int) -> Array:
@@ -326,6 +345,16 @@ class _MinConflicts:
                 self._nearest[units] = self._between(units, own).min(axis=1)
         self._is_stale[:] = False
         return self._nearest.copy()
+
+    def conflicts(self, labels: Array, pairs: Array, threshold: float) -> Array:
+        """List the links, and the close units of each pair of anticlusters under other `labels`."""
+        members = [units[self._has_rows[units]] for units in rows_by_label(labels)]
+        found = [np.array(self._links.nonzero())]
+        for first, second in pairs.tolist():
+            for some in chunks(members[first], 256):
+                i, j = np.nonzero(self._between(some, members[second]) < threshold)
+                found.append(np.array([some[i], members[second][j]]))
+        return np.hstack(found)
 
     def resolve(self, in_conflict: Array, threshold: float) -> int | None:
         """Part the pairs closer than `threshold`; return the swaps taken, or None on giving up."""

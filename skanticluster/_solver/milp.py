@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
-from scipy.sparse import csr_array, eye_array, hstack, kron
+from scipy.sparse import csr_array, diags_array, eye_array, hstack, kron
 
-from .._constraints import LOAD, Quotas
+from .._constraints import Quotas
 from .._utils.budget import Budget, estimate, work
 from .._utils.errors import BudgetWarning
 from .._utils.graphs import Edges
@@ -40,6 +40,8 @@ class _Params:
     # When to give a run up, with ten times the budget on top. The slowest root that we know of
     # takes 22 s.
     backstop_seconds: float = 60
+    # A miss of weight is minimised to this fraction of a step, about 0.01% of a share.
+    weight_precision: float = 1 / 32
 
 
 _PARAMS = _Params()
@@ -48,8 +50,8 @@ _PARAMS = _Params()
 class _Items(NamedTuple):
     """The sets of interchangeable units. Each gets one integer variable per anticluster.
 
-    A unit with an edge is an item by itself, and the other free units form one for each type.
-    Fixed units without an edge are in none, and only shift the bounds.
+    A unit with an edge is an item by itself, and the other free units form one for each type
+    and load. Fixed units without an edge are in none, and only shift the bounds.
     """
 
     # The units that are in an item, and the item of each unit.
@@ -111,12 +113,14 @@ def solve_milp(
 
 def _items(edges: Edges, units: Array, quotas: Quotas) -> _Items:
     key = quotas.types.copy()
+    if quotas.weights is not None:
+        key += quotas.n_types * np.unique(quotas.weights, return_inverse=True)[1]
     of_unit = np.full(quotas.n_units, -1)
-    key[edges.ends] = edges.ends + quotas.n_types
+    key[edges.ends] = edges.ends + key.max() + 1
     _, first, of_unit[units], copies = np.unique(
         key[units], return_index=True, return_inverse=True, return_counts=True
     )
-    return _Items(units, of_unit, copies, quotas.table[quotas.types[units[first]]])
+    return _Items(units, of_unit, copies, quotas.sparse_contents(units[first]))
 
 
 def _model(
@@ -125,26 +129,32 @@ def _model(
     """Build `milp`'s arguments. `settled` holds the counts of the units that are in no item.
 
     Variable i * k + g counts the copies of item i in anticluster g. With `limits`, two more are
-    the largest shortfall and the largest excess.
+    the largest shortfall and the largest excess. The quotas are measured in their `steps`.
     """
     k = quotas.n_clusters
     copies = items.copies
     n_misses = 0 if limits is None else 2
-    shortfall, excess = np.eye(2, n_misses)
+    precision = 1 if quotas.weights is None else _PARAMS.weight_precision
+    shortfall, excess = precision * np.eye(2, n_misses)
 
     def constraint(counts: Any, misses: Any, lower: Any, upper: Any) -> LinearConstraint:
         last = csr_array(np.full((counts.shape[0], n_misses), misses, float))
         return LinearConstraint(hstack([counts, last], format="csr"), lower, upper)
 
-    tally = kron(items.contents.T, eye_array(k), format="csr")
+    steps = quotas.steps.T.ravel()
+    tally = csr_array(diags_array(1 / steps) @ kron(items.contents.T, eye_array(k), format="csr"))
+
+    def left(bounds: Array) -> Array:
+        """Return the bounds less the settled counts, for the first rows of `tally`."""
+        return (bounds - settled[:, : bounds.shape[1]]).T.ravel() / steps[: bounds.size]
+
     constraints = [
         constraint(kron(eye_array(len(copies)), np.ones((1, k)), format="csr"), 0, copies, copies),
-        constraint(tally, shortfall, (quotas.lower - settled).T.ravel(), np.inf),
-        constraint(tally, -excess, -np.inf, (quotas.upper - settled).T.ravel()),
+        constraint(tally, shortfall, left(quotas.lower), np.inf),
+        constraint(tally, -excess, -np.inf, left(quotas.upper)),
     ]
     if limits is not None:
-        lower, upper = (bound[:, LOAD] - settled[:, LOAD] for bound in (limits.lower, limits.upper))
-        constraints.append(constraint(tally[:k], 0, lower, upper))
+        constraints.append(constraint(tally[:k], 0, left(limits.lower), left(limits.upper)))
     if cliques:
         rows = np.repeat(np.arange(len(cliques)), [len(clique) for clique in cliques])
         members = csr_array(

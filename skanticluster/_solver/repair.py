@@ -39,8 +39,9 @@ _PARAMS = _Params()
 
 
 def n_violations(edges: Edges, labels: Array, quotas: Quotas) -> int:
-    """Count the conflicts, and the rows by which the quotas are missed."""
-    return len(edges.inside(labels)) + int(np.abs(quotas.excess(quotas.counts(labels))).sum())
+    """Count the conflicts, and the steps by which the quotas are missed."""
+    misses = np.abs(quotas.misses(quotas.counts(labels)))
+    return len(edges.inside(labels)) + int(np.ceil(misses).sum())
 
 
 def repair(
@@ -116,22 +117,22 @@ class TabuSearch:
         self._free = np.flatnonzero(is_free)
         self._by_load = order[is_free[order]]
         self._load_rank = (np.cumsum(is_free[order]) - 1)[np.argsort(order)]
-        self._members = quotas.table[quotas.types[self._by_load]].tocsc()
-        self._mean_load = max(quotas.load.mean(), 1)
+        self._members = quotas.sparse_contents(self._by_load).tocsc()
+        self._mean_load = max(quotas.load.mean() / quotas.steps[:, LOAD].min(), 1)
         # Scratch space: each unit's position among the partners of a step, or -1.
         self._position = np.full(quotas.n_units, -1)
 
-    def score(self) -> tuple[int, int, float]:
+    def score(self) -> tuple[int, float, float]:
         """Return the conflicts, the squared misses of the loads, and those of all the quotas."""
-        squares = np.square(self._quotas.excess(self._counts))
+        squares = np.square(self._quotas.misses(self._counts))
         total = float((squares @ self._importance).sum())
-        return self._n_conflicts, int(squares[:, LOAD].sum()), total
+        return self._n_conflicts, float(squares[:, LOAD].sum()), total
 
     def step(self, now: int) -> int:
         """Make the best allowed move or swap in a sample; return how many terms that took."""
         quotas = self._quotas
         k = self._quotas.n_clusters
-        excess = quotas.excess(self._counts)
+        excess = quotas.misses(self._counts)
         weights = self._weights
         weights += _PARAMS.weight_gain * (excess != 0) - _PARAMS.weight_decay * (weights - 1)
         movers, partners = self._sample(excess)
@@ -196,8 +197,13 @@ class TabuSearch:
     def _growth(self, labels: Array, shift: Array, columns: Array) -> Array:
         below = (self._quotas.lower - self._counts)[:, columns][labels]
         above = (self._quotas.upper - self._counts)[:, columns][labels]
-        before = np.square(np.minimum(np.maximum(0, below), above))
+        before = np.square(np.minimum(np.maximum(0, below), above), dtype=np.float64)
         after = np.square(shift - np.minimum(np.maximum(shift, below), above))
+        if self._quotas.weights is not None:
+            # However slight a miss is, it counts as a step.
+            step = np.square(self._quotas.steps[:, columns][labels])
+            before = np.maximum(before / step, before > 0)
+            after = np.maximum(after / step, after > 0)
         return ((after - before) * self._weights[:, columns][labels]) @ self._importance[columns]
 
     def _sample(self, excess: Array) -> tuple[Array, Array]:
@@ -257,9 +263,10 @@ def reshuffle(edges: Edges, start: Array, quotas: Quotas, rng: np.random.Generat
     far fewer neighbours than there are anticlusters.
     """
     labels = start.copy()
-    free = np.setdiff1d(np.arange(len(start)), quotas.fixed_units)
+    free = np.flatnonzero(quotas.fixed < 0)
     for _ in range(_PARAMS.max_reshuffles if len(free) else 0):
-        if not len(in_conflict := np.intersect1d(edges.inside(labels).ends, free)):
+        ends = edges.inside(labels).ends
+        if not len(in_conflict := np.unique(ends[quotas.fixed[ends] < 0])):
             break
         movers = np.union1d(in_conflict, rng.choice(free, len(in_conflict)))
         one, other = (np.lexsort((rng.random(len(movers)), quotas.types[movers])) for _ in range(2))

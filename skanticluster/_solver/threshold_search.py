@@ -17,11 +17,11 @@ from itertools import count
 
 import numpy as np
 
-from .._constraints import Quotas
+from .._constraints import LOAD, Quotas
 from .._distances import ClosePairs
 from .._utils.budget import Budget
 from .._utils.errors import InputError
-from .._utils.graphs import Edges
+from .._utils.graphs import LINK, Edges
 from .._utils.messages import name_rows, progress
 from .._utils.typing import Array
 from .cliques import refute_by_clique
@@ -51,6 +51,8 @@ class _Params:
     stall_fraction: float = 1 / 9
     stall_gain: float = 1.025
     stall_multiplier: int = 16
+    # The most pairs of a heavy unit and an edge for which to look for overloads.
+    max_overload_pairs: int = 2**24
 
 
 _PARAMS = _Params()
@@ -64,7 +66,7 @@ def search_thresholds(
 
     `start` is known to meet the links and quotas.
     """
-    thresholds = Thresholds(pairs, proof)
+    thresholds = Thresholds(with_overload_links(pairs, problem), proof)
     budget = problem.budget
     with progress(problem.scanner.verbose, "search", "thresholds") as advance:
         search = ThresholdSearch(thresholds, start, problem.quotas, problem.rng, advance)
@@ -78,6 +80,28 @@ def search_thresholds(
         reached = float(thresholds.values[thresholds.index_reached(labels)])
         show_bounds(advance, reached, thresholds.proof.bound)
     return Solution(labels, reached, pairs, thresholds.proof)
+
+
+def with_overload_links(pairs: ClosePairs, problem: Problem) -> ClosePairs:
+    """Link each unit to the vertices beside which it would exceed every limit on the weight.
+
+    A unit that fills an anticluster by itself leaves the others a colour less. Without the links
+    no clique would show that, and the core would be coloured in vain.
+    """
+    quotas = problem.quotas
+    if quotas.weights is None or quotas.n_clusters == 2:
+        return pairs
+    units = problem.constraints.units
+    limit = quotas.upper[:, LOAD].max()
+    heavy = np.flatnonzero(quotas.weights > limit / 2)
+    if not 0 < len(heavy) * len(pairs.edges) <= _PARAMS.max_overload_pairs:
+        return pairs
+    vertices = np.unique(pairs.edges.ends)
+    first, second = np.nonzero(quotas.weights[heavy, None] + quotas.weights[vertices] > limit)
+    a_row_of = units.per_unit(np.arange(len(units.of_row)))
+    rows = a_row_of[heavy[first]], a_row_of[vertices[second]]
+    links = Edges.between(*rows, np.full(len(first), LINK), problem.constraints.anchored.groups)
+    return pairs._replace(edges=Edges.join(links, pairs.edges).sorted())
 
 
 class Thresholds:

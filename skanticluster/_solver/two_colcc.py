@@ -19,6 +19,7 @@ from .._utils.budget import Budget, work
 from .._utils.graphs import NO_EDGES, Edges
 from .._utils.typing import Array
 from .feasibility import meet_quotas
+from .interval_subset_sum import subset_within
 from .proof import Proof, Verdict
 
 
@@ -26,29 +27,37 @@ def two_colcc(edges: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gener
     """Draw a colouring of a bipartite graph at random, or prove that none meets the quotas.
 
     For loads alone this is exact whatever the budget, and takes O(n^1.5 log n) bit operations.
-    With classes the subset sum has one equation for each, and goes to the general search.
+    With classes the subset sum has one equation for each, and goes to the general search. So do
+    weights whose limits are too narrow for a table.
     """
     budget.spend(work("2-COLCC", units=quotas.n_units, edges=len(edges)))
     components = Components.of(edges.ends, quotas)
     total = quotas.load.sum()
     lower, upper = quotas.lower[:, LOAD], quotas.upper[:, LOAD]
-    if quotas.has_classes:
-        contracted = _contracted(components, quotas)
-        share = (lower[0] + upper[0]) / (2 * total)
-        starts = [components.oriented(share, rng).colors.astype(np.int64), contracted.fixed]
-        colors, is_proven = meet_quotas(NO_EDGES, starts, contracted, budget, rng)
-        if colors is not None:
-            return components.labels(colors)
-        if is_proven:
-            return Proof.of("sizes", edges)
-        return None
-
     low, high = max(lower[0], total - upper[1]), min(upper[0], total - lower[1])
-    loads = components.reachable_loads()
-    allowed = loads[np.searchsorted(loads, low) : np.searchsorted(loads, high, "right")]
-    if not len(allowed):
+    labels, is_proven = None, False
+    if not quotas.has_classes and quotas.weights is None:
+        labels, is_proven = components.draw_among_reachable(low, high, rng), True
+    elif not quotas.has_classes:
+        labels, is_proven = components.draw_within(low, high, rng)
+    if not is_proven:
+        labels, is_proven = _search_components(components, quotas, budget, rng)
+    if labels is None and is_proven:
         return Proof.of("sizes", edges)
-    return components.draw(int(rng.choice(allowed)), rng)
+    return labels
+
+
+def _search_components(
+    components: Components, quotas: Quotas, budget: Budget, rng: np.random.Generator
+) -> tuple[Array | None, bool]:
+    """Colour the components by the general search; say too whether the answer is proven."""
+    contracted = _contracted(components, quotas)
+    share = (quotas.lower[0, LOAD] + quotas.upper[0, LOAD]) / (2 * quotas.load.sum())
+    starts = [components.oriented(share, rng).colors.astype(np.int64), contracted.fixed]
+    colors, is_proven = meet_quotas(NO_EDGES, starts, contracted, budget, rng)
+    if colors is None:
+        return None, is_proven
+    return components.labels(colors), True
 
 
 def _contracted(components: Components, quotas: Quotas) -> Quotas:
@@ -58,8 +67,10 @@ def _contracted(components: Components, quotas: Quotas) -> Quotas:
     signs = csr_array((1 - 2 * on_smaller, (components.of_vertex, np.arange(quotas.n_units))))
     # Either colour gets at least what the smaller sides hold.
     in_both = on_smaller.astype(np.int64) @ contents
+    in_both[LOAD] = components.smaller.sum()
     lower, upper = quotas.lower - in_both, quotas.upper - in_both
-    return Quotas.of(signs @ contents, lower, upper, components.colors.astype(np.int64))
+    weights = None if quotas.weights is None else components.difference
+    return Quotas.of(signs @ contents, lower, upper, components.colors.astype(np.int64), weights)
 
 
 class Components(NamedTuple):
@@ -94,6 +105,28 @@ class Components(NamedTuple):
         return self._least_load() + np.flatnonzero(
             _reachable_sums(*_tally(self._free_differences()))
         )
+
+    def draw_among_reachable(self, low: int, high: int, rng: np.random.Generator) -> Array | None:
+        """Draw a colouring in which colour 0 has a load from `low` to `high`, if there is one."""
+        loads = self.reachable_loads()
+        allowed = loads[np.searchsorted(loads, low) : np.searchsorted(loads, high, "right")]
+        if not len(allowed):
+            return None
+        return self.draw(int(rng.choice(allowed)), rng)
+
+    def draw_within(
+        self, low: int, high: int, rng: np.random.Generator
+    ) -> tuple[Array | None, bool]:
+        """Do the same for weights, whose sums are too many to list; say too if that is proven."""
+        total = 2 * self.smaller.sum() + self.difference.sum()
+        for left in (self.oriented((low + high) / (2 * total), rng), self):
+            least = left._least_load()
+            chosen, is_proven = subset_within(
+                left._free_differences(), low - least, high - least, rng
+            )
+            if chosen is not None:
+                return self.labels(np.where(left.colors < 0, ~chosen, left.colors)), True
+        return None, is_proven
 
     def draw(self, load: int, rng: np.random.Generator) -> Array:
         """Draw a colouring in which colour 0 has one of the `reachable_loads`."""

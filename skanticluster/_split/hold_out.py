@@ -42,6 +42,7 @@ def train_test_split(
     stratify: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     fixed: ArrayLike | None = None,
+    size_by: Any = None,
     transformer: Any = None,
     effort: float = 1.0,
     metric: Metric = "euclidean",
@@ -66,6 +67,7 @@ def train_test_split(
     fixed : array-like of shape (n_samples,), default=None
         The part of each row that has one already: 0 for train, and 1 for test.
         -1 or a missing value leaves a row free. Sizes count all rows.
+    $size_by
     $transformer effort metric metric_params tie_break slack n_jobs random_state verbose
 
     Returns
@@ -94,7 +96,9 @@ def train_test_split(
         verbose=verbose,
     )
     sizes = {"train_size": train_size, "test_size": test_size}
-    arguments = Arguments(hold_out=sizes, stratify=stratify, groups=groups, fixed=fixed)
+    arguments = Arguments(
+        hold_out=sizes, stratify=stratify, groups=groups, fixed=fixed, size_by=size_by
+    )
     return _split(arrays, arguments, options, shuffle, n_parts=2)
 
 
@@ -108,6 +112,7 @@ def train_val_test_split(
     stratify: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     fixed: ArrayLike | None = None,
+    size_by: Any = None,
     transformer: Any = None,
     effort: float = 1.0,
     metric: Metric = "euclidean",
@@ -134,6 +139,7 @@ def train_val_test_split(
     fixed : array-like of shape (n_samples,), default=None
         The part of each row that has one already: 0 for train, 1 for validation and 2 for test.
         -1 or a missing value leaves a row free. Sizes count all rows.
+    $size_by
     $transformer effort metric metric_params tie_break slack n_jobs random_state verbose
 
     Returns
@@ -159,7 +165,9 @@ def train_val_test_split(
         verbose=verbose,
     )
     sizes = {"train_size": train_size, "val_size": val_size, "test_size": test_size}
-    arguments = Arguments(hold_out=sizes, stratify=stratify, groups=groups, fixed=fixed)
+    arguments = Arguments(
+        hold_out=sizes, stratify=stratify, groups=groups, fixed=fixed, size_by=size_by
+    )
     return _split(arrays, arguments, options, shuffle, n_parts=3)
 
 

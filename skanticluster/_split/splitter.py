@@ -12,7 +12,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from .._constraints import Arguments
 from .._pipeline import Options, check_options, check_tie_break, read_input
-from .._tables import shape_of
+from .._tables import is_column_key, shape_of
 from .._utils.docs import shared_entries
 from .._utils.parallel import Workers
 from .._utils.typing import Array, Metric, Seed, Slack
@@ -59,6 +59,9 @@ class DispersionSplit(BaseCrossValidator):
         positions in an array. With `stratify=True` they are added to `y`. Each fold gets its share
         of every combination of the columns, and of each column on its own. They stay in X, so
         text needs a `transformer`.
+    size_by : column name or position, default=None
+        A column of X with each row's weight, such as its seconds or tokens. Folds and a fractional
+        `test_size` then share out its total, each to within 1%, and not the rows. It stays in X.
     $transformer effort metric metric_params tie_break slack n_jobs random_state verbose
 
     Examples
@@ -75,6 +78,7 @@ class DispersionSplit(BaseCrossValidator):
     slack: Slack = 0.0
     n_repeats = 1
     stratify_by: Any = None
+    size_by: Any = None
 
     def __init__(
         self,
@@ -84,6 +88,7 @@ class DispersionSplit(BaseCrossValidator):
         test_size: float | None = None,
         stratify: bool = False,
         stratify_by: Any = None,
+        size_by: Any = None,
         transformer: Any = None,
         effort: float = 1.0,
         metric: Metric = "euclidean",
@@ -99,6 +104,7 @@ class DispersionSplit(BaseCrossValidator):
         self.test_size = test_size
         self.stratify = stratify
         self.stratify_by = stratify_by
+        self.size_by = size_by
         self.transformer = transformer
         self.effort = effort
         self.metric = metric
@@ -141,7 +147,7 @@ class DispersionSplit(BaseCrossValidator):
         else:
             n_partitions = self.get_n_splits()
         options = self._options()
-        arguments = self._arguments(y, groups)
+        arguments = self._arguments(X, y, groups)
         try:
             for labels in islice(self._partitions(X, arguments, options), n_partitions):
                 for tested in range(self.n_splits) if is_k_fold else [1]:
@@ -176,7 +182,7 @@ class DispersionSplit(BaseCrossValidator):
             verbose=self.verbose,
         )
 
-    def _arguments(self, y: ArrayLike | None, groups: ArrayLike | None) -> Arguments:
+    def _arguments(self, X: Any, y: ArrayLike | None, groups: ArrayLike | None) -> Arguments:
         if not isinstance(self.stratify, bool | np.bool_):
             raise ValueError("stratify must be True or False here; pass the labels to split as y.")
         if self.stratify and y is None:
@@ -190,12 +196,19 @@ class DispersionSplit(BaseCrossValidator):
                 "stratify_by names columns of X, and a precomputed X holds only distances. Pass "
                 "those columns in y, with stratify=True."
             )
+        if self.size_by is not None and not is_column_key(self.size_by, X):
+            raise ValueError(
+                "size_by must name one column of X here, since a search may pass only some of the "
+                "rows. Add the weights to X, or pass them to MaxDispersionPartitioner's fit and "
+                "use its labels_ in a PredefinedSplit."
+            )
         hold_out = {"train_size": None, "test_size": self.test_size}
         return Arguments(
             n_clusters=self.n_splits,
             hold_out=None if self.test_size is None else hold_out,
             stratify=y if self.stratify else None,
             stratify_by=self.stratify_by,
+            size_by=self.size_by,
             groups=groups,
         )
 

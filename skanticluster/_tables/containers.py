@@ -124,6 +124,13 @@ def check_columns(estimator: Any, X: Any, reset: bool) -> None:
         raise ValueError(f"X has the columns {names}, but had {fitted} in fit. Pass the same ones.")
 
 
+def is_column_key(value: Any, X: Any) -> bool:
+    """Say whether an argument stands for one column of X, by its name or position."""
+    if isinstance(value, tuple):
+        return value in (names_of(X) or ())
+    return isinstance(value, str) or not np.iterable(value)
+
+
 def column_positions(X: Any, keys: Sequence[Any], argument: str) -> list[int]:
     """Find a table's columns by name. An integer is a position, unless the names are such too."""
     if len(shape := shape_of(X)) != 2:

@@ -30,6 +30,7 @@ COSTS: dict[str, dict[str, float]] = {
     "non-edge flow": {"entries": 0.08},
     # Quotas.
     "fill": {"calls": 200, "entries": 0.12, "groups": 6, "products": 4e-4},
+    "interchange": {"calls": 500, "units": 0.7, "entries": 0.02},
     "repair setup": {"calls": 300, "entries": 0.02},
     "repair step": {"calls": 550, "terms": 0.027},
     # Exact back ends. HiGHS spends time at the root, then on cuts and heuristics before it

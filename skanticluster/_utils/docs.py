@@ -22,10 +22,11 @@ _TEXT = f"""\
 sizes : array-like of shape (n_clusters,), default=None
     The rows in each part, in the order of the labels: counts that sum to n_samples, or fractions
     that sum to 1. None makes them as equal as possible, so 10 rows become 4, 3 and 3; with
-    `fixed` rows, any part may be the larger one.
+    `fixed` rows, any part may be the larger one. With `size_by`, only fractions.
 max_size : int or array-like of shape (n_clusters,), default=None
-    The most rows that a part may hold. Within that, the sizes are as even, or as near to
-    the fractions in `sizes`, as groups, links and fixed rows allow.
+    The most rows that a part may hold; with `size_by`, the largest total, in its unit. Within that,
+    the sizes are as even, or as near to the fractions in `sizes`, as groups, links and fixed rows
+    allow.
 effort : float, default=1.0
     How long to search, for the dispersion and for alike parts. It counts steps rather than
     seconds, so that results repeat. At 1.0, a hard case takes up to about ten seconds.
@@ -99,6 +100,10 @@ cannot_link : array-like of shape (n_samples,) or (n_pairs, 2), default=None
 fixed : array-like of shape (n_samples,), default=None
     The label of each row that is placed already, and -1 or a missing value for the rest.
     Sizes count all rows. Pairs of two fixed rows do not count towards the dispersion.
+size_by : array-like of shape (n_samples,), or a column name or position, default=None
+    Each row's weight, such as its seconds, tokens or cost: numbers or durations of at least 0.
+    Equal parts, fractions and `max_size` then refer to its total, and each part comes within 1% of
+    its share, or as near as the search can find. Means and the shares of classes still count rows.
 *arrays : arrays, lists, sparse matrices, or pandas, polars or pyarrow objects of one length
     The distances come from the first. If that holds precomputed distances, or a kernel that the
     transformer turns into distances or features, it is cut on both axes: each part's rows by the
