@@ -116,7 +116,8 @@ class Quotas:
         """For each bound, the miss that counts as one in a search: a row, or a little weight."""
         steps = np.ones(self.lower.shape)
         if self.weights is not None:
-            limits = np.maximum(self.upper[:, LOAD], self.weights.mean() + 1)
+            # A limit near 0 would make every other miss vanish beside its own.
+            limits = np.maximum(self.upper[:, LOAD], self.weights.mean() / 100 + 1)
             fraction = min(_WEIGHT_STEP, self.weights.mean() / limits.min())
             steps[:, LOAD] = np.maximum(fraction * limits, 1)
         return steps
