@@ -20,6 +20,7 @@ from . import (
     search,
     small_tables,
     targets,
+    weights,
     wide,
 )
 from .report import machine, write
@@ -30,6 +31,8 @@ SECTIONS = {
     "multilabel": balance.multilabel,
     "aba": balance.aba,
     "grouped": grouped.grouped,
+    "weights": weights.beside_packings,
+    "weights_cost": weights.cost,
     "likeness": likeness.likeness,
     "arms": arms.arms,
     "raw": raw_tables.raw_tables,

@@ -167,6 +167,26 @@ def test_the_command_takes_its_released_flags(command, line, sizes):
     assert Path("p.svg").stat().st_size
 
 
+READING_FLAGS = "dates decimal encoding help ignore plot sheet use"
+WRITING_FLAGS = f"{READING_FLAGS} column output overwrite seed stratify"
+FLAGS_4 = {
+    "assign": f"{WRITING_FLAGS} apart capacity effort fixed objective parts sizes slack together "
+    "weight wells",
+    "arms": f"{WRITING_FLAGS} ratio",
+    "check": f"{READING_FLAGS} by",
+}
+
+
+@pytest.mark.parametrize("name", FLAGS_4)
+def test_an_abbreviation_that_was_unique_means_the_same(name, command):
+    flags = FLAGS_4[name].split()
+    for flag in flags:
+        meant = command(f"{name} --{flag}")
+        for start in (flag[:end] for end in range(1, len(flag))):
+            if sum(other.startswith(start) for other in flags) == 1:
+                assert command(f"{name} --{start}") == meant
+
+
 @pytest.mark.parametrize("ending", ["xlsx", "csv"])
 def test_the_files_that_the_command_wrote_can_be_checked_and_fed_back_in(command, ending):
     read = pd.read_excel if ending == "xlsx" else pd.read_csv

@@ -42,6 +42,9 @@ _DIGITS = {
     for mark in ".,"
 }
 _CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
+_DURATION = re.compile(
+    r"((?P<hours>\d{1,9}):(?=\d\d:))?(?P<minutes>\d{1,9}):(?P<seconds>[0-5]\d([.,]\d+)?)"
+)
 _TIME = rf"(?P<time>(,? |t){_CLOCK}( ?(z|utc|[-+]\d\d:?\d\d))?)?"
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _MONTH = rf"({_MONTHS})[a-z]*\.?"
@@ -184,6 +187,27 @@ class Cells:
             return values.astype("Int64")
         return values
 
+    def amounts(self) -> tuple[pd.Series, str]:
+        """Return numbers that can be added up, with durations as seconds; and their unit."""
+        durations = {cell: _DURATION.fullmatch(clean(cell)) for cell in self._known}
+        if durations and all(durations.values()):
+            if not any(match and match["hours"] for match in durations.values()):
+                self.note(f"{self.name} is read as minutes and seconds. Write hours as 1:30:00.")
+            seconds = [_seconds(match) for match in durations.values() if match]
+            return self._by_row(pd.Series(seconds), durations), "s"
+        numbers = {}
+        for cell in self._known:
+            if (number := _number(cell)) is None:
+                raise self._error(cell, "which cannot be added up", "Write numbers, or 1:30:00")
+            numbers[cell] = number
+        units = {number.unit: cell for cell, number in numbers.items() if number.unit}
+        if len(units) > 1:
+            first, second, *_ = units
+            raise self._error(units[second], f"where others are in {first}", "Use one unit")
+        readings = {cell: number.readings for cell, number in numbers.items()}
+        chosen = self._chosen(readings, ".,", may_scale=False)
+        return self._by_row(pd.Series(chosen.values(), dtype=float), chosen), "".join(units)
+
     def classes(self, *, quiet: bool = False) -> pd.Series:
         """Return a categorical, with its levels in order of appearance and as usually spelled.
 
@@ -246,8 +270,13 @@ class Cells:
             raise self._error(stray, f"where others are in {usual}. Convert all to one unit")
         return len(units) <= 1
 
-    def _chosen(self, readings: dict[Cell, dict], options: Sequence[str]) -> dict:
-        """Choose among each cell's readings: by the flag, by the column, and then by the file."""
+    def _chosen(
+        self, readings: dict[Cell, dict], options: Sequence[str], may_scale: bool = True
+    ) -> dict:
+        """Choose among each cell's readings: by the flag, by the column, and then by the file.
+
+        If `may_scale`, it does no harm to read all numbers a thousand times too small.
+        """
         is_date = "dmy" in options
         spelling = self.spelling
         if is_date:
@@ -260,7 +289,9 @@ class Cells:
         shown = shown or spelling.shown & set(options)
         option = given or (shown.pop() if len(shown) == 1 else None)
         if option is None and not shown and not is_date:
-            option = _usual_decimal(list(readings.values()), spelling.usual_decimal)
+            option = spelling.usual_decimal
+            if may_scale:
+                option = _usual_decimal(list(readings.values()), option)
         chosen = {}
         for cell, each in readings.items():
             if option in each or (not given and len(set(each.values())) == 1):
@@ -289,10 +320,13 @@ class Cells:
         if text not in self.notes:
             self.notes.append(text)
 
-    def _error(self, cell: Cell, problem: str) -> ValueError:
+    def _error(self, cell: Cell, problem: str, only_remedy: str = "") -> ValueError:
+        ending = ", name the column in --classes, or leave it out"
+        if only_remedy:
+            ending = f". {only_remedy}"
         return ValueError(
             f"Column {self.name!r} holds {shortened(cell)!r} in row {self._row_of(cell)}, "
-            f"{problem}, name the column in --classes, or leave it out."
+            f"{problem}{ending}."
         )
 
 
@@ -335,6 +369,11 @@ def _number(cell: Cell) -> _Number | None:
         return None
     is_code = digits.isdecimal() and (len(digits) > 15 or (len(digits) > 2 and digits[0] == "0"))
     return _Number(readings, (match["unit"] or "").casefold(), is_code)
+
+
+def _seconds(duration: re.Match[str]) -> float:
+    minutes = 60 * int(duration["hours"] or 0) + int(duration["minutes"])
+    return 60 * minutes + float(duration["seconds"].replace(",", "."))
 
 
 def _usual_decimal(readings: list[dict[str, float]], usual: str | None) -> str | None:

@@ -1,5 +1,6 @@
 """What `assign`, `arms` and `check` ask of the library."""
 
+import math
 import secrets
 import sys
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from .._utils.errors import InputError
 from .._utils.typing import Array
 from .._wells import read_wells
 from .cells import Cell, folded
-from .report import proof_sentences, shown_classes, status
+from .report import proof_sentences, shown_classes, status, totals_sentence
 from .request import Request
 from .rules import Rules, saved_cells
 from .table import Table
@@ -36,14 +37,20 @@ class Outcome:
 
 def assign(request: Request, table: Table, variables: Variables, rules: Rules) -> Outcome:
     X, transformer = _features(request, table, variables)
-    capacity = read_wells(request.wells).n_wells if request.wells else request.capacity
+    capacity = request.capacity
+    if request.wells:
+        capacity = read_wells(request.wells).n_wells
+    elif rules.size_by is None:
+        capacity = int(capacity)
     model = _fitted(request, rules, X, transformer, capacity)
     parts = pd.Series(model.labels_ + 1)
     columns: dict[str, list[Cell]] = {request.column: parts.tolist()}
     if request.wells:
         columns["well"] = _wells(request, X, model.labels_, rules.strata, transformer).tolist()
     summary = list(rules.checked(parts))
-    if capacity:
+    if rules.size_by is not None:
+        summary.append(totals_sentence(rules.size_by, parts, request.sizes, capacity))
+    elif capacity:
         summary.append(
             f"The fullest part has {parts.value_counts().max():,} of {capacity:,} places."
         )
@@ -55,12 +62,17 @@ def assign(request: Request, table: Table, variables: Variables, rules: Rules) -
 
 
 def _fitted(
-    request: Request, rules: Rules, X: pd.DataFrame, transformer: Any, capacity: int
+    request: Request, rules: Rules, X: pd.DataFrame, transformer: Any, capacity: float
 ) -> MaxDispersionPartitioner:
     """Search with the number of parts that is asked for, or else with the fewest that will do."""
     k = request.parts or len(request.sizes or ())
+    size_by = None if rules.size_by is None else rules.size_by.values
+    groups = rules.groups
     if may_add_parts := not k:
-        k = max(-(-len(X) // capacity), rules.fewest_parts)
+        total = len(X) if size_by is None else size_by.sum()
+        n_units = len(X) if groups is None else groups.max() + 1
+        k = math.ceil(min(round(total / capacity, 9), n_units))
+        k = max(k, rules.fewest_parts)
     fixed = rules.fixed_labels
     if fixed is not None and fixed.max() >= k:
         raise ValueError(
@@ -78,11 +90,11 @@ def _fitted(
         random_state=request.seed or 0,
         verbose=int(verbose),
     )
-    given = {"stratify": rules.strata, "groups": rules.groups, "cannot_link": rules.links(k)}
+    given = {"stratify": rules.strata, "groups": groups, "cannot_link": rules.links(k)}
     with status("Searching", is_shown=not verbose):
         while True:
             try:
-                return model.set_params(n_clusters=k).fit(X, fixed=fixed, **given)
+                return model.set_params(n_clusters=k).fit(X, fixed=fixed, size_by=size_by, **given)
             except InputError as error:
                 if not (may_add_parts and (k := _more_parts(error, k, len(X)))):
                     raise
@@ -90,7 +102,7 @@ def _fitted(
 
 def _more_parts(error: InputError, k: int, n_rows: int) -> int:
     """Return the next number of parts to try if more would mend an error, and else 0."""
-    if error.kind == "no room":
+    if error.kind in ("no room", "no room for weight"):
         return error.facts["n_parts"] or 0
     if error.kind == "links infeasible" and k < n_rows:
         return k + 1

@@ -22,6 +22,12 @@ _PURPOSES = {
     "arms": "allocate the rows to study arms at random, among the balanced allocations",
     "check": "show how alike the parts in an existing column are",
 }
+# Flags by their shortest abbreviation in an earlier release, where a later flag starts alike.
+_FIRST_CHOICES = {
+    "assign": {"--h": "--help", "--si": "--sizes"},
+    "arms": {"--h": "--help", "--c": "--column", "--r": "--ratio"},
+    "check": {"--h": "--help"},
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -65,13 +71,26 @@ def _run(flags: dict[str, Any]) -> None:
 def _flags(argv: Sequence[str] | None) -> dict[str, Any]:
     """Return the flags that are given, by the names of the fields of a `Request`."""
     parser = _parser()
-    flags = vars(parser.parse_args(argv))
+    words = list(sys.argv[1:] if argv is None else argv)
+    flags = vars(parser.parse_args(_spelled_out(words)))
     # Released command lines may name the file right after the one column of --apart.
     if "file" not in flags and len(flags.get("apart", ())) > 1:
         flags["file"] = flags["apart"].pop()
     if "file" not in flags:
         parser.error("the file is required: name it first, before the flags")
     return flags
+
+
+def _spelled_out(words: list[str]) -> list[str]:
+    """Expand the abbreviations of `_FIRST_CHOICES`, which argparse would call ambiguous."""
+    choices = _FIRST_CHOICES.get(words[0], {}) if words else {}
+    end = words.index("--") if "--" in words else len(words)
+    for at, word in enumerate(words[:end]):
+        start, equals, value = word.partition("=")
+        for shortest, flag in choices.items():
+            if start.startswith(shortest) and flag.startswith(start):
+                words[at] = flag + equals + value
+    return words
 
 
 def _fail(message: str, status: int = 1) -> int:
@@ -134,7 +153,7 @@ def _assign_flags(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--sizes", type=float, nargs="+", metavar="N", help="parts of these sizes, or fractions")
     fewest = "as few parts as will do, or with --parts so many,"
-    add("--capacity", type=_count, metavar="N", help=f"{fewest} of at most N rows")
+    add("--capacity", type=_amount, metavar="N", help=f"{fewest} of at most N rows")
     add("--wells", metavar="A01:H11", help=f"{fewest} each a plate with these wells")
 
     add = parser.add_argument_group("rules").add_argument
@@ -142,6 +161,7 @@ def _assign_flags(parser: argparse.ArgumentParser) -> None:
     add("--together", **_COLUMNS, help="keep rows together that share an id in any of these")
     add("--apart", **_COLUMNS, help="put rows apart that share an id in any of these")
     add("--fixed", metavar="COL", help="keep the parts given here; an empty cell is free")
+    add("--size-by", metavar="COL", help="let sizes and capacity count this total, and not rows")
 
     add = parser.add_argument_group("the search").add_argument
     add(
@@ -173,8 +193,6 @@ def _assign_flags(parser: argparse.ArgumentParser) -> None:
 def _arms_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--ratio", type=_count, nargs="+", metavar="N", help="(default: 1 1)")
-    # Released command lines may have this for --ratio, and argparse could now take it for --rows.
-    add("--r", type=_count, nargs="+", dest="ratio", help=argparse.SUPPRESS)
     add("--stratify", **_COLUMNS, help="keep the ratio within each class of these columns")
     _writing_flags(parser, about_seed="repeats a draw (default: a new one, printed)")
 
@@ -214,6 +232,12 @@ def _count(text: str) -> int:
     if not (text.isdecimal() and 0 < int(text) < 2**31):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
     return int(text)
+
+
+def _amount(text: str) -> float:
+    if not (re.fullmatch(r"\d+(\.\d+)?([eE][-+]?\d+)?", text) and 0 < float(text) < float("inf")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0, such as 24 or 1.5")
+    return float(text)
 
 
 def _rows(text: str) -> list[range]:

@@ -3,11 +3,12 @@
 import os
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Event, Thread
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
@@ -15,6 +16,7 @@ from .._utils.messages import MAX_SHOWN, listed
 from .cells import Cell, clean, shortened
 from .files import write_standard_output
 from .layout import as_ranges
+from .rules import SizeBy
 from .table import Table
 from .variables import Variables
 
@@ -93,6 +95,20 @@ def shown_classes(values: pd.Series) -> pd.Series:
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return values.cat.rename_categories(names)
+
+
+def totals_sentence(
+    size_by: SizeBy, parts: pd.Series, shares: Sequence[float] | None, capacity: float
+) -> str:
+    """Give each part's total, added up anew, and say how near it is to what was asked for."""
+    totals = size_by.values.groupby(parts).sum()
+    each = ", ".join(f"{size_by.shown(total)} in part {part}" for part, total in totals.items())
+    wanted = totals.sum() * np.asarray(shares or 1 / len(totals))
+    miss = (totals / wanted - 1).abs().max()
+    text = f"--size-by {size_by.values.name}: {each}. The largest miss of a share is {miss:.1%}."
+    if capacity:
+        text += f" The fullest has {size_by.shown(totals.max())} of {size_by.shown(capacity)}."
+    return text
 
 
 def proof_sentences(model: Any) -> list[str]:

@@ -33,7 +33,7 @@ class Request:
     # The parts.
     parts: int | None = None
     sizes: Sequence[float] | None = None
-    capacity: int = 0
+    capacity: float = 0
     wells: str = ""
     ratio: Sequence[int] = (1, 1)
     by: str = ""
@@ -42,6 +42,7 @@ class Request:
     together: Sequence[str] = ()
     apart: Sequence[str] = ()
     fixed: str = ""
+    size_by: str = ""
     # The search.
     weight: Sequence[tuple[str, float]] = ()
     objective: str = "kplus"
@@ -90,6 +91,13 @@ def check_request(request: Request) -> None:
         raise ValueError("Say how to split: pass --parts, --sizes, --capacity or --wells.")
     if request.command == "assign" and request.parts and request.sizes:
         raise ValueError("--sizes says how many parts there are. Leave --parts out.")
+    if request.size_by and request.wells:
+        raise ValueError("A plate holds one row in each well. Leave --size-by or --wells out.")
+    if not request.size_by and (request.capacity % 1 or request.capacity >= 2**31):
+        raise ValueError(
+            f"--capacity counts rows, so it cannot be {request.capacity:g}. Pass a whole number, "
+            "or name the column that it limits with --size-by."
+        )
     if folded(request.column) in ("", *request.new_columns[1:]):
         raise ValueError(f"--column cannot be {request.column!r}. Pass another name.")
     source = Path(request.file)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,16 @@ from .request import Request
 from .table import Table
 
 
+class SizeBy(NamedTuple):
+    values: pd.Series
+    # As the cells spell it, or "".
+    unit: str
+
+    def shown(self, amount: float) -> str:
+        digits = np.format_float_positional(amount, precision=7, fractional=False, trim="-")
+        return f"{digits} {self.unit}".strip()
+
+
 @dataclass(frozen=True)
 class Rules:
     """The columns of each flag. A gap is a missing value."""
@@ -26,6 +37,7 @@ class Rules:
     apart: list[pd.Series]
     # The parts that rows have already, from 1.
     fixed: pd.Series | None
+    size_by: SizeBy | None
 
     @property
     def strata(self) -> pd.DataFrame | None:
@@ -102,6 +114,7 @@ def read_rules(request: Request, table: Table) -> Rules:
         together=_ids(table, request.together, "--together"),
         apart=_ids(table, request.apart, "--apart"),
         fixed=_fixed(request, table) if request.fixed else None,
+        size_by=_size_by(request, table) if request.size_by else None,
     )
 
 
@@ -176,6 +189,10 @@ def _fixed(request: Request, table: Table) -> pd.Series:
     if not any(parts):
         warn(f"--fixed {cells.name} binds no rows, because that column is empty.")
     return pd.Series(parts, name=cells.name, dtype="Int64")
+
+
+def _size_by(request: Request, table: Table) -> SizeBy:
+    return SizeBy(*saved_cells(table, request.size_by, "--size-by").amounts())
 
 
 def _shares(values: pd.Series, parts: pd.Series) -> str:

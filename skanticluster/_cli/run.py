@@ -51,7 +51,7 @@ def run(request: Request) -> None:
 def _read(request: Request) -> Table:
     return read_table(
         request.file,
-        [*request.named_columns, *request.excluded_columns],
+        [*request.named_columns, *request.excluded_columns, *filter(None, [request.size_by])],
         sheet=request.sheet,
         encoding=request.encoding,
         decimal=request.decimal,
@@ -86,7 +86,8 @@ def _variables(request: Request, table: Table, rules: Rules) -> Variables:
                 )
     if len({table.position(name) for name, _ in request.weight}) < len(set(request.weight)):
         raise ValueError("--weight gives one column two weights. Drop one of them.")
-    if not (variables.used or rules.stratify or rules.together or rules.apart or request.wells):
+    has_rule = rules.stratify or rules.together or rules.apart or rules.size_by or request.wells
+    if not (variables.used or has_rule):
         reasons = [f"{name}: {why}" for name, why in variables.left_out.items()]
         raise ValueError(
             f"No column is left to balance ({'; '.join(reasons[:20])}). Name some with --use."

@@ -27,6 +27,7 @@ _FLAGS = {
     "fixed": "--fixed",
     "groups": "--together",
     "max_size": "the capacity",
+    "size_by": "--size-by",
     "stratify": "--stratify",
 }
 
@@ -39,7 +40,8 @@ def worded(
         return str(problem)
     facts = SimpleNamespace(**problem.facts, balance=balance)
     if "rows" in problem.facts:
-        facts.named_rows = f"rows {listed([row_numbers[row] for row in facts.rows])}"
+        numbers = listed([row_numbers[row] for row in facts.rows])
+        facts.named_rows = f"row {numbers}" if len(facts.rows) == 1 else f"rows {numbers}"
     word = _warning if isinstance(problem, Warning) else _error
     return word(problem.kind, facts) or str(problem)
 
@@ -138,6 +140,31 @@ def _error(kind: str, facts: Any) -> str | None:
                 "The search found no split that meets --apart and the other rules, though one may "
                 "exist. Raise --effort, or ask for more parts."
             )
+        case "bad weights":
+            return (
+                f"--size-by is {facts.fault} in {facts.named_rows}. Give every row an amount, or 0 "
+                "if it should not count."
+            )
+        case "no weight":
+            return "--size-by adds up to 0. Name another column, or leave it out to count rows."
+        case "counts with weights":
+            return "With --size-by, --sizes must be fractions that sum to 1, such as 0.8 0.1 0.1."
+        case "heavier than capacity":
+            return (
+                f"{_heaviest(facts)} has {facts.weight} of --size-by, which is above --capacity. "
+                "Raise it to that, or split what is too large."
+            )
+        case "fixed heavier than capacity":
+            return (
+                f"--fixed puts {facts.named_rows} into part {facts.label + 1}, with {facts.weight} "
+                "of --size-by. Raise --capacity to that, or empty some of these cells."
+            )
+        case "no room for weight":
+            cause, more_parts = _cause_and_more_parts(facts)
+            return (
+                f"{cause} to fit the {facts.total} of --size-by into {facts.n_clusters:,} parts "
+                f"with this --capacity. A capacity of {facts.enough}{more_parts} would do."
+            )
         case "too many wells":
             return (
                 f"--wells names {facts.n_wells:,} wells, and a plate has at most {facts.limit:,}, "
@@ -153,17 +180,26 @@ def _error(kind: str, facts: Any) -> str | None:
     return None
 
 
-def _no_room(facts: Any) -> str:
+def _cause_and_more_parts(facts: Any) -> tuple[str, str]:
     cause = "It is infeasible" if facts.is_proven else "The search found no way"
+    if facts.n_parts is None:
+        return cause, ""
+    return cause, f", or {facts.n_parts:,} parts,"
+
+
+def _heaviest(facts: Any) -> str:
+    if len(facts.rows) == 1:
+        return facts.named_rows.capitalize()
+    return f"The group of {facts.named_rows}"
+
+
+def _no_room(facts: Any) -> str:
+    cause, more_parts = _cause_and_more_parts(facts)
     if facts.largest_group > 1:
         groups = f", in groups of up to {facts.largest_group:,},"
     else:
         groups = ""
     capacity = facts.capacities[0]
-    if facts.n_parts is None:
-        more_parts = ""
-    else:
-        more_parts = f", or {facts.n_parts:,} parts,"
     return (
         f"{cause} to fit the rows{groups} into {len(facts.capacities):,} parts with a capacity of "
         f"{capacity:,}. A capacity of {capacity + facts.n_more:,}{more_parts} would do."
@@ -183,6 +219,11 @@ def _warning(kind: str, facts: Any) -> str | None:
                 "The parts are far from the sizes that were asked for, because --together chains "
                 f"{facts.largest_group:,} rows into one group. Leave out the rows that bridge its "
                 "ids, or pass fewer columns."
+            )
+        case "missed weight":
+            return (
+                f"Part {facts.label + 1} has {facts.total} of --size-by, and misses its share of "
+                f"{facts.share} by {facts.miss:.1%}. {_cause_of_missed_weight(facts)}"
             )
         case "unproven":
             return (
@@ -211,6 +252,14 @@ def _warning(kind: str, facts: Any) -> str | None:
                 "balance fewer columns."
             )
     return None
+
+
+def _cause_of_missed_weight(facts: Any) -> str:
+    if facts.cause == "fixed":
+        return f"The rows that --fixed puts into one part have {facts.weight}. Free some of them."
+    if facts.cause == "links":
+        return "The search found no nearer way that meets --apart. Change some of its ids."
+    return f"{_heaviest(facts)} alone has {facts.weight}. Split it, or ask for fewer parts."
 
 
 def _what_differs(balance: pd.DataFrame) -> str:

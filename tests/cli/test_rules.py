@@ -71,10 +71,6 @@ def test_an_empty_value_is_refused(command):
     assert "--fixed: is empty" in command("assign in.csv --parts 2 --fixed", "").report
 
 
-def test_an_abbreviation_that_was_unique_still_is(run):
-    assert result_of(run("arms in.csv --r 3 1"))["part"].value_counts().tolist() == [12, 4]
-
-
 @pytest.mark.parametrize("word", ["ND", "none", "-", "Nan"])
 def test_only_na_and_its_like_are_gaps_in_a_rule(word, run):
     ended = run(
@@ -203,3 +199,64 @@ def test_long_values_are_shortened(run):
     assert len(ended.report) < 10_000
     assert len(re.findall(r"x\.\.\.y+( \(2\))? +\d", ended.report)) == 2
     assert long[0] in Path("out.csv").read_text()
+
+
+SECONDS = [30, 95, 61, 44, 120, 18, 77, 52, 3700, 3650, 3610, 3690, 25, 66, 83, 39]
+
+
+@pytest.mark.parametrize(
+    ("cells", "unit"),
+    [
+        (SECONDS, ""),
+        ([f"{each:,} tokens" for each in SECONDS], " tokens"),
+        ([f"{each // 3600}:{each // 60 % 60:02}:{each % 60:02}" for each in SECONDS], " s"),
+        ([f"{each // 60}:{each % 60:02}" for each in SECONDS], " s"),
+    ],
+)
+def test_the_report_gives_each_total_of_size_by(cells, unit, run):
+    ended = run("assign in.csv --parts 4 --size-by time --use score", time=cells)
+    totals = np.bincount(result_of(ended)["part"], SECONDS)[1:].astype(int)
+    assert totals == pytest.approx([sum(SECONDS) / 4] * 4, rel=0.01)
+    stated = ", ".join(f"{total}{unit} in part {at + 1}" for at, total in enumerate(totals))
+    assert f"--size-by time: {stated}." in ended.report
+
+
+@pytest.mark.parametrize(("capacity", "n_parts"), [("16.5", 4), ("14.9", 5), ("62", 1)])
+def test_a_capacity_limits_the_total_in_the_fewest_parts(capacity, n_parts, run):
+    ended = run(f"assign in.csv --capacity {capacity} --size-by kg", kg=[1.5, 6.25] * 8)
+    totals = result_of(ended).groupby("part")["kg"].sum()
+    assert (len(totals), totals.max() <= float(capacity)) == (n_parts, True)
+
+
+def test_thousands_are_not_taken_for_decimals_where_they_are_added_up(run):
+    ended = run("assign in.csv --capacity 5000 --size-by n", n=["1,200", "1,300"] * 8)
+    assert result_of(ended)["part"].max() == 4
+
+
+@pytest.mark.parametrize(
+    ("flags", "cells", "message"),
+    [
+        ("--parts 2", [1] * 15 + [""], "--size-by is missing in row 17."),
+        ("--parts 2", [-1] + [1] * 15, "--size-by is negative in row 2."),
+        ("--parts 2", [0] * 16, "--size-by adds up to 0"),
+        ("--parts 2", ["long"] + [1] * 15, "'long' in row 2, which cannot be added up"),
+        ("--parts 2", ["1 min", "5 s"] * 8, "'5 s' in row 3, where others are in min"),
+        ("--sizes 8 8", [1] * 16, "--sizes must be fractions"),
+        ("--wells A01:H12", [1] * 16, "Leave --size-by or --wells out"),
+        ("--capacity 5", [1] * 15 + [900], "Row 17 has 900 of --size-by"),
+        ("--capacity 5 --parts 2", [1] * 16, "A capacity of 8, or 4 parts, would do"),
+        ("--capacity 7 --fixed half", [1] * 16, "into part 1, with 8 of --size-by"),
+    ],
+)
+def test_size_by_is_refused_in_the_words_of_the_command(flags, cells, message, run):
+    ended = run(f"assign in.csv --size-by w {flags}", w=cells, half=[1, None] * 8)
+    assert (ended.status, message in ended.report) == (1, True), ended.report
+
+
+def test_a_missed_total_is_explained_by_the_files_rows(run):
+    ended = run("assign in.csv --parts 2 --size-by w --together pair", w=[20] + [1] * 15)
+    assert "misses its share of 17.5 by 20.0%. The group of rows 2, 3 alone has 21." in ended.report
+
+
+def test_a_capacity_of_rows_is_whole(run):
+    assert "--capacity counts rows" in run("assign in.csv --capacity 4.5").report

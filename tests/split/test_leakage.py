@@ -43,6 +43,8 @@ def draw(shape, seed):
     # Sorted, as exports often are, so that a step that goes by the order of the rows shows too.
     centres = centres[np.argsort(centres[:, 0])]
     X = centres[groups] + 0.1 * rng.normal(size=(shape.n_rows, shape.n_columns))
+    if "size_by" in shape.options:
+        X[:, -1] = np.exp(X[:, -1] / 2)
     if shape.target == "measurement":
         y = rng.normal(size=len(centres))[groups]
         return X, groups, y, np.column_stack([y, y**2, y**3 - 3 * y])
@@ -113,9 +115,14 @@ QUICK = {
     "the solver's own labels": Shape(1000, 5, 20, 3, options={"tie_break": "random"}),
     "many folds": Shape(3000, 3, 3, 3, n_parts=30, options={"effort": 0}),
     "groups": Shape(900, 2, 10, 4, options={"effort": 0.05}, group_size=3),
+    "weights": Shape(1000, 2, 20, 3, options={"size_by": 1, "effort": 0.1}),
     "several labels": Shape(3000, 2, "labels", 8, options={"effort": 0.1}),
 }
 OTHERS = {
+    "weights in two parts": Shape(2000, 2, 10, 20, n_parts=2, options={"size_by": 1}),
+    "weights in thirty parts": Shape(3000, 2, 3, 3, 30, {"size_by": 1, "effort": 0}),
+    "weights of groups": Shape(900, 2, 10, 8, 5, {"size_by": 1, "effort": 0.05}, group_size=3),
+    "weights, the solver's own": Shape(1000, 2, 10, 8, 5, {"size_by": 1, "tie_break": "random"}),
     "100 rows": Shape(100, 4, 2, 60),
     "30,000 rows": Shape(30_000, 2, 10, 8),
     "30,000 rows of eight columns": Shape(30_000, 8, 10, 8),
