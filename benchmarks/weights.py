@@ -85,7 +85,8 @@ def _input(n, d, kind, n_classes):
 
 
 def _fit(k, params, given):
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         fit(given[0], k, given[1], **params)
 
 

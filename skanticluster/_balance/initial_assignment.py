@@ -213,8 +213,9 @@ def compact_cells(points: Array, sizes: Array, rng: np.random.Generator) -> list
     """
     n_units = len(points)
     k = len(sizes)
-    period = round(n_units / sizes.min())
-    # A cell needs enough units of the smallest anticluster: more with each dimension.
+    period = round(n_units / sizes[sizes > 1].min())
+    # A cell needs enough units of the smallest anticluster that can be spread out: more with each
+    # dimension.
     width = 64 * period // k * 3 ** int(np.clip(points.shape[1] - 2, 0, 3))
     size = _cell_size(sizes, min(width, _PARAMS.max_width))
     if size >= n_units and not matching_pays(k):

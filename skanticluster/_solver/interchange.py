@@ -24,6 +24,9 @@ class _Params:
     # The search ends after so many rounds that have not cut the misses to this fraction.
     max_idle_rounds: int = 12
     least_progress: float = 0.9
+    # With so many units in each anticluster, a sample of this size nearly always has the swaps that
+    # are needed, and what two rounds cannot mend stays as it is.
+    plenty: int = 4096
 
 
 _PARAMS = _Params()
@@ -60,20 +63,24 @@ def interchange(
     is_held = quotas.fixed >= 0 if is_frozen is None else is_frozen
     lowest = np.inf
     last_progress = 0
+    max_idle_rounds = _PARAMS.max_idle_rounds
+    if len(labels) > _PARAMS.plenty * quotas.n_clusters:
+        max_idle_rounds = 2
     for number in count():
         loads = quotas.loads(labels)
         misses = np.abs(loads - np.clip(loads, quotas.lower[:, LOAD], quotas.upper[:, LOAD]))
         if misses.sum() < _PARAMS.least_progress * lowest:
             lowest = misses.sum()
             last_progress = number
-        if not misses.any() or number > last_progress + _PARAMS.max_idle_rounds:
+        if not misses.any() or number > last_progress + max_idle_rounds:
             break
         pairs = _pair_off(loads, quotas, rng, at_random=number % 2 == 1)
         pairs = pairs[misses[pairs].any(axis=1)]
         ends = conflicts.ends if isinstance(conflicts, Edges) else conflicts(labels, pairs)
-        units = rng.permutation(np.flatnonzero(_may_swap(labels, pairs, ends, quotas) & ~is_held))
-        for choose in (_many_swaps, _best_swaps):
-            _swap(labels, units, pairs, quotas, choose)
+        units = np.flatnonzero(_may_swap(labels, pairs, ends, quotas) & ~is_held)
+        n_sampled = _PARAMS.plenty * pairs.size
+        for choose, size in [(_many_swaps, n_sampled * 8**number), (_best_swaps, n_sampled)]:
+            _swap(labels, _sample(units, quotas.load, size, rng), pairs, quotas, choose)
         if budget is not None:
             budget.spend(work("interchange", units=len(units), entries=len(labels) + ends.size))
     return labels
@@ -96,6 +103,14 @@ def _may_swap(labels: Array, pairs: Array, ends: Array, quotas: Quotas) -> Array
     is_free = partner[labels] >= 0
     is_free[ends[:, partner[labels[ends[0]]] == labels[ends[1]]]] = False
     return is_free
+
+
+def _sample(units: Array, load: Array, size: int, rng: np.random.Generator) -> Array:
+    """Return, in random order, at most about `size` units: the heaviest, and as many others."""
+    if len(units) > size:
+        heaviest = np.argpartition(load[units], -size // 2)[-size // 2 :]
+        units = units[np.union1d(heaviest, rng.integers(len(units), size=size // 2))]
+    return rng.permutation(units)
 
 
 def _swap(
