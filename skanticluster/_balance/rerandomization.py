@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from .._constraints import read_strata
 from .._tables import dense_features, warn_of_reordered
-from .._utils.arrays import batches, fingerprint
+from .._utils.arrays import batches, difference_products, fingerprint
 from .._utils.errors import InputError, ResultWarning
 from .._utils.messages import warn
 from .._utils.parallel import single_blas_thread
@@ -294,7 +294,8 @@ class _PairSwitching:
         gradient_x = gradient[draws, a]
         gradient_y = gradient[draws, b]
         curvature = kernel[a, a, None] + kernel[b, b] - 2 * kernel[a[:, None], b]
-        changes = curvature * _products(x, y, x, y) - 2 * _products(x, y, gradient_x, gradient_y)
+        changes = curvature * difference_products(x, y, x, y)
+        changes -= 2 * difference_products(x, y, gradient_x, gradient_y)
         is_forbidden = self._strata[rows][:, :, None] != self._strata[others][:, None]
         return np.where(is_forbidden | (a[:, None] == b), np.inf, changes)
 
@@ -317,14 +318,6 @@ def _windows(n_rows: int, n_steps: int) -> Iterator[tuple[Array, Array]]:
     for _ in range(n_steps):
         positions = (rng.integers(n_rows) + rng.permutation(width)) % n_rows
         yield positions[:size], positions[-size:]
-
-
-def _products(x: Array, y: Array, u: Array, v: Array) -> Array:
-    """Return (x[i] - y[j]) · (u[i] - v[j]) for all i and j, in each stack of vectors."""
-    products = -(np.concatenate([x, u], axis=2) @ np.concatenate([v, y], axis=2).swapaxes(1, 2))
-    products += np.einsum("dic,dic->di", x, u)[:, :, None]
-    products += np.einsum("djc,djc->dj", y, v)[:, None]
-    return products
 
 
 class _Rotation:

@@ -73,6 +73,16 @@ def sums_by(codes: Array, columns: Any, n_codes: int) -> Any:
     return sum(indicator[part].T @ columns[part] for part in parts)
 
 
+def difference_products(x: Array, y: Array, u: Array, v: Array) -> Array:
+    """Return (x[i] - y[j]) · (u[i] - v[j]) for all i and j, in each stack of vectors."""
+    left = np.concatenate([x, u], axis=-1)
+    right = np.concatenate([v, y], axis=-1)
+    products = -(left @ right.swapaxes(-1, -2))
+    products += np.einsum("...ic,...ic->...i", x, u)[..., None]
+    products += np.einsum("...jc,...jc->...j", y, v)[..., None, :]
+    return products
+
+
 def largest_magnitude(values: Array) -> float:
     """Return the largest absolute value, without the copy that `np.abs` would make."""
     return max(float(values.max(initial=0)), -float(values.min(initial=0)))
