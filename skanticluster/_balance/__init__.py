@@ -1,7 +1,7 @@
 """Make the anticlusters alike: within the constraints and the dispersion, or by a random draw."""
 
 from .likeness import Likeness
-from .moments import kplus_columns
+from .moments import class_columns, kplus_columns, principal_axes, weighted
 from .objectives import OBJECTIVES, ObjectiveInputs, make_objective
 from .rerandomization import draw_arms
 from .swap_constraints import Conflicts
@@ -13,7 +13,10 @@ __all__ = [
     "Likeness",
     "ObjectiveInputs",
     "SwapSearch",
+    "class_columns",
     "draw_arms",
     "kplus_columns",
     "make_objective",
+    "principal_axes",
+    "weighted",
 ]

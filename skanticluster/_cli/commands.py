@@ -12,10 +12,10 @@ import pandas as pd
 from .. import MaxDispersionPartitioner, TableEncoder, assign_wells, draw_arms
 from .._utils.errors import InputError
 from .._utils.typing import Array
-from .._wells import read_wells
+from .._wells import Plate, read_placed, read_wells
 from .cells import Cell, folded
 from .report import proof_sentences, shown_classes, status, totals_sentence
-from .request import Request
+from .request import WELL, Request
 from .rules import Rules, saved_cells
 from .table import Table
 from .variables import Variables
@@ -39,14 +39,16 @@ def assign(request: Request, table: Table, variables: Variables, rules: Rules) -
     X, transformer = _features(request, table, variables)
     capacity = request.capacity
     if request.wells:
-        capacity = read_wells(request.wells).n_wells
+        plate = read_wells(request.wells)
+        _check_placed(rules, plate)
+        capacity = plate.n_wells
     elif rules.size_by is None:
         capacity = int(capacity)
     model = _fitted(request, rules, X, transformer, capacity)
     parts = pd.Series(model.labels_ + 1)
     columns: dict[str, list[Cell]] = {request.column: parts.tolist()}
     if request.wells:
-        columns["well"] = _wells(request, X, model.labels_, rules.strata, transformer).tolist()
+        columns[WELL] = _wells(request, X, model.labels_, rules, transformer).tolist()
     summary = list(rules.checked(parts))
     if rules.size_by is not None:
         summary.append(totals_sentence(rules.size_by, parts, request.sizes, capacity))
@@ -109,26 +111,36 @@ def _more_parts(error: InputError, k: int, n_rows: int) -> int:
     return 0
 
 
+def _check_placed(rules: Rules, plate: Plate) -> None:
+    """Refuse, before the search, the wells that could not be kept after it."""
+    if rules.fixed is None or rules.wells is None:
+        return
+    for rows in rules.wells.groupby(rules.fixed).indices.values():
+        try:
+            read_placed(rules.wells.iloc[rows], plate, len(rows))
+        except InputError as error:
+            error.facts["rows"] = rows[error.facts["rows"]]
+            raise
+
+
 def _wells(
-    request: Request, X: pd.DataFrame, labels: Array, stratify: Any, transformer: Any
-) -> Array:
-    wells = np.empty(len(X), object)
+    request: Request, X: pd.DataFrame, labels: Array, rules: Rules, transformer: Any
+) -> pd.Series:
+    """Return each sample's well. One that it had already is spelled as it was."""
+    wells = pd.Series(None, X.index, object)
+    given = {"stratify": rules.strata, "fixed": rules.wells}
     with status("Choosing wells", total=labels.max() + 1) as advance:
         for label, rows in X.groupby(labels).indices.items():
-            if stratify is None:
-                classes = None
-            else:
-                classes = stratify.iloc[rows]
-            seed = ((request.seed or 0) + int(label)) % 2**32
-            wells[rows] = assign_wells(
+            wells.iloc[rows] = assign_wells(
                 X.iloc[rows],
                 request.wells,
-                stratify=classes,
+                **{name: each.iloc[rows] for name, each in given.items() if each is not None},
+                compact=request.compact,
                 transformer=transformer,
-                random_state=seed,
+                random_state=((request.seed or 0) + int(label)) % 2**32,
             )
             advance(1)
-    return wells
+    return wells if rules.wells is None else rules.wells.where(rules.wells.notna(), wells)
 
 
 def arms(request: Request, table: Table, variables: Variables, rules: Rules) -> Outcome:

@@ -24,7 +24,7 @@ _PURPOSES = {
 }
 # Flags by their shortest abbreviation in an earlier release, where a later flag starts alike.
 _FIRST_CHOICES = {
-    "assign": {"--h": "--help", "--si": "--sizes"},
+    "assign": {"--h": "--help", "--co": "--column", "--si": "--sizes"},
     "arms": {"--h": "--help", "--c": "--column", "--r": "--ratio"},
     "check": {"--h": "--help"},
 }
@@ -153,14 +153,16 @@ def _assign_flags(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--sizes", type=float, nargs="+", metavar="N", help="parts of these sizes, or fractions")
     fewest = "as few parts as will do, or with --parts so many,"
+    listed = "rectangles and single wells, such as B01:H01,A02:H11,H12"
     add("--capacity", type=_amount, metavar="N", help=f"{fewest} of at most N rows")
-    add("--wells", metavar="A01:H11", help=f"{fewest} each a plate with these wells")
+    add("--wells", metavar="A01:H11", help=f"{fewest} each a plate with these wells: {listed}")
 
     add = parser.add_argument_group("rules").add_argument
     add("--stratify", **_COLUMNS, help="give each part its share of each class in these columns")
     add("--together", **_COLUMNS, help="keep rows together that share an id in any of these")
     add("--apart", **_COLUMNS, help="put rows apart that share an id in any of these")
-    add("--fixed", metavar="COL", help="keep the parts given here; an empty cell is free")
+    add("--fixed", metavar="COL", help="keep the parts given here, and their wells; a gap is free")
+    add("--compact", action="store_true", help="fill whole columns of a plate, from the left")
     add("--size-by", metavar="COL", help="let sizes and capacity count this total, and not rows")
 
     add = parser.add_argument_group("the search").add_argument

@@ -111,7 +111,7 @@ def _draw_plates(
 
 def _draw_plate(ax: Any, plate: Plate, samples: pd.DataFrame, with_ids: bool) -> None:
     n_rows, n_columns = len(plate.rows), len(plate.columns)
-    places = {plate.name(y, x): (x, y) for y in range(n_rows) for x in range(n_columns)}
+    places = {name: divmod(at, n_rows) for at, name in enumerate(plate.names)}
     size = min(290 / n_columns, 200 / n_rows, 30) ** 2 * 0.8
     ax.scatter(*np.transpose(list(places.values())), s=size, color="white", edgecolors="0.8")
     used = [places[well] for well in samples["well"]]

@@ -10,6 +10,8 @@ from .._utils.typing import Slack
 from .cells import folded
 from .files import STANDARD, WORKBOOK_SUFFIXES
 
+# The name of the column of the wells.
+WELL = "well"
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _UNWRITABLE_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers", ".pdf", ".docx", ".json", ".parquet")
 
@@ -35,6 +37,7 @@ class Request:
     sizes: Sequence[float] | None = None
     capacity: float = 0
     wells: str = ""
+    compact: bool = False
     ratio: Sequence[int] = (1, 1)
     by: str = ""
     # The rules.
@@ -79,7 +82,7 @@ class Request:
         if self.command == "check":
             return []
         if self.wells:
-            return [self.column, "well"]
+            return [self.column, WELL]
         return [self.column]
 
 
@@ -91,6 +94,8 @@ def check_request(request: Request) -> None:
         raise ValueError("Say how to split: pass --parts, --sizes, --capacity or --wells.")
     if request.command == "assign" and request.parts and request.sizes:
         raise ValueError("--sizes says how many parts there are. Leave --parts out.")
+    if request.compact and not request.wells:
+        raise ValueError("--compact concerns the wells of a plate. Pass --wells too, or drop it.")
     if request.size_by and request.wells:
         raise ValueError("A plate holds one row in each well. Leave --size-by or --wells out.")
     if not request.size_by and (request.capacity % 1 or request.capacity >= 2**31):

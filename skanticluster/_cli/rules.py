@@ -10,10 +10,10 @@ import pandas as pd
 
 from .. import connected_groups
 from .._constraints import read_cannot_link
-from .._utils.messages import warn
+from .._utils.messages import listed, warn
 from .._utils.typing import Array
 from .cells import Cells, clean, folded, is_gap, is_na, shortened
-from .request import Request
+from .request import WELL, Request
 from .table import Table
 
 
@@ -37,6 +37,8 @@ class Rules:
     apart: list[pd.Series]
     # The parts that rows have already, from 1.
     fixed: pd.Series | None
+    # The wells that rows have already, as the cells spell them.
+    wells: pd.Series | None
     size_by: SizeBy | None
 
     @property
@@ -92,6 +94,8 @@ class Rules:
                 f"--fixed {self.fixed.name}: {_counted(self.fixed.count(), 'row')} kept in their "
                 f"parts, and {self.fixed.isna().sum():,} placed anew."
             )
+        if self.wells is not None:
+            yield f"--fixed also keeps the {_counted(self.wells.count(), 'well')} filled in."
         for values in self.stratify.values():
             yield f"--stratify {values.name}: {_shares(values, parts)}.{_gaps(values, 'a value')}"
 
@@ -109,11 +113,13 @@ def read_rules(request: Request, table: Table) -> Rules:
             stratify[position] = cells.strata()
         if stratify[position].dtype == "category":
             _warn_unless_shared(stratify[position], "--stratify", "Pass a column of classes.")
+    fixed = _fixed(request, table) if request.fixed else None
     return Rules(
         stratify,
         together=_ids(table, request.together, "--together"),
         apart=_ids(table, request.apart, "--apart"),
-        fixed=_fixed(request, table) if request.fixed else None,
+        fixed=fixed,
+        wells=_wells(request, table, fixed),
         size_by=_size_by(request, table) if request.size_by else None,
     )
 
@@ -189,6 +195,19 @@ def _fixed(request: Request, table: Table) -> pd.Series:
     if not any(parts):
         warn(f"--fixed {cells.name} binds no rows, because that column is empty.")
     return pd.Series(parts, name=cells.name, dtype="Int64")
+
+
+def _wells(request: Request, table: Table, parts: pd.Series | None) -> pd.Series | None:
+    if parts is None or not request.wells or table.find(WELL) is None:
+        return None
+    cells = saved_cells(table, WELL, "--fixed", may_be_empty=True)
+    wells = pd.Series([None if is_na(cell) else clean(cell) for cell in cells.cells], dtype=object)
+    if loose := np.array(cells.row_numbers)[wells.notna() & parts.isna()].tolist():
+        problem = f"There is a well but no {parts.name} in row {listed(loose)}."
+        if not request.overwrite:
+            raise ValueError(f"{problem} Fill in the one, empty the other, or pass --overwrite.")
+        warn(f"{problem} Both are chosen anew.")
+    return wells.where(parts.notna(), None)
 
 
 def _size_by(request: Request, table: Table) -> SizeBy:

@@ -7,12 +7,13 @@ import pandas as pd
 
 from .. import balance_table
 from .._utils.errors import InputError
+from .._utils.messages import warn
 from . import commands
 from .commands import Outcome
 from .files import write_files
 from .output import columns_computed_from, with_columns
 from .report import balance_cells, report, shown_table, status
-from .request import Request, check_request
+from .request import WELL, Request, check_request
 from .rules import Rules, read_rules
 from .signals import ending_by_exception
 from .table import Table, read_table
@@ -68,7 +69,7 @@ def _variables(request: Request, table: Table, rules: Rules) -> Variables:
         if excluded.get(position) in ("--together", "--apart"):
             del excluded[position]
     replaced = _replaced_columns(request, table)
-    excluded = dict.fromkeys(replaced, "replaced") | excluded
+    excluded = dict.fromkeys(replaced, "holds the result") | excluded
     named = set(map(table.position, request.named_columns))
     for position in columns_computed_from(table, replaced) - named:
         excluded.setdefault(position, "computed from a column that is replaced")
@@ -101,15 +102,15 @@ def _replaced_columns(request: Request, table: Table) -> list[int]:
     for name in request.new_columns:
         if (position := table.find(name)) is None:
             continue
-        # Filling the gaps of the column that is fixed replaces nothing.
-        is_fixed = (
-            name == request.column and request.fixed and table.find(request.fixed) == position
-        )
+        # Filling the gaps of a column that is fixed replaces nothing.
+        is_fixed = request.fixed and (name == WELL or table.find(request.fixed) == position)
         if not (request.overwrite or is_fixed):
             other = "name the new one with --column" if name == request.column else "rename it"
             raise ValueError(
                 f"The file has a column {name!r} already. Pass --overwrite, or {other}."
             )
+        if not (is_fixed or request.wells) and table.find(WELL) is not None:
+            warn(f"The old {WELL!r} stays beside the new {name!r}. To renew it too, pass --wells.")
         replaced.append(position)
     return replaced
 

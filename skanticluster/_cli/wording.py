@@ -20,7 +20,7 @@ _ALLOWED = {
     "ratio": "needs a number for each of two or more arms, such as 2 1",
     "sizes": "must be above 0",
     "slack": "must be auto, or a number from 0 to 1",
-    "wells": "must name two corners, such as A01:H12",
+    "wells": "must list rectangles by two corners, and single wells, such as B01:H01,A02:H11,H12",
 }
 _FLAGS = {
     "cannot_link": "--apart",
@@ -167,8 +167,18 @@ def _error(kind: str, facts: Any) -> str | None:
             )
         case "too many wells":
             return (
-                f"--wells names {facts.n_wells:,} wells, and a plate has at most {facts.limit:,}, "
+                f"--wells spans {facts.n_wells:,} wells, and a plate has at most {facts.limit:,}, "
                 "as in A01:AF48."
+            )
+        case "unknown well":
+            return (
+                f"--fixed keeps the well {shortened(facts.well)!r} in {facts.named_rows}, which is "
+                "not one of --wells. Add it there, or empty that cell."
+            )
+        case "well taken twice":
+            return (
+                f"The samples in {facts.named_rows} have the same part, and the same well, "
+                f"{facts.well}. Correct or empty one of these cells."
             )
         case "empty arm":
             return (

@@ -2,7 +2,7 @@
 
 from .connected import connected_groups
 from .constraints import Arguments, Constraints, read_constraints
-from .ids import codes_of, read_labels
+from .ids import codes_of, read_columns, read_labels
 from .links import read_cannot_link
 from .quotas import CLASSES, LOAD, Quotas, class_counts, quotas_for_rows
 from .sizes import Sizes, apportion, floor_and_ceiling, giant_group_note, no_room, read_sizes
@@ -29,6 +29,7 @@ __all__ = [
     "no_room_for_weight",
     "quotas_for_rows",
     "read_cannot_link",
+    "read_columns",
     "read_constraints",
     "read_labels",
     "read_sizes",

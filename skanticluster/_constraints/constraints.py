@@ -52,8 +52,6 @@ class Arguments:
     fixed: Any = None
     # A weight for each row, or the name or position of a column of X.
     size_by: Any = None
-    # For single free rows: labels that are known to meet the rest, where those are hard to find.
-    start: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,6 @@ class Constraints:
     fixed: Array
     # Masks the rows that the caller fixed themselves, and not through their group.
     was_placed: Array
-    start: Array | None
     weights: Weights | None
     # As the caller gave it.
     max_size: Any
@@ -143,7 +140,6 @@ def read_constraints(given: Arguments, X: Any, n_samples: int) -> Constraints:
         links=links,
         fixed=fixed,
         was_placed=placed >= 0,
-        start=given.start,
         weights=weights,
         max_size=given.max_size,
     )

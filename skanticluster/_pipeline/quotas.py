@@ -50,7 +50,7 @@ def derive_quotas(
     if needs_every_class:
         quotas = _training_on_every_class(quotas)
     if constraints.fixed.max() < 0:
-        return quotas, constraints.start
+        return quotas, None
     quotas, labels = _with_fixed_rows(replace(quotas, fixed=constraints.fixed))
     return quotas, None if len(constraints.links.inside(labels)) else labels
 

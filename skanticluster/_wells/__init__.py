@@ -1,6 +1,6 @@
 """Plates: which wells they have, and which sample goes where."""
 
 from .assign import assign_wells
-from .plate import Plate, read_wells
+from .plate import Plate, read_placed, read_wells
 
-__all__ = ["Plate", "assign_wells", "read_wells"]
+__all__ = ["Plate", "assign_wells", "read_placed", "read_wells"]

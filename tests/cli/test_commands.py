@@ -192,7 +192,7 @@ def test_check_shows_the_balance_of_any_column(command, samples):
         ("assign in.csv --sizes 20 20", "sum to 40.*last size of 10 takes the rest"),
         ("assign in.csv --parts 2 --capacity 20", "capacity of 20.*or 3 parts"),
         ("assign in.csv --capacity 5 --together diagnosis", "fewer groups|groups of up to 27"),
-        ("assign in.csv --wells A1-H12", "--wells must name two corners"),
+        ("assign in.csv --wells A1-H12", "--wells must list rectangles"),
         ("assign in.csv --parts 2 --stratify sex", "no column 'sex'.*sample, subject, diagnosis"),
         ("assign in.csv --parts 2 --weight age=-1", "at least 0"),
         ("assign in.csv --parts 2 --weight sample=2", "left out"),
