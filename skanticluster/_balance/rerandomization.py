@@ -11,19 +11,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from .._constraints import read_strata
+from .._constraints import Strata, read_groups, read_strata
 from .._tables import dense_features, warn_of_reordered
-from .._utils.arrays import batches, difference_products, fingerprint
+from .._utils.arrays import batches, difference_products, fingerprint, sums_by
 from .._utils.errors import InputError, ResultWarning
-from .._utils.messages import warn
+from .._utils.messages import name_rows, warn
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array, Seed
+from .._utils.units import Units
 from .._utils.validation import check_count, check_number, generator
+from .margins import Margins, Swaps, WithinStrata
 from .moments import standardized
 
 # An axis that varies less than this, beside the first, is the rounding of dependent columns.
 _DEPENDENT = 1e-5
 _MAX_BLOCKS = 1000
+# No imbalance makes up for the margins of the strata.
+_MARGIN_WEIGHT = 1e6
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ def draw_arms(
     n_draws: int | None = None,
     tolerance: float = 0.1,
     stratify: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
     transformer: Any = "auto",
     random_state: Seed = None,
 ) -> Array:
@@ -89,11 +94,17 @@ def draw_arms(
         that under simple randomisation. `np.inf` accepts every allocation.
     stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
         The ratio also holds within each class, quantile bin of a measurement, or combination.
+        Of several columns, each one's own counts are kept within a row or two of their shares too.
+    groups : array-like of shape (n_samples,), default=None
+        Rows with one id form a cluster, which is drawn whole. `ratio`, `stratify` and the chances
+        then refer to the clusters, so each must be of one stratum. The imbalance is the average of
+        those in the clusters' sizes, in their means, and in the means of their rows.
     transformer : "auto", scikit-learn transformer or None, default="auto"
         Cloned and fitted on X to get the features. "auto" takes a raw table. The imbalance does
         not depend on a column's scale, and so not on a weight above 0 either.
     random_state : int, RandomState instance or None, default=None
-        Seeds the draws. Keep it with the study's records.
+        Seeds the draws. Keep it with the study's records. It repeats a draw only for the same rows
+        in the same order.
 
     Returns
     -------
@@ -122,24 +133,58 @@ def draw_arms(
     tolerance = check_number(
         "tolerance", tolerance, "a number above 0, such as 0.1", closed="right"
     )
-    warn_of_reordered(X, {"stratify": stratify})
+    warn_of_reordered(X, {"stratify": stratify, "groups": groups})
     features, _ = dense_features(X, transformer)
     n_rows = len(features)
-    rotation = _Rotation(ratio, n_rows)
+    units = Units.of(None if groups is None else read_groups(groups, n_rows), n_rows)
+    what = "groups" if units.has_groups else "rows"
+    rotation = _Rotation(ratio, units.n_units, what)
     rng = generator(random_state)
-    classes = read_strata(stratify, n_rows, has_groups=False).classes
+    strata, margins = _strata_and_margins(read_strata(stratify, n_rows, has_groups=False), units)
     with single_blas_thread():
-        scores = _whitened(features)
-        switching = _PairSwitching(
-            scores, np.zeros(n_rows, int) if classes is None else classes, rotation
-        )
+        scores = _scores(features, units, what)
+        switching = _PairSwitching(scores, strata, margins, rotation)
         # The sums to be cancelled grow with the root of the entries, and with the arms.
         n_steps = min(rotation.n_blocks, 2 * rotation.n_arms) * int(100 + scores.size**0.5 / 4)
-        threshold = _choose_threshold(switching, tolerance, n_rows, n_steps)
+        threshold = _choose_threshold(switching, tolerance, n_steps, what)
         arms, _ = switching.draw(count, threshold, _PARAMS.step_multiplier * n_steps, rng)
+    arms = arms[:, units.of_row]
     if n_draws is None:
         return arms[0]
     return arms
+
+
+def _strata_and_margins(strata: Strata, units: Units) -> tuple[Array, list[Array]]:
+    """Return each unit's stratum, and if that combines several columns, its level in each."""
+    if strata.classes is None:
+        return np.zeros(units.n_units, int), []
+    classes = units.per_unit(strata.classes)
+    if (is_mixed := units.per_row(classes) != strata.classes).any():
+        rows = np.flatnonzero(units.of_row == units.of_row[is_mixed.argmax()])
+        raise InputError(
+            f"The group of {name_rows(rows)} has several values of stratify, and is drawn whole. "
+            "Stratify only by what a group's rows share. To balance another column, add it to X.",
+            "group in several strata",
+            rows=rows,
+        )
+    if strata.n_columns == 1:
+        return classes, []
+    # Among many ordered values, such as ages, the count of each one alone would say little.
+    quartiles = [np.nan_to_num(4 * ranks, nan=4).astype(int) for ranks in strata.ranks]
+    firsts = np.unique(strata.classes, return_index=True)[1]
+    return classes, [column[firsts[classes]] for column in (*strata.columns, *quartiles)]
+
+
+def _scores(features: Array, units: Units, what: str) -> Array:
+    """Return columns of variance 1 for the units, whose sums in the arms should be near 0."""
+    if not units.has_groups:
+        return _main_axes(_whitened(features), what)
+    # The rows' means agree if the totals of the centred rows do. The two kinds of mean are whitened
+    # apart, or the little in which they differ would count as much as all that they share.
+    totals = sums_by(units.of_row, standardized(features), units.n_units)
+    sizes = units.n_rows[:, None]
+    means = _main_axes(_whitened(totals / sizes), what)
+    return np.hstack([means, _whitened(totals)[:, : means.shape[1]], *[_whitened(sizes)] * 2])
 
 
 def _whitened(features: Array) -> Array:
@@ -147,22 +192,28 @@ def _whitened(features: Array) -> Array:
     columns = standardized(features)
     axes, spreads, _ = np.linalg.svd(columns.astype(np.float64), full_matrices=False)
     rank = np.count_nonzero(spreads > _DEPENDENT * spreads[0])
-    limit = len(columns) // 2
-    # With as many columns as rows, all allocations would be equally far apart.
+    return axes[:, :rank] * (len(columns) - 1) ** 0.5
+
+
+def _main_axes(scores: Array, what: str) -> Array:
+    """With as many columns as rows, all allocations would be equally far apart."""
+    rank = scores.shape[1]
+    limit = len(scores) // 2
     if rank > limit:
         message = (
-            f"X has {rank} independent columns, too many for {len(columns)} rows. Only their "
+            f"X has {rank} independent columns, too many for {len(scores)} {what}. Only their "
             f"{limit} main axes are balanced, and `tolerance` refers to those. Pass the columns "
             "that matter most."
         )
-        warn(ResultWarning(message, "too many columns", rank=rank, limit=limit))
-    return np.ascontiguousarray(axes[:, : min(rank, limit)]) * (len(columns) - 1) ** 0.5
+        warn(ResultWarning(message, "too many columns", rank=rank, limit=limit, what=what))
+    return np.ascontiguousarray(scores[:, :limit])
 
 
 def _choose_threshold(
-    switching: _PairSwitching, tolerance: float, n_rows: int, n_steps: int
+    switching: _PairSwitching, tolerance: float, n_steps: int, what: str
 ) -> float:
     """Return `tolerance`, or with a warning a higher figure that many allocations meet."""
+    n_rows = switching.n_rows
     n_trials = int(np.clip(_PARAMS.max_trial_entries // n_rows, *_PARAMS.n_trials))
     threshold = tolerance
     cause = ""
@@ -184,11 +235,11 @@ def _choose_threshold(
             cause = "leaves too few allocations for a randomisation test at the 5% level"
         else:
             message = (
-                f"These {n_rows} rows have too few allocations for a safe randomisation test at "
-                "the 5% level, so any may be drawn: a tolerance of inf is used. Pass more rows, or "
-                "fewer strata."
+                f"These {n_rows} {what} have too few allocations for a safe randomisation test at "
+                f"the 5% level, so any may be drawn: a tolerance of inf is used. Pass more {what}, "
+                "or fewer strata."
             )
-            warn(ResultWarning(message, "too few allocations"))
+            warn(ResultWarning(message, "too few allocations", what=what))
             return threshold
     if cause:
         message = (
@@ -214,10 +265,14 @@ class _PairSwitching:
     over its mean under simple randomisation, and averaged over the rotations.
     """
 
-    def __init__(self, scores: Array, strata: Array, rotation: _Rotation) -> None:
-        """Take uncorrelated columns with a mean of 0 and a variance of 1."""
+    def __init__(
+        self, scores: Array, strata: Array, margins: list[Array], rotation: _Rotation
+    ) -> None:
+        """Take columns with a mean of 0 and a variance of 1."""
+        self.n_rows = len(scores)
         self._scores = scores
         self._strata = strata
+        self._margins = margins
         self._rotation = rotation
         self._kernel = rotation.kernel() / max(scores.shape[1] * (rotation.n_arms - 1), 1)
         if rotation.n_blocks > rotation.n_arms:
@@ -234,6 +289,7 @@ class _PairSwitching:
         arms = np.empty((n_draws, n_rows), np.int64)
         least = np.empty(n_draws)
         entries = n_rows + (self._rotation.n_blocks + _PARAMS.window) * width
+        entries += self._rotation.n_blocks * sum(column.max() for column in self._margins)
         for draws in batches(np.arange(n_draws), entries):
             order = self._random_order(len(draws), rng)
             least[draws] = self._balance(order, threshold, n_steps, rng)
@@ -244,7 +300,12 @@ class _PairSwitching:
         """Return the row at each position. The strata's order is random too, for their odd rows."""
         strata = self._strata
         places = rng.permuted(np.tile(np.arange(strata.max() + 1), (n_draws, 1)), axis=1)
-        return np.argsort(places[:, strata] + rng.random((n_draws, len(strata))) / 2, axis=1)
+        keys = places[:, strata] + rng.random((n_draws, len(strata))) / 2
+        if self._margins:
+            # The column with most levels would be the hardest to even out by swaps.
+            column = max(self._margins, key=np.max)
+            keys += rng.integers(2**20, size=(n_draws, column.max() + 1))[:, column] * len(strata)
+        return np.argsort(keys, axis=1)
 
     def _blocks(self, order: Array) -> Array:
         return np.broadcast_to(np.arange(order.shape[1]) % self._rotation.n_blocks, order.shape)
@@ -258,18 +319,38 @@ class _PairSwitching:
         gradient = self._kernel @ sums
         imbalance = np.einsum("dbc,dbc->d", sums, gradient)
         least = imbalance.copy()
-        for left, right in _windows(order.shape[1], n_steps):
-            if not len(draws := np.flatnonzero(imbalance > threshold)):
+        strata = self._rules(order)
+        for left, right in _windows(order.shape[1], n_steps, may_be_far=bool(self._margins)):
+            if not len(draws := np.flatnonzero((imbalance > threshold) | (strata.excess > 0))):
                 break
             changes = self._changes(order, gradient, draws[:, None], left, right)
-            best = changes.reshape(len(draws), -1).argmin(axis=1)
-            i, j = np.divmod(best, len(right))
-            change = changes[np.arange(len(draws)), i, j]
-            taken = change < _PARAMS.temperature * threshold * rng.exponential(size=len(draws))
-            self._swap(order, gradient, draws[taken], left[i[taken]], right[j[taken]])
-            imbalance[draws[taken]] += change[taken]
+            penalties = strata.changes(
+                self._swaps(order, draws[:, None, None], left[:, None], right)
+            )
+            costs = changes + _MARGIN_WEIGHT * penalties
+            i, j = np.divmod(costs.reshape(len(draws), -1).argmin(axis=1), len(right))
+            best = np.arange(len(draws)), i, j
+            allowed = _PARAMS.temperature * threshold * rng.exponential(size=len(draws))
+            taken = costs[best] < allowed
+            pairs = draws[taken], left[i[taken]], right[j[taken]]
+            strata.record(self._swaps(order, *pairs))
+            self._swap(order, gradient, *pairs)
+            imbalance[draws[taken]] += changes[best][taken]
+            # What was reached with worse margins does not count.
+            least[draws[penalties[best] < 0]] = np.inf
             np.minimum(least, imbalance, out=least)
         return least
+
+    def _rules(self, order: Array) -> WithinStrata:
+        if self._margins:
+            return Margins(self._strata, self._margins, order, self._rotation.count_kernel())
+        return WithinStrata(self._strata, len(order))
+
+    def _swaps(self, order: Array, draws: Array, left: Array, right: Array) -> Swaps:
+        n_blocks = self._rotation.n_blocks
+        return Swaps(
+            draws, order[draws, left], order[draws, right], left % n_blocks, right % n_blocks
+        )
 
     def _sums(self, order: Array) -> Array:
         """Return the scores' sums, of shape (n_draws, n_blocks, n_columns)."""
@@ -296,8 +377,7 @@ class _PairSwitching:
         curvature = kernel[a, a, None] + kernel[b, b] - 2 * kernel[a[:, None], b]
         changes = curvature * difference_products(x, y, x, y)
         changes -= 2 * difference_products(x, y, gradient_x, gradient_y)
-        is_forbidden = self._strata[rows][:, :, None] != self._strata[others][:, None]
-        return np.where(is_forbidden | (a[:, None] == b), np.inf, changes)
+        return np.where(a[:, None] == b, np.inf, changes)
 
     def _swap(self, order: Array, gradient: Array, draws: Array, left: Array, right: Array) -> None:
         rows = order[draws, left]
@@ -310,13 +390,19 @@ class _PairSwitching:
         )
 
 
-def _windows(n_rows: int, n_steps: int) -> Iterator[tuple[Array, Array]]:
-    """Yield two samples of positions for each step, which do not depend on the caller's seed."""
+def _windows(n_rows: int, n_steps: int, may_be_far: bool) -> Iterator[tuple[Array, Array]]:
+    """Yield two samples of positions for each step, which do not depend on the caller's seed.
+
+    They are near each other, as the rows of a stratum are. Only every other step's may be far.
+    """
     rng = np.random.default_rng(0)
     width = min(_PARAMS.window, n_rows)
     size = max(width // 3, 1)
-    for _ in range(n_steps):
-        positions = (rng.integers(n_rows) + rng.permutation(width)) % n_rows
+    for step in range(n_steps):
+        if may_be_far and step % 2:
+            positions = rng.choice(n_rows, width, replace=False)
+        else:
+            positions = (rng.integers(n_rows) + rng.permutation(width)) % n_rows
         yield positions[:size], positions[-size:]
 
 
@@ -327,7 +413,7 @@ class _Rotation:
     chance of an arm is exactly that arm's share, whatever was done to the blocks before.
     """
 
-    def __init__(self, ratio: Any, n_rows: int) -> None:
+    def __init__(self, ratio: Any, n_rows: int, what: str) -> None:
         counts = _check_ratio(ratio)
         self.n_arms = len(counts)
         self.n_blocks = int(counts.sum())
@@ -339,10 +425,11 @@ class _Rotation:
         )
         if not self._arm_sizes.all():
             raise InputError(
-                f"With ratio={ratio!r}, n_samples={n_rows} can leave an arm empty. "
-                "Pass more rows, fewer arms or a more even ratio.",
+                f"With ratio={ratio!r}, {n_rows} {what} can leave an arm empty. "
+                f"Pass more {what}, fewer arms or a more even ratio.",
                 "empty arm",
                 n_rows=n_rows,
+                what=what,
             )
 
     def assign(self, blocks: Array, rng: np.random.Generator) -> Array:
@@ -358,6 +445,11 @@ class _Rotation:
         shifts = zip(self._each_shift(), self._arm_sizes, strict=True)
         total = sum((arms[:, None] == arms) / sizes[arms] for arms, sizes in shifts)
         return np.divide(total, self.n_blocks)
+
+    def count_kernel(self) -> Array:
+        """Do the same for the mean square of the arms' sums."""
+        total = sum(arms[:, None] == arms for arms in self._each_shift())
+        return np.divide(total, self.n_blocks * self.n_arms)
 
     def _each_shift(self) -> list[Array]:
         return [np.roll(self._arms, -shift) for shift in range(self.n_blocks)]

@@ -149,11 +149,15 @@ def arms(request: Request, table: Table, variables: Variables, rules: Rules) -> 
         seed = secrets.randbelow(2**32)
     else:
         seed = request.seed
-    design = {"stratify": rules.strata, "transformer": transformer}
+    design = {"stratify": rules.strata, "groups": rules.groups, "transformer": transformer}
     with status("Drawing"):
         parts = pd.Series(1 + draw_arms(X, tuple(request.ratio), random_state=seed, **design))
-    summary = f"Drawn at random with seed {seed}. Keep it: with --seed, it repeats this draw."
-    return Outcome(parts, {request.column: parts.tolist()}, [*rules.checked(parts), summary])
+    summary = list(rules.checked(parts, counts_groups=True))
+    summary.append(
+        f"Drawn at random with seed {seed}. Keep it: with --seed, it repeats this draw, but only "
+        "for the same rows in the same order, and the same flags."
+    )
+    return Outcome(parts, {request.column: parts.tolist()}, summary)
 
 
 def check(request: Request, table: Table, variables: Variables, rules: Rules) -> Outcome:
@@ -164,7 +168,7 @@ def check(request: Request, table: Table, variables: Variables, rules: Rules) ->
         raise ValueError(f"Column {request.by!r} has fewer than two parts. Pass another to --by.")
     if n_missing := parts.isna().sum():
         table.notes.append(f"Rows without a value in {request.by} are left out: {n_missing:,}.")
-    return Outcome(parts)
+    return Outcome(parts, summary=list(rules.parted_ids(parts)))
 
 
 def _features(request: Request, table: Table, variables: Variables) -> tuple[pd.DataFrame, Any]:

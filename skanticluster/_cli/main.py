@@ -196,11 +196,18 @@ def _arms_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--ratio", type=_count, nargs="+", metavar="N", help="(default: 1 1)")
     add("--stratify", **_COLUMNS, help="keep the ratio within each class of these columns")
+    add("--together", **_COLUMNS, help="draw whole the clusters that share an id in any of these")
     _writing_flags(parser, about_seed="repeats a draw (default: a new one, printed)")
 
 
 def _check_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--by", required=True, metavar="COL", help="the column of the parts")
+    add = parser.add_argument
+    add("--by", required=True, metavar="COL", help="the column of the parts")
+    add(
+        "--together",
+        **_COLUMNS,
+        help="check that these ids are whole, as in --plot's random splits",
+    )
 
 
 def _writing_flags(parser: argparse.ArgumentParser, about_seed: str) -> None:

@@ -30,6 +30,7 @@ def picture(
     shown: pd.DataFrame,
     parts: pd.Series,
     wells: Sequence[Cell] | None,
+    groups: Any,
 ) -> bytes:
     if wells is None:
         n_plates = 0
@@ -50,7 +51,7 @@ def picture(
         figure = Figure(figsize=(max(5.4 * n_across, 7), sum(heights)), layout="constrained")
         panels = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel()
         if has_balance:
-            ax = plot_balance(shown, parts, ax=panels[0].subplots())
+            ax = plot_balance(shown, parts, groups=groups, ax=panels[0].subplots())
             if legend := ax.get_legend():
                 legend.get_texts()[0].set_text(f"these {parts.nunique():,} parts")
         if wells is not None:

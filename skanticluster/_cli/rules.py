@@ -72,8 +72,20 @@ class Rules:
             return np.vstack(pairs)
         return None
 
-    def checked(self, parts: pd.Series) -> Iterator[str]:
-        """State each rule as it holds in the result, which is counted anew for this."""
+    def parted_ids(self, parts: pd.Series) -> Iterator[str]:
+        """Say how far a split from elsewhere keeps the ids of --together whole."""
+        for ids in self.together:
+            n_parts = parts.groupby(ids, observed=True).nunique()
+            parted = list(map(shortened, n_parts.index[n_parts > 1]))
+            yield f"--together {ids.name}: {len(parted):,} of {len(n_parts):,} ids are parted."
+            if parted:
+                warn(f"These ids of {ids.name} are in several parts: {listed(parted)}.")
+
+    def checked(self, parts: pd.Series, counts_groups: bool = False) -> Iterator[str]:
+        """State each rule as it holds in the result, which is counted anew for this.
+
+        If it `counts_groups`, sizes and shares are those of the groups of --together.
+        """
         for ids in self.together:
             _require(parts.groupby(ids, observed=True).nunique().max() == 1, "--together")
             yield (
@@ -96,8 +108,15 @@ class Rules:
             )
         if self.wells is not None:
             yield f"--fixed also keeps the {_counted(self.wells.count(), 'well')} filled in."
+        counted = parts
+        unit = "row"
+        if counts_groups and self.together:
+            counted = parts[~pd.Series(self.groups).duplicated()]
+            unit = "cluster"
+            yield f"Clusters in each part: {listed(np.bincount(counted)[1:].tolist())}."
         for values in self.stratify.values():
-            yield f"--stratify {values.name}: {_shares(values, parts)}.{_gaps(values, 'a value')}"
+            shares = _shares(values[counted.index], counted, unit)
+            yield f"--stratify {values.name}: {shares}.{_gaps(values, 'a value')}"
 
 
 def read_rules(request: Request, table: Table) -> Rules:
@@ -214,7 +233,7 @@ def _size_by(request: Request, table: Table) -> SizeBy:
     return SizeBy(*saved_cells(table, request.size_by, "--size-by").amounts())
 
 
-def _shares(values: pd.Series, parts: pd.Series) -> str:
+def _shares(values: pd.Series, parts: pd.Series, unit: str) -> str:
     """Say how near the parts are to their shares: of each class, or else of each quarter."""
     if values.dtype == "category":
         codes = values.cat.codes
@@ -228,7 +247,7 @@ def _shares(values: pd.Series, parts: pd.Series) -> str:
     if miss < 1 - 1e-9:
         how = "rounded down or up"
     else:
-        how = f"to within {_counted(np.ceil(miss - 1e-9), 'row')}"
+        how = f"to within {_counted(np.ceil(miss - 1e-9), unit)}"
     return f"each part has its share of each of {what}, {how}"
 
 

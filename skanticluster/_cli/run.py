@@ -41,7 +41,7 @@ def run(request: Request) -> None:
         parts = outcome.parts[is_placed]
         balance = balance_table(shown, parts).rename_axis(columns=request.by or request.column)
         with status("Writing"):
-            files = _files(request, table, variables, outcome, shown, balance)
+            files = _files(request, table, variables, rules, outcome, shown, balance)
         with ending_by_exception():
             table.notes += write_files(files)
     problems = [each.message for each in caught if isinstance(each.message, UserWarning)]
@@ -119,6 +119,7 @@ def _files(
     request: Request,
     table: Table,
     variables: Variables,
+    rules: Rules,
     outcome: Outcome,
     shown: pd.DataFrame,
     balance: pd.DataFrame,
@@ -128,8 +129,9 @@ def _files(
         from .plots import picture  # Only now, because it imports matplotlib.
 
         parts = outcome.parts.dropna()
-        wells = outcome.columns.get("well")
-        files[request.plot] = picture(request, table, variables, shown, parts, wells)
+        wells = outcome.columns.get(WELL)
+        groups = None if rules.groups is None else rules.groups[parts.index]
+        files[request.plot] = picture(request, table, variables, shown, parts, wells, groups)
     if outcome.columns:
         suffix = Path(request.output).suffix.lower()
         files[request.output], notes = with_columns(

@@ -182,8 +182,13 @@ def _error(kind: str, facts: Any) -> str | None:
             )
         case "empty arm":
             return (
-                f"With only {facts.n_rows:,} rows, this --ratio can leave an arm empty. Pass fewer "
-                "arms, or a more even ratio."
+                f"With only {facts.n_rows:,} {facts.what}, this --ratio can leave an arm empty. "
+                "Pass fewer arms, or a more even ratio."
+            )
+        case "group in several strata":
+            return (
+                f"--together joins {facts.named_rows}, which differ in --stratify. Stratify only "
+                "by what a cluster's rows share. The other columns are balanced without it."
             )
         case "ratio too fine":
             return f"In lowest terms, --ratio must sum to at most {facts.limit:,}. Round it."
@@ -247,13 +252,14 @@ def _warning(kind: str, facts: Any) -> str | None:
             )
         case "too many columns":
             return (
-                f"The table has {facts.rank:,} independent columns, too many for its rows. Only "
-                f"their {facts.limit:,} main axes are balanced. Name those that matter with --use."
+                f"The table has {facts.rank:,} independent columns, too many for its {facts.what}. "
+                f"Only their {facts.limit:,} main axes are balanced. Name those that matter with "
+                "--use."
             )
         case "too few allocations":
             return (
-                "These rows have too few allocations for a safe randomisation test at the 5% "
-                "level, so any may be drawn, however unbalanced. Pass more rows, or fewer strata."
+                f"These {facts.what} have too few allocations for a safe randomisation test at the "
+                "5% level, so any may be drawn, however unbalanced. Pass more, or fewer strata."
             )
         case "tolerance raised":
             return (

@@ -2,7 +2,7 @@
 
 from .connected import connected_groups
 from .constraints import Arguments, Constraints, read_constraints
-from .ids import codes_of, read_columns, read_labels
+from .ids import codes_of, read_columns, read_groups, read_labels
 from .links import read_cannot_link
 from .quotas import CLASSES, LOAD, Quotas, class_counts, quotas_for_rows
 from .sizes import Sizes, apportion, floor_and_ceiling, giant_group_note, no_room, read_sizes
@@ -31,6 +31,7 @@ __all__ = [
     "read_cannot_link",
     "read_columns",
     "read_constraints",
+    "read_groups",
     "read_labels",
     "read_sizes",
     "read_strata",

@@ -36,11 +36,16 @@ class Strata(NamedTuple):
     ranks: Sequence[Array] = ()
     # The measurements and counts, whose totals should be shared out; NaN for a gap.
     amounts: Sequence[Array] = ()
-    n_columns: int = 0
+    # The codes of each column, of which `classes` are the combinations.
+    columns: Sequence[Array] = ()
     # Whether the classes are those of a classifier's target, all of which it must be trained on.
     is_target: bool = False
     # The columns whose values are classes that a model should see in training.
     class_columns: Sequence[Column] = ()
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.columns)
 
 
 class _Reading(NamedTuple):
@@ -84,7 +89,7 @@ def read_strata(
         levels,
         ranks=[each.ranks for each in read if each.ranks is not None],
         amounts=[each.amounts for each in read if each.amounts is not None],
-        n_columns=len(read),
+        columns=codes,
         is_target=len(read) == len(levels) == 1 and not read[0].is_measurement,
         class_columns=[c for c, each in zip(columns, read, strict=True) if _has_classes(c, each)],
     )

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._constraints import read_groups
 from .._scores import MAX_LEVELS, anticlusters, largest_difference, level_masks, shown_variables
-from .._tables import Ruler, count_levels
+from .._tables import Ruler, count_levels, warn_of_reordered
 from .._utils.typing import Array
 from ._style import COLORS, axes, legend
 
@@ -22,12 +23,14 @@ _SHUFFLES = (20, 200)
 _SHUFFLED_LABELS = 2**22
 
 
-def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
+def plot_balance(
+    X: Any, labels: ArrayLike, *, groups: ArrayLike | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each variable's standardised difference against the range that random splits give.
 
     The dot is the "max std. diff." of `balance_table`: the largest difference between two
     anticlusters' means, or shares of any level, in standard deviations. The bar holds nine in
-    ten random splits of the single rows into the same sizes, and its tick is their median.
+    ten random splits into the same sizes, and its tick is their median.
 
     Gaps get a row of their own. Names and ids are left out. Of more than 40 rows, those that
     differ most are drawn, and the title says so.
@@ -38,6 +41,9 @@ def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
         The variables to compare, which may be a raw table.
     labels : array-like of shape (n_samples,)
         The anticluster of each row.
+    groups : array-like of shape (n_samples,), default=None
+        Rows with one id stay together in the random splits, whose sizes are then as near as whole
+        groups come. Pass the groups that the split had: shuffled single rows are far more alike.
     ax : matplotlib Axes, default=None
         Where to draw; by default in a new figure that is tall enough.
 
@@ -53,7 +59,12 @@ def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
     shown = np.sort(np.argsort(-differences, kind="stable")[:_MAX_ROWS])
     rng = np.random.default_rng(0)
     n_shuffles = np.clip(_SHUFFLED_LABELS // len(codes), *_SHUFFLES)
-    shuffles = [rng.permutation(codes) for _ in range(n_shuffles)]
+    if groups is None:
+        shuffles = [rng.permutation(codes) for _ in range(n_shuffles)]
+    else:
+        warn_of_reordered(X, {"groups": groups})
+        of_row = read_groups(groups, len(codes))
+        shuffles = [_shuffled_groups(of_row, np.bincount(codes), rng) for _ in range(n_shuffles)]
     names = []
     by_chance = []
     for at, (name, measures) in enumerate(_rows(X)):
@@ -66,7 +77,8 @@ def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
     y = np.arange(len(names))
     ours = f"these {len(parts):,} anticlusters"
     ax.scatter(differences[shown], y, color=COLORS[0], zorder=3, clip_on=False, label=ours)
-    ax.hlines(y, low, high, color="0.8", linewidth=7, label="9 in 10 random splits")
+    theirs = "9 in 10 random splits" + " of whole groups" * (groups is not None)
+    ax.hlines(y, low, high, color="0.8", linewidth=7, label=theirs)
     ax.scatter(median, y, color="0.3", marker="|", zorder=2.5)
     ax.set_yticks(y, names)
     ax.set(xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
@@ -75,6 +87,23 @@ def plot_balance(X: Any, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
         ax.set_title(f"The {len(shown)} of {len(differences):,} that differ most")
     legend(ax, n_columns=2)
     return ax
+
+
+def _shuffled_groups(groups: Array, sizes: Array, rng: np.random.Generator) -> Array:
+    """Put the groups in a random order, and cut that as near to the sizes as leaves none empty."""
+    n_rows = np.bincount(groups)
+    if (n_spare := len(n_rows) - len(sizes)) < 0:
+        raise ValueError(
+            f"There are fewer groups ({len(n_rows)}) than the {len(sizes)} anticlusters, so no "
+            "split keeps them whole. Pass the groups that the split had, or none."
+        )
+    order = rng.permutation(len(n_rows))
+    middles = np.cumsum(n_rows[order]) - n_rows[order] / 2
+    ends = np.searchsorted(middles, np.cumsum(sizes))
+    # Each anticluster has one group for certain. These count the further ones up to its end.
+    n_certain = np.arange(1, len(sizes) + 1)
+    n_further = np.maximum.accumulate(np.clip(ends - n_certain, 0, n_spare))
+    return np.searchsorted(n_certain + n_further, np.argsort(order), side="right")[groups]
 
 
 def _rows(X: Any) -> Iterator[tuple[str, list[Array]]]:

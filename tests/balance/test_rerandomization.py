@@ -152,3 +152,103 @@ def test_a_long_table():
 def test_bad_arguments(params, message):
     with pytest.raises(ValueError, match=message):
         draw(normal(12, 2), **params)
+
+
+def small_strata(n, n_levels):
+    rng = np.random.default_rng(0)
+    return np.column_stack([rng.integers(each, size=n) for each in n_levels]).astype(str)
+
+
+@loosens
+@pytest.mark.parametrize(
+    ("ratio", "allowed"), [((1, 1), 1), ((2, 1), 1.4), ((1, 1, 1), 1.4), ((3, 2), 2), ((5, 2), 2.5)]
+)
+@pytest.mark.parametrize(("n", "n_levels"), [(60, (2, 3, 20)), (150, (6, 6))])
+def test_each_of_several_columns_keeps_its_own_counts_and_each_row_its_chance(
+    n, n_levels, ratio, allowed
+):
+    X = normal(n, 2)
+    strata = small_strata(n, n_levels)
+    n_draws = n_cases(2000)
+    shares = np.divide(ratio, sum(ratio))
+    draws = draw(X, ratio, n_draws=n_draws, stratify=strata)
+    combinations = np.unique(strata, axis=0, return_inverse=True)[1].ravel()
+    for column, limit in [(combinations, 0.99), *((column, allowed) for column in strata.T)]:
+        for rows in (column == level for level in set(column)):
+            misses = oracles.count(draws, len(ratio), rows) - rows.sum() * shares
+            assert np.abs(misses).max() <= limit
+    chances = oracles.count(draws.T, len(ratio)) / n_draws
+    assert (np.abs(chances - shares) < 4.5 * np.sqrt(shares * (1 - shares) / n_draws)).all()
+    assert imbalance(X, draws).mean() < 0.2
+
+
+def clusters(n):
+    """Return rows that resemble their cluster's, the cluster of each, and each one's first row."""
+    rng = np.random.default_rng(0)
+    groups = rng.permutation(np.repeat(np.arange(n), rng.integers(1, 20, n)))
+    X = rng.normal(size=(n, 2))[groups] + rng.normal(size=(len(groups), 2))
+    return X, groups, np.unique(groups, return_index=True)[1]
+
+
+@loosens
+@pytest.mark.parametrize("ratio", [(1, 1), (2, 1), (1, 1, 1)])
+@pytest.mark.parametrize("n_strata", [1, 3])
+def test_clusters_are_drawn_whole_in_the_ratio_with_alike_sizes_and_means(ratio, n_strata):
+    X, groups, firsts = clusters(36)
+    n_draws = n_cases(2000)
+    shares = np.divide(ratio, sum(ratio))
+    draws = draw(X, ratio, n_draws=n_draws, groups=groups, stratify=groups % n_strata)
+    of_clusters = draws[:, firsts]
+    assert (draws == of_clusters[:, groups]).all()
+    for stratum in range(n_strata):
+        counts = oracles.count(of_clusters[:, stratum::n_strata], len(ratio))
+        assert np.allclose(counts, 36 / n_strata * shares)
+    chances = oracles.count(of_clusters.T, len(ratio)) / n_draws
+    assert (np.abs(chances - shares) < 4.2 * np.sqrt(shares * (1 - shares) / n_draws)).all()
+
+    shuffled = np.random.default_rng(0).permuted(of_clusters, axis=1)
+    assert imbalance(X, draws).mean() < 0.15 * imbalance(X, shuffled[:, groups]).mean()
+    assert imbalance(np.bincount(groups)[:, None], of_clusters).mean() < 0.15
+    assert imbalance(pd.DataFrame(X).groupby(groups).mean().to_numpy(), of_clusters).mean() < 0.15
+
+
+def test_a_randomisation_test_over_clusters_has_its_level():
+    X, groups, _ = clusters(24)
+    draws = draw(X, n_draws=2500, groups=groups)
+    contrasts = (
+        draws / draws.mean(axis=1)[:, None] - (1 - draws) / (1 - draws).mean(axis=1)[:, None]
+    )
+    rng = np.random.default_rng(0)
+    outcomes = X[:, 0] + rng.normal(size=(2000, 24))[:, groups]
+    observed = np.abs((contrasts[:2000] * outcomes).sum(axis=1))
+    n_beyond = (np.abs(outcomes @ contrasts[2000:].T) >= observed[:, None] - 1e-9).sum(axis=1)
+    assert np.mean((1 + n_beyond) / 501 <= 0.05) == pytest.approx(0.05, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"groups": [0] * 12}, "1 groups can leave an arm empty"),
+        ({"groups": [0, 1]}, "groups has shape"),
+        (
+            {"groups": np.arange(12) // 2, "stratify": np.arange(12) // 3},
+            r"rows \[2, 3\] has several values of stratify.*add it to X",
+        ),
+    ],
+)
+def test_bad_groups(params, message):
+    with pytest.raises(ValueError, match=message):
+        draw(normal(12, 2), **params)
+
+
+def test_a_seed_of_an_earlier_release_repeats_its_draw():
+    arms = draw(normal(30, 2), (2, 1), stratify=np.arange(30) % 3, random_state=7)
+    assert "".join(map(str, arms)) == "110000110000000111000101000001"
+
+
+def test_ages_beside_other_strata_keep_their_quartiles():
+    ages = np.random.default_rng(0).permutation(120) // 2
+    strata = pd.DataFrame(small_strata(120, (2, 3))).assign(age=ages)
+    draws = draw(normal(120, 1), n_draws=100, stratify=strata)
+    for quartile in range(4):
+        assert np.abs(draws[:, ages // 15 == quartile].sum(axis=1) - 15).max() <= 1

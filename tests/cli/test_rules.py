@@ -260,3 +260,21 @@ def test_a_missed_total_is_explained_by_the_files_rows(run):
 
 def test_a_capacity_of_rows_is_whole(run):
     assert "--capacity counts rows" in run("assign in.csv --capacity 4.5").report
+
+
+def test_arms_draws_whole_clusters_and_counts_those(run):
+    ended = run("arms in.csv --together pair --stratify first --use score --seed 1")
+    result = result_of(ended).drop_duplicates(["pair", "part"])
+    assert pd.crosstab(result["first"], result["part"]).to_numpy().tolist() == [[1, 1]] * 4
+    assert "Clusters in each part: 4, 4." in ended.report
+    refused = run("arms in.csv --together pair --stratify second")
+    assert "--together joins rows 2, 3, which differ in --stratify." in refused.report
+
+
+def test_check_says_which_ids_are_parted_and_plots_beside_whole_groups(run):
+    ended = run(
+        "check in.csv --by half --together pair --plot p.svg", half=[1] * 7 + [2] * 8 + [""]
+    )
+    assert "--together pair: 1 of 8 ids are parted." in ended.report
+    assert "These ids of pair are in several parts: 3." in ended.report
+    assert "random splits of whole groups" in Path("p.svg").read_text()

@@ -134,3 +134,27 @@ def test_many_anticlusters_of_a_raw_table_stay_readable(k):
 def test_partition_takes_an_estimator_without_a_proof():
     ax = plot_partition(Anticlustering().fit(X), X)
     assert (len(ax.collections), len(ax.lines)) == (2, 0)
+
+
+def test_random_splits_keep_groups_whole():
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(20), 10)
+    X = rng.normal(size=(20, 1))[groups]
+    labels = groups % 2
+
+    def median_by_chance(**given):
+        return plot_balance(X, labels, **given).collections[2].get_offsets()[0, 0]
+
+    halves = rng.permuted(np.tile(np.arange(20) % 2, (4000, 1)), axis=1)[:, groups]
+    differences = np.abs((2 * halves - 1) @ X[:, 0]) / 100 / X.std()
+    assert median_by_chance(groups=groups) == pytest.approx(np.median(differences), rel=0.2)
+    assert median_by_chance() < 0.5 * np.median(differences)
+
+
+def test_beside_a_giant_group_no_random_part_is_empty():
+    groups = np.r_[np.zeros(97, int), 1, 2, 3]
+    X = np.arange(100.0)[:, None]
+    bar = plot_balance(X, groups % 3, groups=groups).collections[1].get_segments()[0]
+    assert (bar[:, 0] > 1).all()
+    with pytest.raises(ValueError, match=r"fewer groups \(4\) than the 5"):
+        plot_balance(X, np.arange(100) % 5, groups=groups)
