@@ -24,6 +24,7 @@ from .variables import Variables
 _MANY_ROWS = 2000
 # Of the counts of a few whole numbers, beside their mean. More would let the means drift apart.
 _COUNTS_WEIGHT = 0.25
+ARMS_TOLERANCE = 0.1
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Outcome:
     # The new columns of the file, and what to say of them.
     columns: dict[str, list[Cell]] = field(default_factory=dict)
     summary: list[str] = field(default_factory=list)
+    seed: int = 0
 
 
 def assign(request: Request, table: Table, variables: Variables, rules: Rules) -> Outcome:
@@ -60,7 +62,7 @@ def assign(request: Request, table: Table, variables: Variables, rules: Rules) -
         summary.append("No column varies, so nothing is balanced.")
     else:
         summary += proof_sentences(model)
-    return Outcome(parts, columns, summary)
+    return Outcome(parts, columns, summary, request.seed or 0)
 
 
 def _fitted(
@@ -151,13 +153,14 @@ def arms(request: Request, table: Table, variables: Variables, rules: Rules) -> 
         seed = request.seed
     design = {"stratify": rules.strata, "groups": rules.groups, "transformer": transformer}
     with status("Drawing"):
-        parts = pd.Series(1 + draw_arms(X, tuple(request.ratio), random_state=seed, **design))
+        drawn = draw_arms(X, request.ratio, tolerance=ARMS_TOLERANCE, random_state=seed, **design)
+    parts = pd.Series(drawn + 1)
     summary = list(rules.checked(parts, counts_groups=True))
     summary.append(
         f"Drawn at random with seed {seed}. Keep it: with --seed, it repeats this draw, but only "
         "for the same rows in the same order, and the same flags."
     )
-    return Outcome(parts, {request.column: parts.tolist()}, summary)
+    return Outcome(parts, {request.column: parts.tolist()}, summary, seed)
 
 
 def check(request: Request, table: Table, variables: Variables, rules: Rules) -> Outcome:

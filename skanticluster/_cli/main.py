@@ -72,7 +72,7 @@ def _flags(argv: Sequence[str] | None) -> dict[str, Any]:
     """Return the flags that are given, by the names of the fields of a `Request`."""
     parser = _parser()
     words = list(sys.argv[1:] if argv is None else argv)
-    flags = vars(parser.parse_args(_spelled_out(words)))
+    flags = vars(parser.parse_args(_spelled_out(words))) | {"words": words}
     # Released command lines may name the file right after the one column of --apart.
     if "file" not in flags and len(flags.get("apart", ())) > 1:
         flags["file"] = flags["apart"].pop()
@@ -85,6 +85,7 @@ def _spelled_out(words: list[str]) -> list[str]:
     """Expand the abbreviations of `_FIRST_CHOICES`, which argparse would call ambiguous."""
     choices = _FIRST_CHOICES.get(words[0], {}) if words else {}
     end = words.index("--") if "--" in words else len(words)
+    words = list(words)
     for at, word in enumerate(words[:end]):
         start, equals, value = word.partition("=")
         for shortest, flag in choices.items():

@@ -9,7 +9,7 @@ from openpyxl.utils import get_column_letter
 
 from .._utils.messages import listed, warn
 from .cells import Cell, clean, is_na
-from .files import WORKBOOK_SUFFIXES, Sheet, TextFile, Workbook, as_text_file
+from .files import WORKBOOK_SUFFIXES, Sheet, TextFile, Workbook, XmlCell, as_text_file
 from .table import Table
 
 # By the positions of their rows and columns.
@@ -18,8 +18,8 @@ _Rows: TypeAlias = Sequence[Sequence[Cell]]
 
 
 def with_columns(
-    table: Table, columns: Mapping[str, Sequence[Cell]], balance: _Rows, suffix: str
-) -> tuple[bytes, list[str]]:
+    table: Table, columns: Mapping[str, Sequence[Cell]], suffix: str
+) -> tuple[bytes | Workbook, list[str]]:
     """Return the file with columns added or filled in, in the format of the suffix; and notes."""
     source = table.source
     is_workbook = suffix in WORKBOOK_SUFFIXES
@@ -27,9 +27,7 @@ def with_columns(
     if isinstance(source, TextFile) and not is_workbook:
         return _text_with_cells(source, new, len(table.names)), []
     if isinstance(source, TextFile):
-        book = Workbook.of_rows(_rows_with_cells(_with_numbers(table), new), "Table")
-        book.add_sheet("Balance", balance)
-        return book.to_bytes(), []
+        return Workbook.of_rows(_rows_with_cells(_with_numbers(table), new), "Table"), []
 
     book = Workbook(source.data)
     stale = _forget_stale_results(book, table, new, is_workbook)
@@ -38,9 +36,16 @@ def with_columns(
         text = as_text_file(rows, "\t" if suffix in (".tsv", ".tab") else ",")
         return text.with_cells({}), list(text.notes)
     _refuse_to_lose_cells(source, new)
-    notes = book.set_cells(source, new, replaced=range(len(table.names)))
-    book.add_sheet("Balance", balance)
-    return book.to_bytes(), notes
+    return book, book.set_cells(source, new, replaced=range(len(table.names)))
+
+
+def remove_sheets(book: Workbook, sheets: Sequence[Sheet]) -> None:
+    """Make way for new sheets of these names. What has read the old ones is then out of date."""
+    for sheet in sheets:
+        cells = [(row, at) for row, values in enumerate(sheet.rows) for at in range(len(values))]
+        stale = book.formulas_reading(sheet.name, cells, or_may=False)
+        _forget(book, [(name, cell) for name, cell in stale if name != sheet.name], True)
+        book.remove_sheet(sheet.name)
 
 
 def columns_computed_from(table: Table, positions: Collection[int]) -> set[int]:
@@ -109,6 +114,15 @@ def _forget_stale_results(book: Workbook, table: Table, new: _Cells, is_workbook
     is_replacing = any(column < len(table.names) for _, column in changed)
     stale = book.formulas_reading(source.name, changed, or_may=is_replacing)
     stale = [(name, cell) for name, cell in stale if is_workbook or name == source.name]
+    _forget(book, stale, is_workbook)
+    emptied: _Cells = {}
+    for name, cell in stale:
+        if name == source.name and cell.row < len(source.rows):
+            emptied.setdefault(cell.row, {})[cell.column] = ""
+    return emptied
+
+
+def _forget(book: Workbook, stale: list[tuple[str, XmlCell]], is_workbook: bool) -> None:
     book.forget_results(stale)
     if stale:
         places = [
@@ -119,11 +133,6 @@ def _forget_stale_results(book: Workbook, table: Table, new: _Cells, is_workbook
             f"The formulas in {listed(places, 3)} may read cells that have changed, so their old "
             f"results are removed. {remedy if is_workbook else 'To keep them, write a workbook'}."
         )
-    emptied: _Cells = {}
-    for name, cell in stale:
-        if name == source.name and cell.row < len(source.rows):
-            emptied.setdefault(cell.row, {})[cell.column] = ""
-    return emptied
 
 
 def _refuse_to_lose_cells(sheet: Sheet, new: _Cells) -> None:

@@ -1,128 +1,153 @@
-"""The picture of `--plot`: the balance, and below it a map of each plate."""
+"""The picture of `--plot`: the balance, and a map of each plate. A PDF gives each its own page."""
 
 import io
-from collections.abc import Sequence
-from pathlib import Path
+import textwrap
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps, rc_context
+from matplotlib import rc_context
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from .._wells import Plate, read_wells
 from ..plot import plot_balance
-from ..plot._style import COLORS
-from .cells import Cell, shortened
-from .request import Request
-from .table import Table
-from .variables import Variables
+from .cells import shortened
+from .plates import UNUSABLE, Plates, fitted_label, printed_length
 
-_MAX_CLASSES = 14
 _MAX_PLATES = 120
+# In inches: A4, and a plate among others. The wells take up at least this part of either.
+_PAGE = np.array([11.69, 8.27])
+_PANEL = np.array([5.4, 3.8])
+_FILLED = np.array([0.9, 0.75])
+# Font sizes for the labels, in points. A page grows rather than go below the last.
+_SIZES = (12, 11, 10, 9, 8, 7, 6)
+_PANEL_SIZES = (8, 7, 6, 5)
+# Of a character of the fixed-width font, and of a line, in font sizes.
+_CHARACTER = 0.61
+_LINE = 1.25
+# Dollar signs in a name are no formula, and a PDF's text can be searched.
+_SETTINGS: Any = {"text.parse_math": False, "pdf.fonttype": 42}
 
 
 def picture(
-    request: Request,
-    table: Table,
-    variables: Variables,
     shown: pd.DataFrame,
     parts: pd.Series,
-    wells: Sequence[Cell] | None,
     groups: Any,
+    plates: Plates | None,
+    suffix: str,
+    notes: list[str],
 ) -> bytes:
-    if wells is None:
-        n_plates = 0
-    else:
-        n_plates = min(parts.nunique(), _MAX_PLATES)
-    if wells is not None and parts.nunique() > n_plates:
-        table.notes.append(f"Only the first {n_plates} plates are drawn.")
-    n_across = max(min(n_plates, 2), round(n_plates**0.5), 1)
-    n_down = -(-n_plates // n_across)
     n_bars = min(shown.shape[1] + shown.isna().any().sum(), 40)
     # With one plate, or no variable, there is nothing to compare.
-    has_balance = n_bars > 0 and (parts.nunique() > 1 or wells is None)
-    heights = [1.9 + 0.24 * n_bars] * int(has_balance) + [3.8 * n_down + 0.8] * bool(n_plates)
-    if not heights:
+    has_balance = n_bars > 0 and (parts.nunique() > 1 or plates is None)
+    if not (has_balance or plates):
         raise ValueError("--plot needs a column to compare. Name one with --use.")
-    # Dollar signs in a name are no formula.
-    with rc_context({"text.parse_math": False}):
-        figure = Figure(figsize=(max(5.4 * n_across, 7), sum(heights)), layout="constrained")
-        panels = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel()
-        if has_balance:
-            ax = plot_balance(shown, parts, groups=groups, ax=panels[0].subplots())
-            if legend := ax.get_legend():
-                legend.get_texts()[0].set_text(f"these {parts.nunique():,} parts")
-        if wells is not None:
-            samples = pd.DataFrame({"part": parts, "well": wells, "id": variables.sample_ids})
-            axes = panels[-1].subplots(n_down, n_across, squeeze=False).ravel()
-            _draw_plates(
-                panels[-1], axes, samples, _to_color_by(request, table, variables), request
-            )
-        figure.savefig(
-            result := io.BytesIO(), format=Path(request.plot).suffix[1:].lower(), dpi=110
-        )
+    if plates and parts.nunique() > _MAX_PLATES:
+        notes.append(f"Only the first {_MAX_PLATES} plates are drawn.")
+    height = (1.9 + 0.24 * n_bars) * has_balance
+    draw_balance = partial(_draw_balance, shown, parts, groups)
+    result = io.BytesIO()
+    with rc_context(_SETTINGS):
+        if suffix == ".pdf":
+            with PdfPages(result) as pdf:
+                for page in _pages(draw_balance, height, plates):
+                    pdf.savefig(page)
+        else:
+            _overview(draw_balance, height, plates).savefig(result, format=suffix[1:], dpi=110)
     return result.getvalue()
 
 
-def _to_color_by(request: Request, table: Table, variables: Variables) -> pd.Series | None:
-    """Take the first column of --stratify, or else one with few classes, or else any."""
-    stratified = map(table.position, request.stratify)
-    columns = [variables.used[at] for at in stratified if at in variables.used]
-    columns = columns or sorted(
-        variables.used.values(), key=lambda each: each.nunique() > _MAX_CLASSES
-    )
-    if columns:
-        return columns[0]
-    return None
+def _pages(draw_balance: Callable, height: float, plates: Plates | None) -> Iterator[Figure]:
+    """Yield a page for each plate, and last one for the balance if that has a `height`."""
+    if plates:
+        size = _PAGE
+        while (font := _font(plates, size, _SIZES)) is None:
+            size = 1.1 * size
+        for title, samples in plates.each(_MAX_PLATES):
+            figure = Figure(figsize=tuple(size), layout="constrained")
+            figure.get_layout_engine().set(w_pad=0.3, h_pad=0.15)  # type: ignore[union-attr,call-arg]
+            _draw_plate(figure.subplots(), plates, title, samples, font)
+            _draw_key(figure, plates)
+            yield figure
+    if height:
+        figure = Figure(figsize=(7, height), layout="constrained")
+        draw_balance(figure)
+        yield figure
 
 
-def _draw_plates(
-    panel: Any, axes: Any, samples: pd.DataFrame, values: pd.Series | None, request: Request
+def _overview(draw_balance: Callable, height: float, plates: Plates | None) -> Figure:
+    """Put the balance, if that has a `height`, above all plates."""
+    each = list(plates.each(_MAX_PLATES)) if plates else []
+    n_across = max(min(len(each), 2), round(len(each) ** 0.5), 1)
+    n_down = -(-len(each) // n_across)
+    heights = [height] * bool(height) + [_PANEL[1] * n_down + 0.8] * bool(each)
+    figure = Figure(figsize=(max(_PANEL[0] * n_across, 7), sum(heights)), layout="constrained")
+    panels = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel()
+    if height:
+        draw_balance(panels[0])
+    if plates:
+        font = _font(plates, _PANEL, _PANEL_SIZES) if len(each) <= 12 else None
+        for number, (title, samples) in enumerate(each, 1):
+            _draw_plate(
+                panels[-1].add_subplot(n_down, n_across, number), plates, title, samples, font
+            )
+        _draw_key(panels[-1], plates)
+    return figure
+
+
+def _draw_balance(shown: pd.DataFrame, parts: pd.Series, groups: Any, figure: Any) -> None:
+    ax = plot_balance(shown, parts, groups=groups, ax=figure.subplots())
+    if legend := ax.get_legend():
+        legend.get_texts()[0].set_text(f"these {parts.nunique():,} parts")
+
+
+def _font(plates: Plates, inches: Any, sizes: tuple[int, ...]) -> tuple[int, int] | None:
+    """Return a size at which each label fits its well, on one line if it can; and its length."""
+    shape = len(plates.plate.columns), len(plates.plate.rows)
+    width, height = 72 * inches * _FILLED / shape
+    longest = max(printed_length(fitted_label(label)) for label in plates.samples["label"])
+    has_wide = any(printed_length(label) > len(label) for label in plates.samples["label"])
+    fonts = []
+    for size in sizes:
+        length = int(0.94 * width / (_CHARACTER * size))
+        if length * int(height / (_LINE * size)) >= longest:
+            fonts.append((size, max(length // (1 + has_wide), 1)))
+    return max(fonts, key=lambda font: font[1] >= longest, default=None)
+
+
+def _draw_plate(
+    ax: Any, plates: Plates, title: str, samples: pd.DataFrame, font: tuple[int, int] | None
 ) -> None:
-    plate = read_wells(request.wells)
-    colors = pd.Series("0.6", samples.index, dtype=object)
-    if values is not None:
-        levels = values.dropna().drop_duplicates().sort_values().tolist()
-        if len(levels) <= _MAX_CLASSES:
-            palette: list[Any] = [*COLORS, *map(colormaps["tab20b"], range(0, 20, 3))]
-            keyed = list(enumerate(levels))
-        else:
-            palette = list(map(tuple, colormaps["viridis"](np.linspace(0.15, 1, len(levels)))))
-            keyed = [(at, levels[at]) for at in (0, len(levels) // 2, len(levels) - 1)]
-        color_of = dict(zip(levels, palette, strict=False))
-        colors = pd.Series([color_of.get(value, "0.6") for value in values])
-        keys = [Line2D([], [], color=palette[at], marker="o", linestyle="") for at, _ in keyed]
-        names = [
-            f"{level:g}" if isinstance(level, float) else shortened(str(level))
-            for _, level in keyed
-        ]
-        panel.legend(
-            keys, names, title=values.name, loc="outside lower center", ncols=5, frameon=False
-        )
-    for ax in axes:
-        ax.set_visible(False)
-    for ax, (part, on_plate) in zip(
-        axes, samples.assign(color=colors).groupby("part"), strict=False
-    ):
-        ax.set(visible=True, title=f"{request.column} {part}")
-        _draw_plate(ax, plate, on_plate, with_ids=plate.n_wells <= 96 and len(axes) <= 12)
-
-
-def _draw_plate(ax: Any, plate: Plate, samples: pd.DataFrame, with_ids: bool) -> None:
-    n_rows, n_columns = len(plate.rows), len(plate.columns)
-    places = {name: divmod(at, n_rows) for at, name in enumerate(plate.names)}
-    size = min(290 / n_columns, 200 / n_rows, 30) ** 2 * 0.8
-    ax.scatter(*np.transpose(list(places.values())), s=size, color="white", edgecolors="0.8")
-    used = [places[well] for well in samples["well"]]
-    ax.scatter(
-        *np.transpose(used), s=size, color=samples["color"].tolist(), alpha=0.75, linewidths=0
-    )
-    for place, name in zip(used, samples["id"], strict=True):
-        if with_ids and isinstance(name, str) and len(name) <= 6:
-            ax.text(*place, name, fontsize=5.5, ha="center", va="center")
-    ax.set(xlim=(-0.6, n_columns - 0.4), ylim=(n_rows - 0.4, -0.6), aspect="equal")
-    ax.set_xticks(range(n_columns), plate.columns, fontsize=min(9, 220 / n_columns))
-    ax.set_yticks(range(n_rows), plate.rows, fontsize=min(9, 170 / n_rows))
+    plate = plates.plate
+    n_rows = len(plate.rows)
+    n_columns = len(plate.columns)
+    colors = np.where(plate.is_usable[:, None], to_rgb("white"), to_rgb(f"#{UNUSABLE}"))
+    colors[samples["position"]] = [to_rgb(f"#{color}") for color in samples["color"]]
+    edges = np.arange(n_columns + 1) - 0.5, np.arange(n_rows + 1) - 0.5
+    by_row = colors.reshape(n_columns, n_rows, 3).swapaxes(0, 1)
+    ax.pcolormesh(*edges, by_row, edgecolors="0.5", linewidth=0.5)
+    for sample in samples.itertuples() if font else ():
+        assert font is not None
+        text = textwrap.fill(fitted_label(sample.label), font[1], break_on_hyphens=False)
+        weight = "bold" if sample.is_new and plates.has_old_and_new else "normal"
+        style = {"size": font[0], "family": "monospace", "weight": weight, "in_layout": False}
+        ax.text(*divmod(sample.position, n_rows), text, ha="center", va="center", **style)
+    inches = ax.figure.bbox.size / ax.figure.dpi * ax.get_position().size
+    size = min(12, 30 * inches[0] / n_columns, 50 * inches[1] / n_rows)
+    ax.set_title(title, size=min(14, 2.2 * inches[0]))
+    ax.set_xticks(range(n_columns), plate.columns, size=size)
+    ax.set_yticks(range(n_rows), plate.rows, size=size)
+    ax.invert_yaxis()
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
+
+
+def _draw_key(figure: Any, plates: Plates) -> None:
+    patches = [Patch(color=f"#{color}") for color in plates.key.values()]
+    names = list(map(shortened, plates.key))
+    place = {"loc": "outside lower center", "ncols": min(6, 90 // max(map(len, names), default=1))}
+    if patches:
+        figure.legend(patches, names, title=plates.level_name, frameon=False, **place)

@@ -23,16 +23,22 @@ from .variables import Variables
 _MAX_NAMES = 2 * MAX_SHOWN
 
 
-def report(
-    table: Table,
-    variables: Variables,
-    balance: pd.DataFrame,
-    summary: list[str],
-    warnings: list[str],
-    is_result: bool,
-) -> None:
+def account(
+    table: Table, variables: Variables, summary: list[str], warnings: list[str], is_short: bool
+) -> dict[str, list[str]]:
+    """Return the lines of each section of the report. A short one cuts long lists of names."""
+    return {
+        "Rows": list(_rows_read(table, variables)),
+        "Note": table.notes,
+        "Columns": list(_columns_used(variables, _MAX_NAMES if is_short else len(table.names))),
+        "Result": summary,
+        "Warning": warnings,
+    }
+
+
+def report(sections: dict[str, list[str]], balance: pd.DataFrame, is_result: bool) -> None:
     """Print to standard error, but the balance table to standard output if it `is_result`."""
-    lines = [*_rows_read(table, variables), *table.notes, *_columns_used(variables)]
+    lines = [*sections["Rows"], *sections["Note"], *sections["Columns"]]
     print(*lines, "", sep="\n", file=sys.stderr, flush=True)
     if is_result:
         # A console may lack some of the table's letters.
@@ -40,7 +46,7 @@ def report(
         write_standard_output(text.encode(sys.stdout.encoding or "utf-8", "backslashreplace"))
     else:
         print(repr(balance), file=sys.stderr)
-    if lines := [*summary, *(f"Warning: {each}" for each in warnings)]:
+    if lines := [*sections["Result"], *(f"Warning: {each}" for each in sections["Warning"])]:
         print("", *lines, sep="\n", file=sys.stderr)
 
 
@@ -60,7 +66,7 @@ def _rows_read(table: Table, variables: Variables) -> Iterator[str]:
         )
 
 
-def _columns_used(variables: Variables) -> Iterator[str]:
+def _columns_used(variables: Variables, limit: int) -> Iterator[str]:
     by_kind = defaultdict(list)
     by_reason = defaultdict(list)
     kinds = {"f": "numbers", "M": "dates", "m": "times of day"}
@@ -72,9 +78,9 @@ def _columns_used(variables: Variables) -> Iterator[str]:
     for name, reason in variables.left_out.items():
         by_reason[reason].append(name)
     for kind, names in by_kind.items():
-        yield f"Used as {kind}: {listed(names, _MAX_NAMES)}"
+        yield f"Used as {kind}: {listed(names, limit)}"
     for reason, names in by_reason.items():
-        yield f"Left out ({reason}): {listed(names, _MAX_NAMES)}"
+        yield f"Left out ({reason}): {listed(names, limit)}"
 
 
 def shown_table(variables: Variables, n_rows: int) -> pd.DataFrame:

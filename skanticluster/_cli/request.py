@@ -21,6 +21,8 @@ class Request:
     """One field for each flag. A command that lacks the flag leaves the default."""
 
     command: str
+    # All that was typed after the program's name.
+    words: Sequence[str] = ()
     # The file, and how to read it.
     file: str
     sheet: str | None = None

@@ -3,17 +3,15 @@
 import warnings
 from pathlib import Path
 
-import pandas as pd
-
-from .. import balance_table
 from .._utils.errors import InputError
 from .._utils.messages import warn
 from . import commands
 from .commands import Outcome
-from .files import write_files
-from .output import columns_computed_from, with_columns
-from .report import balance_cells, report, shown_table, status
+from .files import free_name, write_files
+from .output import columns_computed_from
+from .report import report, status
 from .request import WELL, Request, check_request
+from .results import Results
 from .rules import Rules, read_rules
 from .signals import ending_by_exception
 from .table import Table, read_table
@@ -35,18 +33,13 @@ def run(request: Request) -> None:
             outcome = _COMMANDS[request.command](request, table, variables, rules)
         except InputError as error:
             raise ValueError(worded(error, table.row_numbers)) from None
-
-        is_placed = outcome.parts.notna()
-        shown = shown_table(variables, len(is_placed))[is_placed]
-        parts = outcome.parts[is_placed]
-        balance = balance_table(shown, parts).rename_axis(columns=request.by or request.column)
+        results = Results(request, table, variables, rules, outcome, caught)
+        kept = _earlier_draw(request, outcome)
         with status("Writing"):
-            files = _files(request, table, variables, rules, outcome, shown, balance)
+            files = results.files()
         with ending_by_exception():
-            table.notes += write_files(files)
-    problems = [each.message for each in caught if isinstance(each.message, UserWarning)]
-    messages = list(dict.fromkeys(worded(each, table.row_numbers, balance) for each in problems))
-    report(table, variables, balance, outcome.summary, messages, is_result=not outcome.columns)
+            table.notes += write_files(files, kept)
+    report(results.account(is_short=True), results.balance, is_result=not outcome.columns)
 
 
 def _read(request: Request) -> Table:
@@ -115,27 +108,12 @@ def _replaced_columns(request: Request, table: Table) -> list[int]:
     return replaced
 
 
-def _files(
-    request: Request,
-    table: Table,
-    variables: Variables,
-    rules: Rules,
-    outcome: Outcome,
-    shown: pd.DataFrame,
-    balance: pd.DataFrame,
-) -> dict[str, bytes]:
-    files = {}
-    if request.plot:
-        from .plots import picture  # Only now, because it imports matplotlib.
-
-        parts = outcome.parts.dropna()
-        wells = outcome.columns.get(WELL)
-        groups = None if rules.groups is None else rules.groups[parts.index]
-        files[request.plot] = picture(request, table, variables, shown, parts, wells, groups)
-    if outcome.columns:
-        suffix = Path(request.output).suffix.lower()
-        files[request.output], notes = with_columns(
-            table, outcome.columns, balance_cells(balance), suffix
-        )
-        table.notes += notes
-    return files
+def _earlier_draw(request: Request, outcome: Outcome) -> dict[str, Path]:
+    """Find a new name for the old output, if a draw that nobody can repeat could be in it."""
+    is_new_draw = request.command == "arms" and request.seed is None
+    if not (is_new_draw and (path := free_name(request.output, "earlier"))):
+        return {}
+    outcome.summary.append(
+        f"{request.output} may have held an earlier draw, so the old file is kept as {path.name}."
+    )
+    return {request.output: path}

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from .._utils.messages import listed
 from .cells import Cell, Cells, Spelling, clean, folded, is_number_or_date, shortened
 from .files import Sheet, TextFile, read_bytes, read_sheets, read_text_file
 from .layout import Layout, as_ranges, find_layout
+from .own_sheets import has_own_name, own_kind
 
 # The rows from which to learn how the file spells numbers and dates, for the unclear columns.
 _N_SPELLING_ROWS = 300
@@ -27,6 +28,8 @@ class Table:
     spelling: Spelling
     # What the caller should know of how the file was read.
     notes: list[str]
+    # Those that an earlier run has added to the workbook, by their kind.
+    own_sheets: dict[str, list[Sheet]] = field(default_factory=dict)
 
     @cached_property
     def row_numbers(self) -> list[int]:
@@ -101,8 +104,14 @@ def read_table(
     data = read_bytes(path)
     keys = set(map(folded, wanted))
     source: TextFile | Sheet
+    own: dict[str, list[Sheet]] = {}
     if data.startswith(b"PK\x03\x04"):
-        source, notes = _choose_sheet(read_sheets(data, sheet), keys)
+        sheets = read_sheets(data, sheet, has_own_name)
+        offered = [each for each in sheets if each.is_offered]
+        source, notes = _choose_sheet([s for s in offered if not own_kind(s)] or offered, keys)
+        for each in sheets:
+            if each is not source and (kind := own_kind(each)):
+                own.setdefault(kind, []).append(each)
     elif sheet is not None:
         raise ValueError("The file is no workbook, so it has no sheets. Leave --sheet out.")
     else:
@@ -124,7 +133,7 @@ def read_table(
     has_semicolons = isinstance(source, TextFile) and source.separator == ";"
     spelling = Spelling(decimal, dates, usual_decimal=None if has_semicolons else ".")
     spelling.learn({cell for row in samples[:_N_SPELLING_ROWS] for cell in row})
-    return Table(source, layout, names, samples, spelling, notes)
+    return Table(source, layout, names, samples, spelling, notes, own)
 
 
 def _layout(

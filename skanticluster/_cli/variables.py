@@ -36,6 +36,7 @@ class Variables:
     left_out: dict[str, str] = field(default_factory=dict)
     # The first column that tells the samples apart, if there is one.
     sample_ids: pd.Series | None = None
+    id_position: int | None = None
 
 
 def choose_variables(
@@ -178,6 +179,7 @@ def _note_sample_ids(table: Table, position: int, ids: pd.Series, variables: Var
         return
     if variables.sample_ids is None:
         variables.sample_ids = ids
+        variables.id_position = position
     repeated = ids[ids.duplicated(keep=False) & ids.notna()]
     if not _is_named_like_an_id(table.names[position]):
         cells = pd.Series([tuple(table.rows[at]) for at in repeated.index], repeated.index, object)

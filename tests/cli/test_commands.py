@@ -155,7 +155,7 @@ def test_wells_and_their_maps(assign, samples):
     assert result["well"].str.fullmatch("[B-E]0[2-8]").all()
     assert not result.duplicated(["part", "well"]).any()
     texts = re.findall("<!-- (.*) -->", Path("map.svg").read_text("utf-8"))
-    assert {"part 1", "part 2", "these 2 parts", "bmi", *samples["sample"]} <= set(texts)
+    assert {"part 2 of 2: 25 samples", "these 2 parts", "bmi", *samples["sample"]} <= set(texts)
 
 
 def test_a_repeated_sample_id_warns(assign, samples):

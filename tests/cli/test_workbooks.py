@@ -97,7 +97,7 @@ def test_formulas_that_read_a_replaced_cell_lose_their_results(book, command):
     ended = command(f"assign in.xlsx {QUICK} --overwrite -o out.xlsx")
     assert "Warning: The formulas in Sheet!D2, Sheet!E2, Sheet!D3 and 12 more" in ended.report
     assert "Left out (computed from a column that is replaced): label, again" in ended.report
-    table, summary, _ = openpyxl.load_workbook("out.xlsx", data_only=True)
+    table, summary, *_ = openpyxl.load_workbook("out.xlsx", data_only=True)
     assert {row[3:] for row in list(table.values)[1:]} == {(None, None, 7)}
     assert list(summary.values) == [(None, None, None, 7)]
     assert openpyxl.load_workbook("out.xlsx").active["D2"].value == '="p"&C2'

@@ -52,7 +52,7 @@ def test_text_stays_text_in_a_new_workbook(command):
     lines = ['"' + '","'.join(str(cell).replace('"', '""') for cell in row) + '"\n' for row in ROWS]
     Path("in.csv").write_bytes("".join(lines).encode())
     assert command(f"assign in.csv {QUICK} -o out.xlsx").status == 0
-    table, balance = openpyxl.load_workbook("out.xlsx")
+    table, balance, _ = openpyxl.load_workbook("out.xlsx")
     assert [list(row[:3]) for row in table.values] == ROWS
     assert table["B2"].data_type == "s"
     assert list(balance.values)[1] == ("size", "n", 2, 2, None)
@@ -88,11 +88,11 @@ def test_a_workbook_keeps_everything_and_gains_a_sheet(command):
     assert (after.active["E2"].value, after.active["C3"].value) == (3, 0.1 + 0.2)
     assert sorted(cell.value for cell in after.active["F"][1:]) == [1, 1, 2, 2]
     assert (after.active["F1"].value, after.active["H2"].font.i) == ("part", True)
-    assert after.sheetnames == ["Sheet", "Balance", "Balance 2"]
+    assert after.sheetnames == ["Sheet", "Balance", "Balance 2", "Run"]
     with zipfile.ZipFile("in.xlsx") as before, zipfile.ZipFile("out.xlsx") as after:
         changed = [name for name in before.namelist() if before.read(name) != after.read(name)]
     assert sorted({Path(name).name for name in changed} - {"sharedStrings.xml"}) == [
-        *("[Content_Types].xml", "sheet1.xml", "workbook.xml", "workbook.xml.rels")
+        *("[Content_Types].xml", "sheet1.xml", "styles.xml", "workbook.xml", "workbook.xml.rels")
     ]
 
     assert command(f"assign out.xlsx {QUICK} --fixed part -o again.xlsx").status == 0

@@ -1,6 +1,9 @@
 """From bytes to rows of cells, and back. Readers and writers return their notes, and print none."""
 
-from .disk import STANDARD, read_bytes, write_files, write_standard_output
+from .disk import STANDARD, free_name, read_bytes, write_files, write_standard_output
+from .new_sheet import NewSheet
+from .sheet_xml import XmlCell
+from .styles import Style
 from .text import TextFile, as_text_file, read_text_file
 from .workbook_reader import Sheet, read_sheets
 from .workbook_writer import Workbook
@@ -10,10 +13,14 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 __all__ = [
     "STANDARD",
     "WORKBOOK_SUFFIXES",
+    "NewSheet",
     "Sheet",
+    "Style",
     "TextFile",
     "Workbook",
+    "XmlCell",
     "as_text_file",
+    "free_name",
     "read_bytes",
     "read_sheets",
     "read_text_file",

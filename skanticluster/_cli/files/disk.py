@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 MAX_FILE_BYTES = 100_000_000
@@ -33,8 +34,20 @@ def read_bytes(name: str | Path) -> bytes:
     return data
 
 
-def write_files(files: Mapping[str, bytes]) -> list[str]:
-    """Write each file beside its place, and then move them all there. Return notes."""
+def free_name(name: str, tag: str) -> Path | None:
+    """Return a name under which a file could be kept, or None if there is nothing to keep."""
+    path = Path(name).resolve()
+    if name == STANDARD or not path.is_file() or not path.stat().st_size:
+        return None
+    paths = (path.with_stem(f"{path.stem}.{tag}-{number}") for number in count(1))
+    return next(each for each in paths if not os.path.lexists(each))
+
+
+def write_files(files: Mapping[str, bytes], kept: Mapping[str, Path] | None = None) -> list[str]:
+    """Write each file beside its place, and then move them all there. Return notes.
+
+    The old files that are to be `kept` move to their new names first.
+    """
     drafts = {}
     notes = []
     try:
@@ -49,6 +62,8 @@ def write_files(files: Mapping[str, bytes]) -> list[str]:
             if path.exists():
                 notes += _copy_access(path, draft)
             draft.write_bytes(data)
+        for name, new_name in (kept or {}).items():
+            Path(name).resolve().rename(new_name)
         for name, draft in drafts.items():
             os.replace(draft, Path(name).resolve())
     except OSError as error:

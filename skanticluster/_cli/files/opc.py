@@ -57,21 +57,40 @@ def add_part(parts: dict[str, bytes], kind: str, target: str, xml: bytes) -> str
     key = next(f"rId{number}" for number in count(1) if f"rId{number}" not in taken)
     parts[path] = xml
     if path not in {known for _, _, known in _relations(parts, book)}:
-        relation = f'Relationship Id="{key}" Type="{RELATIONS}/{kind}" Target="{target}"'
-        append_element(parts, _relations_path(book), "Relationships", relation)
+        relation = f'<Relationship Id="{key}" Type="{RELATIONS}/{kind}" Target="{target}"/>'
+        append_xml(parts, _relations_path(book), "Relationships", relation)
     if f'"/{path}"'.encode() not in parts["[Content_Types].xml"]:
-        override = f'Override PartName="/{path}" ContentType="{_CONTENT_TYPE.format(kind)}"'
-        append_element(parts, "[Content_Types].xml", "Types", override)
+        override = f'<Override PartName="/{path}" ContentType="{_CONTENT_TYPE.format(kind)}"/>'
+        append_xml(parts, "[Content_Types].xml", "Types", override)
     return key
 
 
-def append_element(parts: dict[str, bytes], path: str, parent: str, element: str) -> None:
-    """Add an empty element, given as its name and attributes, at the end of its parent."""
+def remove_part(parts: dict[str, bytes], path: str) -> str:
+    """Undo `add_part`, and return the id that the relation had."""
+    book = workbook_path(parts)
+    key = next(key for key, _, target in _relations(parts, book) if target == path)
+    del parts[path]
+    parts.pop(_relations_path(path), None)
+    remove_elements(parts, _relations_path(book), "Relationship", "Id", key)
+    remove_elements(parts, "[Content_Types].xml", "Override", "PartName", f"/{path}")
+    return key
+
+
+def append_xml(parts: dict[str, bytes], path: str, parent: str, xml: str) -> None:
+    """Add elements at the end of their parent, with the prefix that it has."""
 
     def before(closing: re.Match[bytes]) -> bytes:
-        return b"<%s%s/>%s" % (closing[1], element.encode(), closing[0])
+        return re.sub(rb"</?", rb"\g<0>" + closing[1], xml.encode()) + closing[0]
 
     parts[path] = re.sub(rf"</(\w+:|){parent}\s*>".encode(), before, parts[path], count=1)
+
+
+def remove_elements(
+    parts: dict[str, bytes], path: str, name: str, attribute: str, value: str
+) -> None:
+    """Remove the elements, which hold no others, that have an attribute with this value."""
+    start = rf"""<(\w+:)?{name}\s[^>]*?\b{attribute}=["']{re.escape(value)}["']"""
+    parts[path] = re.sub(rf"{start}[^>]*?(/>|>[^<]*</[^>]*>)".encode(), b"", parts[path])
 
 
 def _relations(parts: Mapping[str, bytes], source: str) -> Iterator[tuple[str, str, str]]:

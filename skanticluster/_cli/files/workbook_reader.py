@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -28,6 +28,8 @@ class Sheet:
     data: bytes
     name: str
     rows: list[list[Cell]]
+    # Whether it may hold the table.
+    is_offered: bool = True
     # By position from 0. A formula without a saved result is an empty cell in `rows`.
     hidden_rows: Collection[int] = ()
     merged: Sequence[Area] = ()
@@ -35,8 +37,8 @@ class Sheet:
     unsaved: Collection[tuple[int, int]] = ()
 
 
-def read_sheets(data: bytes, name: str | None) -> list[Sheet]:
-    """Return the sheet with this name, or else all that are not hidden."""
+def read_sheets(data: bytes, name: str | None, is_needed: Callable[[str], bool]) -> list[Sheet]:
+    """Return the sheet with this name, or else all that are not hidden; and any others needed."""
     parts = _parts(data)
     with _reading():
         paths = sheet_paths(parts)
@@ -45,6 +47,8 @@ def read_sheets(data: bytes, name: str | None) -> list[Sheet]:
         names = [each for each in paths if each.strip().casefold() == name.strip().casefold()]
         if not names:
             raise ValueError(f"There is no sheet {name!r}. Pass --sheet one of {list(paths)}.")
+    offered = list(names)
+    names = [each for each in paths if each in offered or is_needed(each)]
     # Counted before any is parsed, which would take a minute.
     xmls = [parts.get(paths[each], b"") for each in names]
     _check_span(sum(xml.count(start) for xml in xmls for start in (b"<c ", b"<c>", b"<c/", b":c ")))
@@ -56,6 +60,7 @@ def read_sheets(data: bytes, name: str | None) -> list[Sheet]:
     sheets = []
     for each, values in zip(chosen, _values(chosen), strict=True):
         sheet = Sheet(data, each.title, [_row(cells) for cells in values])
+        sheet.is_offered = each.title in offered
         with _reading():
             _read_xml(sheet, parts[paths[each.title]], is_recalculated)
         while sheet.rows and not sheet.rows[-1]:

@@ -16,18 +16,22 @@ from openpyxl.utils import column_index_from_string, get_column_letter
 
 from ..cells import Cell
 from .formulas import dependents, formula_cells
+from .new_sheet import NewSheet
 from .opc import (
     MAIN,
     RELATIONS,
     add_part,
-    append_element,
+    append_xml,
     packed,
     part_path,
+    remove_elements,
+    remove_part,
     sheet_paths,
     unpacked,
     workbook_path,
 )
 from .sheet_xml import MAX_COLUMNS, MAX_ROWS, XmlCell, encoded, find_cells
+from .styles import add_styles
 from .workbook_reader import Sheet
 
 _MAX_TEXT = 32_767
@@ -66,7 +70,7 @@ class Workbook:
         empty.active.title = name
         empty.save(data := io.BytesIO())
         book = Workbook(data.getvalue())
-        book._parts[sheet_paths(book._parts)[name]] = book._sheet_xml(rows)
+        book._parts[sheet_paths(book._parts)[name]] = book._sheet_xml(NewSheet(rows))
         return book
 
     def to_bytes(self) -> bytes:
@@ -131,7 +135,7 @@ class Workbook:
         formulas = {name: formula_cells(self._parts.get(path, b"")) for name, path in paths.items()}
         return dependents(formulas, sheet, cells, or_may)
 
-    def add_sheet(self, name: str, rows: Sequence[Sequence[Cell]]) -> None:
+    def add_sheet(self, name: str, sheet: NewSheet) -> None:
         """Add a last sheet, with a number after its name if that is taken."""
         book = workbook_path(self._parts)
         taken = set(map(str.casefold, sheet_paths(self._parts)))
@@ -140,10 +144,27 @@ class Workbook:
         # R's openxlsx finds sheets by these names.
         targets = (f"worksheets/sheet{number}.xml" for number in count(len(taken) + 1))
         target = next(each for each in targets if not any(each in path for path in self._parts))
-        key = add_part(self._parts, "worksheet", target, self._sheet_xml(rows))
+        key = add_part(self._parts, "worksheet", target, self._sheet_xml(sheet))
         number = 1 + max(map(int, re.findall(rb'sheetId="(\d+)"', self._parts[book])), default=0)
-        entry = f'sheet xmlns:r="{RELATIONS}" name="{title}" sheetId="{number}" r:id="{key}"'
-        append_element(self._parts, book, "sheets", entry)
+        entry = f'<sheet xmlns:r="{RELATIONS}" name="{title}" sheetId="{number}" r:id="{key}"/>'
+        append_xml(self._parts, book, "sheets", entry)
+
+    def remove_sheet(self, name: str) -> None:
+        """Remove a sheet, and renumber what refers to the later ones by their position."""
+        book = workbook_path(self._parts)
+        paths = sheet_paths(self._parts)
+        position = list(paths).index(name)
+        key = remove_part(self._parts, paths[name])
+        remove_elements(self._parts, book, "sheet", "id", key)
+        remove_elements(self._parts, book, "definedName", "localSheetId", str(position))
+
+        def renumbered(match: re.Match[bytes]) -> bytes:
+            old = int(match[2])
+            return b"%s%d" % (match[1], 0 if old == position else old - (old > position))
+
+        references = rb'(\s(?:localSheetId|activeTab|firstSheet)=")(\d+)'
+        xml = re.sub(references, renumbered, self._parts[book])
+        self._parts[book] = re.sub(rb"<((?:\w+:)?definedNames)>\s*</\1>", b"", xml)
 
     @property
     def _strings_xml(self) -> bytes:
@@ -185,29 +206,22 @@ class Workbook:
         self._parts[book] = re.sub(rb"<(\w+:)?calcPr\b", rb'\g<0> fullCalcOnLoad="1"', xml)
 
     def _cell_xml(
-        self, row: int, column: int, value: Cell, prefix: str = "", style: str | None = None
+        self, row: int, column: int, value: Cell, prefix: str = "", style: object = None
     ) -> str:
         attributes = f'r="{get_column_letter(column + 1)}{row + 1}"'
         if style:
             attributes += f' s="{style}"'
+        if value == "":
+            return f"<{prefix}c {attributes}/>"
         if isinstance(value, str):
             attributes += ' t="s"'
-            value = self._strings.setdefault(value, self._n_old_strings + len(self._strings))
+            number = self._n_old_strings + len(self._strings)
+            value = self._strings.setdefault(value[:_MAX_TEXT], number)
         return f"<{prefix}c {attributes}><{prefix}v>{value!r}</{prefix}v></{prefix}c>"
 
-    def _sheet_xml(self, rows: Sequence[Sequence[Cell]]) -> bytes:
-        def row_xml(row: int) -> str:
-            cells = [self._cell_xml(row, at, c) for at, c in enumerate(rows[row]) if c != ""]
-            if cells:
-                return f'<row r="{row + 1}">{"".join(cells)}</row>'
-            return ""
-
-        body = f"<sheetData>{''.join(map(row_xml, range(len(rows))))}</sheetData>"
-        defaults = '<sheetFormatPr defaultColWidth="14" defaultRowHeight="15"/>'
-        # R's openxlsx garbles a sheet that ends with its data.
-        margins = 'left="0.7" right="0.7" top="0.75" bottom="0.75" header="0.3" footer="0.3"'
-        content = f"{defaults}{body}<pageMargins {margins}/>"
-        return f'<worksheet xmlns="{MAIN}">{content}</worksheet>'.encode()
+    def _sheet_xml(self, sheet: NewSheet) -> bytes:
+        styles = dict.fromkeys(sheet.styles.values())
+        return sheet.xml(self._cell_xml, add_styles(self._parts, styles))
 
 
 def _string_xml(text: str, prefix: str) -> str:

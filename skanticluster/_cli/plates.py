@@ -1,0 +1,249 @@
+"""What goes to the bench: which sample is in each well, as a map of each plate and as a list."""
+
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from .._wells import Plate, read_wells
+from .cells import Cell, clean, shortened
+from .files import NewSheet, Style
+from .own_sheets import FOOTER, SOURCE_ROW
+from .request import WELL, Request
+from .rules import Rules
+from .table import Table
+from .variables import Variables
+
+# Light enough for black text. The first seven are tints of Okabe and Ito's colours.
+_COLORS = (
+    *("8CC0DC", "F4D48C", "8CD3C0", "E8C3D7", "F8F3AA", "ECB08C", "CDE9F9"),
+    *("BDB2E3", "C5DE9B", "D9C3A5", "F5A9B0", "A9BCC4"),
+)
+_NO_CLASS = "EDEDED"
+UNUSABLE = "7F7F7F"
+_MAX_LABEL = 120
+# Excel takes at most 1,026 page breaks.
+_MAX_MAPS = 1000
+# In points: a character of 10-point Arial at its usual widest, a line, and a unit of column width.
+_CHARACTER = 6.8
+_LINE = 13
+_WIDTH_UNIT = 5.4
+# The width of a landscape page, and the part of it that a map may be high. A4 and Letter allow
+# 0.67, but the workbook's own font decides how wide the columns really are.
+_PAGE_WIDTH = 770
+_MAX_ASPECT = 0.58
+
+
+@dataclass(frozen=True)
+class Plates:
+    plate: Plate
+    # In order of part and position: those two, and "row", "label", "level", "color" and "is_new".
+    samples: pd.DataFrame
+    # The names of the columns that give the parts, the labels and the levels; "" if none does.
+    part_name: str
+    label_name: str
+    level_name: str
+    # The colour of each level.
+    key: dict[str, str]
+
+    @staticmethod
+    def of(
+        request: Request,
+        table: Table,
+        variables: Variables,
+        rules: Rules,
+        parts: pd.Series,
+        wells: Sequence[Cell],
+    ) -> "Plates":
+        plate = read_wells(request.wells)
+        label_name, labels = _labels(request, table, variables)
+        levels = _levels(request, table, variables)
+        key = dict(zip(levels.cat.categories, _COLORS, strict=False))
+        if levels.name:
+            table.notes.append(
+                f"The maps are coloured by {levels.name}. --stratify overrules that."
+            )
+        columns = {
+            "part": parts,
+            "position": list(map(plate.position, wells)),
+            "row": table.row_numbers,
+            "label": labels,
+            "level": levels.astype(object).where(levels.notna(), ""),
+            "color": [key.get(level, _NO_CLASS) for level in levels],
+            "is_new": True if rules.wells is None else rules.wells.isna(),
+        }
+        samples = pd.DataFrame(columns).sort_values(["part", "position"])
+        return Plates(plate, samples, request.column, label_name, str(levels.name or ""), key)
+
+    @property
+    def has_old_and_new(self) -> bool:
+        return self.samples["is_new"].nunique() > 1
+
+    def each(self, limit: int) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Yield the title and the samples of each of the first plates."""
+        for part, samples in self.samples[self.samples["part"] <= limit].groupby("part"):
+            title = (
+                f"{self.part_name} {part} of {self.samples['part'].max()}: {len(samples)} samples"
+            )
+            if self.has_old_and_new:
+                title += f", of which the {samples['is_new'].sum()} in bold are new"
+            yield title, samples
+
+
+def _labels(request: Request, table: Table, variables: Variables) -> tuple[str, list[str]]:
+    """Take the samples' ids, or else an unused column that tells them apart, or their rows."""
+    candidates = [variables.id_position, *map(table.position, request.ignore)]
+    candidates += [at for at in range(len(table.names)) if at not in variables.used][:1]
+    for position in candidates:
+        if position is None or table.names[position] in request.new_columns:
+            continue
+        column = table.column(position)
+        if position == variables.id_position or len(set(column.cells)) >= 0.8 * len(table.rows):
+            table.notes.append(f"The maps name the samples by {column.name}.")
+            return column.name, list(map(_label, column.cells, table.row_numbers))
+    table.notes.append("The maps name the samples by their rows. Name a column of ids in --ignore.")
+    return "", [_label("", row) for row in table.row_numbers]
+
+
+def _label(cell: Cell, row: int) -> str:
+    if not clean(cell):
+        return f"row {row}"
+    return cell if isinstance(cell, str) else clean(cell)
+
+
+def _levels(request: Request, table: Table, variables: Variables) -> pd.Series:
+    """Take the first column of --stratify, or else one with few classes, or else any."""
+    stratified = map(table.position, request.stratify)
+    columns = [variables.used[at] for at in stratified if at in variables.used]
+    columns += sorted(variables.used.values(), key=lambda each: each.nunique() > len(_COLORS))
+    if not columns:
+        return pd.Series([None] * len(table.rows), dtype="category")
+    values = columns[0]
+    if values.dtype == "category":
+        by_count = values.value_counts().index[: len(_COLORS)]
+        levels = sorted(by_count, key=_shown) + values.cat.categories.drop(by_count).tolist()
+        return values.cat.reorder_categories(levels).cat.rename_categories(_shown)
+    if values.nunique() <= len(_COLORS):
+        return values.astype("category").cat.rename_categories(_shown)
+    quartiles = values.groupby((4 * values.rank(pct=True) - 1e-9) // 1)
+    ranges = {at: f"{_shown(each.min())} to {_shown(each.max())}" for at, each in quartiles}
+    codes = pd.Categorical.from_codes(
+        quartiles.ngroup().fillna(-1).astype(int), list(ranges.values())
+    )
+    return pd.Series(codes, name=values.name)
+
+
+def _shown(value: object) -> str:
+    return clean(value) if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
+
+
+def fitted_label(label: str) -> str:
+    """Spell a label for a well: on one line, and without the middle if it could not be read."""
+    text = " ".join(label.split())
+    if len(text) <= _MAX_LABEL:
+        return text
+    return f"{text[: _MAX_LABEL // 2]}...{text[-_MAX_LABEL // 2 :]}"
+
+
+def printed_length(text: str) -> int:
+    return len(text) + sum(unicodedata.east_asian_width(each) in "WF" for each in text)
+
+
+# The sheets.
+
+
+def list_sheet(plates: Plates) -> NewSheet:
+    samples = plates.samples
+    columns = [
+        (plates.part_name, samples["part"].tolist()),
+        (WELL, plates.plate.names[samples["position"]].tolist()),
+        (plates.label_name, samples["label"].tolist()),
+        (plates.level_name, samples["level"].tolist()),
+        ("new" * plates.has_old_and_new, np.where(samples["is_new"], "new", "").tolist()),
+        (SOURCE_ROW, samples["row"].tolist()),
+    ]
+    cells = [[name, *values] for name, values in columns if name]
+    widths = [min(1.3 * max(printed_length(str(cell)) for cell in each) + 3, 80) for each in cells]
+    styles = {(0, at): Style(is_bold=True) for at in range(len(cells))}
+    return NewSheet(list(zip(*cells, strict=True)), styles, widths)
+
+
+def map_sheet(plates: Plates, notes: list[str]) -> NewSheet:
+    """Draw each plate on a page of its own."""
+    plate = plates.plate
+    n_columns = len(plate.columns)
+    key = [(f"{plates.level_name}: {shortened(name)}", color) for name, color in plates.key.items()]
+    width, height = _cell_size(plates, n_other_lines=5 + -(-len(key) // 3))
+    rows: list[list[Cell]] = []
+    sheet = NewSheet(rows, widths=[4, *[width / _WIDTH_UNIT] * n_columns], is_landscape=True)
+    starts = []
+
+    def add(cells: Sequence[tuple[Cell, Style]], height: float = _LINE + 2) -> None:
+        sheet.styles.update({(len(rows), at): style for at, (_, style) in enumerate(cells)})
+        sheet.heights[len(rows)] = height
+        rows.append([value for value, _ in cells])
+
+    heading = Style(is_bold=True, is_centred=True)
+    blank = ("", Style())
+    for title, samples in plates.each(_MAX_MAPS):
+        starts.append(len(rows))
+        add([blank, (title, Style(size=14, is_bold=True))], height=24)
+        add([blank, *((number, heading) for number in plate.columns)])
+        wells = _well_cells(plates, samples)
+        for at, letter in enumerate(plate.rows):
+            add([(letter, heading), *wells[at :: len(plate.rows)]], height)
+        add([], height=6)
+        for line in _key_lines(key, width, n_columns):
+            add([blank, *line])
+        add([blank, (FOOTER, Style(size=8))])
+    if plates.samples["part"].max() > _MAX_MAPS:
+        notes.append(f"Only the first {_MAX_MAPS:,} plates have a map in the workbook.")
+    sheet.breaks = starts[1:]
+    return sheet
+
+
+def _well_cells(plates: Plates, samples: pd.DataFrame) -> list[tuple[Cell, Style]]:
+    """By position."""
+    style = Style(is_boxed=True, is_centred=True, wraps=True)
+    fills = np.where(plates.plate.is_usable, "", UNUSABLE).tolist()
+    cells: list[tuple[Cell, Style]] = [("", style._replace(fill=fill)) for fill in fills]
+    for sample in samples.itertuples():
+        is_bold = sample.is_new and plates.has_old_and_new
+        own = style._replace(fill=sample.color, is_bold=is_bold)
+        cells[sample.position] = fitted_label(sample.label), own
+    return cells
+
+
+def _key_lines(
+    key: list[tuple[str, str]], width: float, n_columns: int
+) -> Iterator[list[tuple[Cell, Style]]]:
+    """Give each level's name as many cells of its colour as it needs."""
+    line: list[tuple[Cell, Style]] = []
+    for name, color in key:
+        n_cells = int(printed_length(name) * _CHARACTER // width) + 1
+        if line and len(line) + n_cells > n_columns:
+            yield line
+            line = []
+        line += [(text, Style(fill=color)) for text in [name, *[""] * (n_cells - 1)]]
+    if line:
+        yield line
+
+
+def _cell_size(plates: Plates, n_other_lines: int) -> tuple[float, float]:
+    """Return the narrowest well, in points, in which the labels leave the plate flat enough."""
+    n_rows = len(plates.plate.rows)
+    n_columns = len(plates.plate.columns)
+    longest = sorted(map(fitted_label, plates.samples["label"]), key=printed_length)[-50:]
+    longest = [label + "W" * (printed_length(label) - len(label)) for label in longest]
+    for n_characters in count(int(min(_PAGE_WIDTH / n_columns, 180) / _CHARACTER)):
+        width = (n_characters + 1) * _CHARACTER
+        n_lines = max(len(textwrap.wrap(label, max(n_characters, 1))) for label in longest)
+        height = n_lines * _LINE + 4
+        room = _MAX_ASPECT * max(n_columns * width, _PAGE_WIDTH) - n_other_lines * (_LINE + 2)
+        if n_rows * height <= room or n_characters > 2 * _MAX_LABEL:
+            break
+    return width, max(height, min(room / n_rows, 48))
