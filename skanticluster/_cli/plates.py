@@ -1,10 +1,8 @@
 """What goes to the bench: which sample is in each well, as a map of each plate and as a list."""
 
-import textwrap
-import unicodedata
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -28,20 +26,21 @@ UNUSABLE = "7F7F7F"
 _MAX_LABEL = 120
 # Excel takes at most 1,026 page breaks.
 _MAX_MAPS = 1000
-# In points: a character of 10-point Arial at its usual widest, a line, and a unit of column width.
-_CHARACTER = 6.8
-_LINE = 13
-_WIDTH_UNIT = 5.4
+# In points: the characters of 10-point Arial by their `shape`, a line, and a unit of column width.
+_WIDTHS = {"0": 5.6, "a": 5.6, "A": 7.2, "W": 10, "-": 3.4, " ": 2.8}
+_LINE = 12.5
+_WIDTH_UNIT = 5.25
 # The width of a landscape page, and the part of it that a map may be high. A4 and Letter allow
 # 0.67, but the workbook's own font decides how wide the columns really are.
 _PAGE_WIDTH = 770
-_MAX_ASPECT = 0.58
+_MAX_ASPECT = 0.6
+_MAX_WELL_WIDTH = 1300
 
 
 @dataclass(frozen=True)
 class Plates:
     plate: Plate
-    # In order of part and position: those two, and "row", "label", "level", "color" and "is_new".
+    # In order of plate and well: "part", "position", "row", "label", "level", "color" and "is_new".
     samples: pd.DataFrame
     # The names of the columns that give the parts, the labels and the levels; "" if none does.
     part_name: str
@@ -63,7 +62,7 @@ class Plates:
         label_name, labels = _labels(request, table, variables)
         levels = _levels(request, table, variables)
         key = dict(zip(levels.cat.categories, _COLORS, strict=False))
-        if levels.name:
+        if levels.name and not request.stratify:
             table.notes.append(
                 f"The maps are coloured by {levels.name}. --stratify overrules that."
             )
@@ -76,7 +75,12 @@ class Plates:
             "color": [key.get(level, _NO_CLASS) for level in levels],
             "is_new": True if rules.wells is None else rules.wells.isna(),
         }
-        samples = pd.DataFrame(columns).sort_values(["part", "position"])
+        samples = pd.DataFrame(columns)
+        if levels.name and not levels.isin(key).all():
+            key["(others)"] = _NO_CLASS
+        # A multichannel pipette goes column by column.
+        samples["line"] = 0 if request.compact else plate.row_and_column(samples["position"])[0]
+        samples = samples.sort_values(["part", "line", "position"])
         return Plates(plate, samples, request.column, label_name, str(levels.name or ""), key)
 
     @property
@@ -149,8 +153,16 @@ def fitted_label(label: str) -> str:
     return f"{text[: _MAX_LABEL // 2]}...{text[-_MAX_LABEL // 2 :]}"
 
 
-def printed_length(text: str) -> int:
-    return len(text) + sum(unicodedata.east_asian_width(each) in "WF" for each in text)
+def shape(text: str) -> str:
+    """Reduce a label to what decides its width and its line breaks. Few labels then differ."""
+    text = fitted_label(text)
+    for pattern, kind in [
+        ("[MWmw\u1100-\U0010ffff]", "W"),
+        ("[A-VX-Z]", "A"),
+        (r"[^\W\dAW_]", "a"),
+    ]:
+        text = re.sub(pattern, kind, text)
+    return re.sub(r"\d", "0", text)
 
 
 # The sheets.
@@ -167,9 +179,8 @@ def list_sheet(plates: Plates) -> NewSheet:
         (SOURCE_ROW, samples["row"].tolist()),
     ]
     cells = [[name, *values] for name, values in columns if name]
-    widths = [min(1.3 * max(printed_length(str(cell)) for cell in each) + 3, 80) for each in cells]
     styles = {(0, at): Style(is_bold=True) for at in range(len(cells))}
-    return NewSheet(list(zip(*cells, strict=True)), styles, widths)
+    return NewSheet(list(zip(*cells, strict=True)), styles)
 
 
 def map_sheet(plates: Plates, notes: list[str]) -> NewSheet:
@@ -177,7 +188,7 @@ def map_sheet(plates: Plates, notes: list[str]) -> NewSheet:
     plate = plates.plate
     n_columns = len(plate.columns)
     key = [(f"{plates.level_name}: {shortened(name)}", color) for name, color in plates.key.items()]
-    width, height = _cell_size(plates, n_other_lines=5 + -(-len(key) // 3))
+    width, height = _cell_size(plates, key)
     rows: list[list[Cell]] = []
     sheet = NewSheet(rows, widths=[4, *[width / _WIDTH_UNIT] * n_columns], is_landscape=True)
     starts = []
@@ -224,7 +235,7 @@ def _key_lines(
     """Give each level's name as many cells of its colour as it needs."""
     line: list[tuple[Cell, Style]] = []
     for name, color in key:
-        n_cells = int(printed_length(name) * _CHARACTER // width) + 1
+        n_cells = int(_width(shape(name)) // width) + 1
         if line and len(line) + n_cells > n_columns:
             yield line
             line = []
@@ -233,17 +244,33 @@ def _key_lines(
         yield line
 
 
-def _cell_size(plates: Plates, n_other_lines: int) -> tuple[float, float]:
+def _cell_size(plates: Plates, key: list[tuple[str, str]]) -> tuple[float, float]:
     """Return the narrowest well, in points, in which the labels leave the plate flat enough."""
     n_rows = len(plates.plate.rows)
     n_columns = len(plates.plate.columns)
-    longest = sorted(map(fitted_label, plates.samples["label"]), key=printed_length)[-50:]
-    longest = [label + "W" * (printed_length(label) - len(label)) for label in longest]
-    for n_characters in count(int(min(_PAGE_WIDTH / n_columns, 180) / _CHARACTER)):
-        width = (n_characters + 1) * _CHARACTER
-        n_lines = max(len(textwrap.wrap(label, max(n_characters, 1))) for label in longest)
-        height = n_lines * _LINE + 4
+    shapes = set(map(shape, plates.samples["label"]))
+    for width in range(np.clip(_PAGE_WIDTH // n_columns, 20, 180), _MAX_WELL_WIDTH):
+        n_other_lines = 4 + len(list(_key_lines(key, width, n_columns)))
+        n_lines = max(_n_lines(each, width - 6) for each in shapes)
+        height = n_lines * _LINE + 3
         room = _MAX_ASPECT * max(n_columns * width, _PAGE_WIDTH) - n_other_lines * (_LINE + 2)
-        if n_rows * height <= room or n_characters > 2 * _MAX_LABEL:
+        if n_rows * height <= room:
             break
-    return width, max(height, min(room / n_rows, 48))
+    return width, max(height, min(room / n_rows, 60))
+
+
+def _n_lines(shape: str, width: float) -> int:
+    """A spreadsheet breaks after spaces and hyphens, and within a word only if it must."""
+    n_lines = 1
+    used = 0.0
+    for word in map(_width, re.findall(r"[^- ]+[- ]*|.", shape)):
+        if used and used + word > width:
+            n_lines += 1
+            used = 0
+        n_more, used = divmod(used + word, width)
+        n_lines += int(n_more)
+    return n_lines
+
+
+def _width(shape: str) -> float:
+    return sum(_WIDTHS.get(each, _WIDTHS["a"]) for each in shape)

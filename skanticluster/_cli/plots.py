@@ -1,10 +1,11 @@
 """The picture of `--plot`: the balance, and a map of each plate. A PDF gives each its own page."""
 
 import io
-import textwrap
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
+from unicodedata import east_asian_width
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from matplotlib.patches import Patch
 
 from ..plot import plot_balance
 from .cells import shortened
-from .plates import UNUSABLE, Plates, fitted_label, printed_length
+from .plates import UNUSABLE, Plates, fitted_label, shape
 
 _MAX_PLATES = 120
 # In inches: A4, and a plate among others. The wells take up at least this part of either.
@@ -106,17 +107,35 @@ def _draw_balance(shown: pd.DataFrame, parts: pd.Series, groups: Any, figure: An
 
 
 def _font(plates: Plates, inches: Any, sizes: tuple[int, ...]) -> tuple[int, int] | None:
-    """Return a size at which each label fits its well, on one line if it can; and its length."""
-    shape = len(plates.plate.columns), len(plates.plate.rows)
-    width, height = 72 * inches * _FILLED / shape
-    longest = max(printed_length(fitted_label(label)) for label in plates.samples["label"])
-    has_wide = any(printed_length(label) > len(label) for label in plates.samples["label"])
+    """Return a size at which each label fits its well, and the characters in a line.
+
+    A larger size counts for less than labels on one line, or else than unbroken words.
+    """
+    width, height = 72 * inches * _FILLED / (len(plates.plate.columns), len(plates.plate.rows))
+    labels = {shape(label): fitted_label(label) for label in plates.samples["label"]}.values()
+    longest_word = max(len(word) for label in labels for word in _words(label))
+    is_wide = any(east_asian_width(each) in "WF" for label in labels for each in label)
     fonts = []
     for size in sizes:
-        length = int(0.94 * width / (_CHARACTER * size))
-        if length * int(height / (_LINE * size)) >= longest:
-            fonts.append((size, max(length // (1 + has_wide), 1)))
-    return max(fonts, key=lambda font: font[1] >= longest, default=None)
+        length = max(int(0.94 * width / (_CHARACTER * size * (1 + is_wide))), 1)
+        n_lines = max(len(_lines(label, length)) for label in labels)
+        if n_lines * _LINE * size <= height:
+            fonts.append((n_lines == 1, length >= longest_word, size, length))
+    return max(fonts)[2:] if fonts else None
+
+
+def _words(label: str) -> list[str]:
+    return re.findall(r"[^\W_]+[\W_]?|.", label)
+
+
+def _lines(label: str, length: int) -> list[str]:
+    lines = [""]
+    for word in _words(label):
+        for piece in (word[start : start + length] for start in range(0, len(word), length)):
+            if len(lines[-1]) + len(piece) > length:
+                lines.append("")
+            lines[-1] += piece
+    return lines
 
 
 def _draw_plate(
@@ -132,7 +151,7 @@ def _draw_plate(
     ax.pcolormesh(*edges, by_row, edgecolors="0.5", linewidth=0.5)
     for sample in samples.itertuples() if font else ():
         assert font is not None
-        text = textwrap.fill(fitted_label(sample.label), font[1], break_on_hyphens=False)
+        text = "\n".join(_lines(fitted_label(sample.label), font[1]))
         weight = "bold" if sample.is_new and plates.has_old_and_new else "normal"
         style = {"size": font[0], "family": "monospace", "weight": weight, "in_layout": False}
         ax.text(*divmod(sample.position, n_rows), text, ha="center", va="center", **style)

@@ -1,6 +1,12 @@
 """Plates for the bench: later shipments, and the maps and lists that are handed over."""
 
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -65,3 +71,89 @@ def test_wells_that_cannot_be_kept_are_refused(cells, message, command):
 def test_new_parts_beside_old_wells_draw_a_warning(shipment, command):
     ended = command("assign first.csv --parts 3 --effort 0 --overwrite")
     assert "Warning: The old 'well' stays beside the new 'part'." in ended.report
+
+
+def grids(sheet):
+    """Return the cell of each well of the sheet `Plates`, by part and name."""
+    cells = {}
+    for row in sheet.iter_rows():
+        if title := re.match(r"part (\d) of", str(row[1].value)):
+            part = int(title[1])
+            numbers = [cell.value for cell in sheet[row[0].row + 1][1:] if cell.value]
+        elif letter := row[0].value:
+            cells |= {(part, f"{letter}{number:02}"): row[number] for number in numbers}
+    return cells
+
+
+ODD_IDS = ["=1+1", "007", "1E5", "a<b&c", "SEPT2", "_x0041_", "µ 1", "X" * 60]
+
+
+def test_the_maps_and_the_list_agree_with_the_table(command):
+    ids = [*ODD_IDS, *SAMPLES["sample"][8:]]
+    SAMPLES.assign(sample=ids).to_csv("in.csv", index=False)
+    assert command(f"{ASSIGN} in.csv -o out.xlsx").status == 0
+    book = openpyxl.load_workbook("out.xlsx")
+    assert book.sheetnames == ["Table", "Balance", "Plates", "Wells", "Run"]
+    _, *table = book["Table"].values
+    cells = grids(book["Plates"])
+    assert sum(cell.value is not None for cell in cells.values()) == 40
+    colors = set()
+    for sample, diagnosis, _, part, well in table:
+        cell = cells[part, well]
+        assert (cell.value, cell.data_type) == (sample, "s")
+        colors.add((diagnosis, cell.fill.fgColor.rgb))
+    key = {(c.value, c.fill.fgColor.rgb) for row in book["Plates"].iter_rows() for c in row}
+    assert len(colors) == len({color for _, color in colors}) == 2
+    assert {(f"diagnosis: {name}", color) for name, color in colors} <= key
+    assert cells[1, "A01"].fill.fgColor.rgb == "FF7F7F7F"
+
+    header, *listed = book["Wells"].values
+    assert header == ("part", "well", "sample", "diagnosis", "row in the table")
+    rows = [(row[3], row[4], row[0], row[1], at) for at, row in enumerate(table, 2)]
+    assert listed == sorted(rows)
+
+
+def test_the_new_samples_stand_out(shipment, command):
+    shipment.to_csv("in.csv", index=False)
+    assert command(f"{ASSIGN} in.csv --fixed part -o out.xlsx").status == 0
+    book = openpyxl.load_workbook("out.xlsx")
+    bold = {cell.value for cell in grids(book["Plates"]).values() if cell.font.b}
+    listed = {row[2] for row in book["Wells"].values if row[4] == "new"} - {"sample"}
+    assert bold == listed == set(SAMPLES["sample"][30:])
+
+
+@pytest.mark.parametrize(
+    ("flags", "first", "said"),
+    [("", "row 2", "by their rows"), ("--ignore tube", "100", "by tube")],
+)
+def test_samples_without_an_id_are_named_somehow(flags, first, said, command):
+    pd.DataFrame({"age": [30, 41, 52], "tube": [100, 37, 512]}).to_csv("in.csv", index=False)
+    assert said in command(f"assign in.csv --wells A01:B02 -o out.xlsx {flags}").report
+    assert first in [c.value for c in grids(openpyxl.load_workbook("out.xlsx")["Plates"]).values()]
+
+
+def n_pages(name):
+    return len(re.findall(rb"/Type\s*/Page\b", Path(name).read_bytes()))
+
+
+def test_a_pdf_has_a_page_for_each_plate_and_one_for_the_balance(command):
+    SAMPLES.assign(sample="a long way round " * 4 + SAMPLES["sample"]).to_csv("in.csv", index=False)
+    ended = command(f"{ASSIGN} in.csv --parts 3 --plot out.pdf")
+    assert "Warning" not in ended.report
+    assert n_pages("out.pdf") == 4
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+def test_each_plate_prints_on_one_page(command):
+    long_ids = "BIOBANK-2026-HEL-PLASMA-EDTA-" + SAMPLES["sample"]
+    SAMPLES.assign(sample=long_ids).to_csv("in.csv", index=False)
+    assert command("assign in.csv --wells A01:H12 --parts 3 --effort 0 -o out.xlsx").status == 0
+    book = openpyxl.load_workbook("out.xlsx")
+    for name in set(book.sheetnames) - {"Plates"}:
+        del book[name]
+    book.save("maps.xlsx")
+    profile = f"-env:UserInstallation={Path('profile').resolve().as_uri()}"
+    subprocess.run(
+        ["soffice", profile, "--headless", "--convert-to", "pdf", "maps.xlsx"], check=True
+    )
+    assert n_pages("maps.pdf") == 3

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from ..cells import Cell
 from .opc import MAIN
 from .styles import Style
 
+_N_MEASURED_ROWS = 1000
+_MAX_WIDTH = 80
 _MARGINS = 'left="0.5" right="0.5" top="0.5" bottom="0.5" header="0.3" footer="0.3"'
 
 
@@ -17,7 +20,7 @@ class NewSheet:
     rows: Sequence[Sequence[Cell]]
     # By row and column, from 0.
     styles: dict[tuple[int, int], Style] = field(default_factory=dict)
-    # Of the first columns, in digits; and of some rows, in points.
+    # Of the columns, in digits, unless they should fit their text; and of some rows, in points.
     widths: Sequence[float] = ()
     heights: dict[int, float] = field(default_factory=dict)
     # The rows that start a new page.
@@ -54,9 +57,11 @@ class NewSheet:
         return f'<worksheet xmlns="{MAIN}">{"".join(elements)}</worksheet>'.encode()
 
     def _columns_xml(self) -> str:
+        tops = zip_longest(*self.rows[:_N_MEASURED_ROWS], fillvalue="")
+        fitted = (min(1.2 * max(len(str(cell)) for cell in top) + 3, _MAX_WIDTH) for top in tops)
         columns = "".join(
             f'<col min="{number}" max="{number}" width="{width:.1f}" customWidth="1"/>'
-            for number, width in enumerate(self.widths, 1)
+            for number, width in enumerate(self.widths or fitted, 1)
         )
         return columns and f"<cols>{columns}</cols>"
 

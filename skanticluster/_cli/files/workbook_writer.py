@@ -70,6 +70,10 @@ class Workbook:
         empty.active.title = name
         empty.save(data := io.BytesIO())
         book = Workbook(data.getvalue())
+        # Column widths go by the first font, and where Calibri is lacking they grow by a third.
+        styles = str(part_path(book._parts, "styles"))
+        arial = b'<font><sz val="10"/><name val="Arial"/></font>'
+        book._parts[styles] = re.sub(rb"<font>.*?</font>", arial, book._parts[styles], count=1)
         book._parts[sheet_paths(book._parts)[name]] = book._sheet_xml(NewSheet(rows))
         return book
 
