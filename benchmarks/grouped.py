@@ -96,8 +96,9 @@ def grouped():
     ]
     (near, near_auto), (lower, lower_auto) = n_met
     print(table(header, rows))
-    return (
-        f"Of {len(rows)} tables, the worst class miss is within theirs or 2% on {near} by default "
-        f'and on {near_auto} with `"auto"`. The energy ratio is lower on {lower} and on '
-        f"{lower_auto}."
-    )
+    header = [f"Of {len(rows)} tables, those on which we have", "By default", 'With `slack="auto"`']
+    counts = [
+        ["Each class within 2% of its share, or no further off than theirs", near, near_auto],
+        ["A lower energy ratio than theirs", lower, lower_auto],
+    ]
+    return table(header, counts)
