@@ -12,6 +12,7 @@ nav:
   - Tutorials:
       - tutorials/train_test.md
       - tutorials/plates.md
+      - tutorials/bench.md
       - tutorials/stimuli.md
       - tutorials/arms.md
       - tutorials/embeddings.md

@@ -189,7 +189,7 @@ def _solve_ilp(graph: _Graph, sizes: Array) -> _Coloring | None:
         LinearConstraint(kron(np.ones((1, n)), eye_array(k), format="csr"), 0, sizes),
         LinearConstraint(kron(incidence, eye_array(k), format="csr"), 0, 1),
     ]
-    # No presolve, for the reason given in _constraints/counting.py.
+    # No presolve, for the reason given in _solver/milp.py.
     model = {"c": np.zeros(n * k), "integrality": 1, "bounds": Bounds(0, 1)}
     result = run_highs(model | {"constraints": constraints}, {"presolve": False})
     if result.status == INFEASIBLE:

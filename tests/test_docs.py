@@ -3,10 +3,13 @@
 import io
 import re
 import runpy
+import shlex
+import shutil
 import sys
 from pathlib import Path
 
 import matplotlib
+import openpyxl
 import pandas as pd
 import pytest
 from matplotlib import pyplot
@@ -60,6 +63,24 @@ def test_snippets_run_in_order_and_print_what_the_page_shows(page, capsys, tmp_p
     assert any(
         "skanticluster" in str(getattr(item, "__module__", "")) for item in namespace.values()
     )
+
+
+def test_the_tutorial_of_the_command_reports_what_the_page_shows(command):
+    page = (ROOT / "docs" / "tutorials" / "bench.md").read_text(encoding="utf-8")
+    first, second = re.findall(r"(?s)```sh\nskanticluster (.*?)```.*?```text\n(.*?)```", page)
+
+    def follow(line, shown):
+        report = command("", *shlex.split(line)).report
+        assert set(shown.splitlines()) <= set(report.splitlines())
+        assert "Warning" not in report
+
+    shutil.copy(ROOT / "examples" / "samples.csv", ".")
+    follow(*first)
+    book = openpyxl.load_workbook("plates.xlsx")
+    for row in re.findall(r"(?m)^\| (S\d.*) \|$", page):
+        book.worksheets[0].append(row.split(" | "))
+    book.save("plates.xlsx")
+    follow(*second)
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.py")))

@@ -31,9 +31,9 @@ class DispersionSplit(BaseCrossValidator):
 
     It warns if a split is less alike than a random one, if splits repeat, if a stratified split
     lacks a class in training, and if far more test rows than by chance have an exact copy in
-    training. It does not warn if the search ends unproven. To get the proof, fit
-    `MaxDispersionPartitioner(n_splits)` with the same parameters: unless `slack` is 1, its
-    `labels_` are the first test folds.
+    training. It does not warn if the search ends unproven. To see the bound, fit
+    `MaxDispersionPartitioner(n_splits)` with the same parameters. Its `labels_` need not be the
+    folds: it may make each class alike across the parts, which would inflate a score.
 
     With an integer `random_state` it remembers its last splits. Another call with the same X, y,
     groups and parameters returns those at once, with our warnings again. It solves anew each time

@@ -1,8 +1,8 @@
 """Lay samples out so that a plate's rows are alike, its columns too, and its edge like the rest.
 
 The loss is the sum of squares between those sets of wells. That makes it a quadratic assignment
-problem (Koopmans and Beckmann, 1957), and the search is robust tabu search (Taillard, 1991). Empty
-wells take part as a class of average samples.
+problem (Koopmans and Beckmann, 1957), searched by tabu search with random tenures (Taillard, 1991).
+Empty wells take part as a class of average samples.
 """
 
 from dataclasses import dataclass
