@@ -89,24 +89,26 @@ class Plates:
 
     def each(self, limit: int) -> Iterator[tuple[str, pd.DataFrame]]:
         """Yield the title and the samples of each of the first plates."""
+        n_parts = self.samples["part"].max()
         for part, samples in self.samples[self.samples["part"] <= limit].groupby("part"):
-            title = (
-                f"{self.part_name} {part} of {self.samples['part'].max()}: {len(samples)} samples"
-            )
+            title = f"{self.part_name} {part} of {n_parts}: {len(samples)} samples"
             if self.has_old_and_new:
                 title += f", of which the {samples['is_new'].sum()} in bold are new"
             yield title, samples
 
 
 def _labels(request: Request, table: Table, variables: Variables) -> tuple[str, list[str]]:
-    """Take the samples' ids, or else an unused column that tells them apart, or their rows."""
-    candidates = [variables.id_position, *map(table.position, request.ignore)]
-    candidates += [at for at in range(len(table.names)) if at not in variables.used][:1]
-    for position in candidates:
-        if position is None or table.names[position] in request.new_columns:
-            continue
+    """Take a column of ids, or else an ignored one that tells the samples apart, or their rows.
+
+    Of several with ids, one that is named in --ignore goes first, and one of mere numbers last.
+    """
+    ignored = list(map(table.position, request.ignore))
+    ids = variables.sample_ids
+    candidates = sorted(ids, key=lambda at: (at not in ignored, ids[at].str.isdecimal().all()))
+    for position in [*candidates, *ignored]:
         column = table.column(position)
-        if position == variables.id_position or len(set(column.cells)) >= 0.8 * len(table.rows):
+        is_distinct = position in ids or len(set(column.cells)) >= 0.8 * len(table.rows)
+        if is_distinct and position not in map(table.find, request.new_columns):
             table.notes.append(f"The maps name the samples by {column.name}.")
             return column.name, list(map(_label, column.cells, table.row_numbers))
     table.notes.append("The maps name the samples by their rows. Name a column of ids in --ignore.")

@@ -53,7 +53,8 @@ def report(sections: dict[str, list[str]], balance: pd.DataFrame, is_result: boo
 def _rows_read(table: Table, variables: Variables) -> Iterator[str]:
     def sample(at: int) -> str:
         name = next(filter(clean, table.rows[at]))
-        if (ids := variables.sample_ids) is not None and pd.notna(ids.iloc[at]):
+        ids = next(iter(variables.sample_ids.values()), None)
+        if ids is not None and pd.notna(ids.iloc[at]):
             name = ids.iloc[at]
         return f"{shortened(name)!r} in row {table.row_numbers[at]}"
 

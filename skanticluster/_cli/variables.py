@@ -34,9 +34,8 @@ class Variables:
     counted: dict[int, pd.Series] = field(default_factory=dict)
     # The reason, by name.
     left_out: dict[str, str] = field(default_factory=dict)
-    # The first column that tells the samples apart, if there is one.
-    sample_ids: pd.Series | None = None
-    id_position: int | None = None
+    # By position: the columns of ids that tell the samples apart.
+    sample_ids: dict[int, pd.Series] = field(default_factory=dict)
 
 
 def choose_variables(
@@ -171,15 +170,13 @@ def _words(title: str) -> list[str]:
 
 
 def _note_sample_ids(table: Table, position: int, ids: pd.Series, variables: Variables) -> None:
-    """Keep the first column of sample ids, and warn if a few rows of such a column share one.
+    """Keep a column of sample ids, and warn if a few of its rows share one.
 
     People share names, so where the heading does not say "id", only equal rows get a warning.
     """
     if ids.nunique() < 0.8 * ids.count() or 2 * ids.count() < len(ids):
         return
-    if variables.sample_ids is None:
-        variables.sample_ids = ids
-        variables.id_position = position
+    variables.sample_ids[position] = ids
     repeated = ids[ids.duplicated(keep=False) & ids.notna()]
     if not _is_named_like_an_id(table.names[position]):
         cells = pd.Series([tuple(table.rows[at]) for at in repeated.index], repeated.index, object)

@@ -157,3 +157,12 @@ def test_each_plate_prints_on_one_page(command):
         ["soffice", profile, "--headless", "--convert-to", "pdf", "maps.xlsx"], check=True
     )
     assert n_pages("maps.pdf") == 3
+
+
+@pytest.mark.parametrize(("flags", "name"), [("", "sample"), ("--ignore barcode", "barcode")])
+def test_of_several_ids_the_maps_show_the_first_that_is_no_mere_number(flags, name, command):
+    table = SAMPLES[:4].assign(barcode=list("wxyz"))
+    table.rename_axis("no").to_csv("in.csv")
+    said = command(f"assign in.csv --wells A01:B02 -o out.xlsx {flags}").report
+    assert f"The maps name the samples by {name}." in said
+    assert set(pd.read_excel("out.xlsx", "Wells")[name]) == set(table[name])
