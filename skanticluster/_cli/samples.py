@@ -95,7 +95,8 @@ class Samples:
         has_no_more = not (filled_columns(row) & self.usual) - self.numeric
         is_odd = likeness.n_words > 1 or likeness.n_unknown > 0 or has_no_more
         is_marked = is_in_brackets(row) or bool(re.match(r"#\D", clean(row[0])))
-        return is_marked or (likeness.n_words > 0 and is_odd)
+        has_only_dashes = not "".join(map(clean, row)).strip("-\N{EN DASH}\N{EM DASH}")
+        return is_marked or has_only_dashes or (likeness.n_words > 0 and is_odd)
 
     def may_be_heading(self, row: Row) -> bool:
         likeness = self.compare(row)

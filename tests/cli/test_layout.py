@@ -37,6 +37,7 @@ FOUND = {
     "questions": ([], NAMES, ["Your name,Your team,First quiz,Last exam"], ROWS, []),
     "types": ([], NAMES, ["#types,categorical,numeric,numeric"], NUMBERED, []),
     "units": ([], NAMES, ["(text),(code),(points),(points)"], ROWS, []),
+    "dashes for units": ([], NAMES, [",,-,-"], ROWS, []),
     "records": ([], NAMES, ["{a},{b},{c},{d}", "text,text,int,int"], ROWS, []),
     "points possible": ([], NAMES, [",,Muted,", "Points Possible,,5,100"], ROWS, []),
     "maxima in any language": ([], NAMES, ["Höchstzahl,,10,100"], ROWS, []),
