@@ -14,7 +14,7 @@ from .signals import Terminated, ctrl_c_delayed
 
 _EXAMPLES = {
     "assign": "samples.xlsx --wells A01:H11 --stratify diagnosis --together subject -o plates.xlsx",
-    "arms": "patients.csv --ratio 2 1 --stratify site -o arms.csv",
+    "arms": "patients.csv --ratio 2 1 --stratify site -o arms.xlsx",
     "check": "plates.xlsx --by part --plot balance.png",
 }
 _PURPOSES = {
