@@ -80,7 +80,7 @@ class PairSwitching:
         places = rng.permuted(np.tile(np.arange(strata.max() + 1), (n_draws, 1)), axis=1)
         keys = places[:, strata] + rng.random((n_draws, len(strata))) / 2
         if self._margins:
-            # The column with most levels would be the hardest to even out by swaps.
+            # The column with most levels would take twice as long to even out by swaps.
             column = max(self._margins, key=np.max)
             keys += rng.integers(2**20, size=(n_draws, column.max() + 1))[:, column] * len(strata)
         return np.argsort(keys, axis=1)
@@ -172,6 +172,7 @@ def _windows(n_rows: int, n_steps: int, may_be_far: bool) -> Iterator[tuple[Arra
     """Yield two samples of positions for each step, which do not depend on the caller's seed.
 
     They are near each other, as the rows of a stratum are. Only every other step's may be far.
+    Without that, large strata seldom meet, and their margins can stay uneven.
     """
     rng = np.random.default_rng(0)
     width = min(_PARAMS.window, n_rows)
