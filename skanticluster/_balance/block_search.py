@@ -77,8 +77,8 @@ def descend(blocks: Blocks) -> Outcome:
         for start in range(0, n_first, window):
             slots, cost = state.best_swaps(start, window, step=0)
             taken = cost < -rounding
-            n_swaps = n_swaps + int(np.count_nonzero(taken))
-            n_steps = n_steps + 1
+            n_swaps += int(np.count_nonzero(taken))
+            n_steps += 1
             state.swap(slots, taken)
         if n_swaps <= state.first.size // (100 * window):
             break
@@ -151,7 +151,7 @@ class SwapState:
         batch = blocks.batch
         gains = blocks.gains
         gains.add_conflicts(batch.conflicts, conflict_cost)
-        (n_blocks, width) = batch.units.shape
+        n_blocks, width = batch.units.shape
         n_first = batch.n_first
         block = np.repeat(np.arange(n_blocks), n_copies)
         self._n_first = n_first

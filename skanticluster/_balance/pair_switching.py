@@ -132,7 +132,7 @@ class PairSwitching:
 
     def _sums(self, order: Array) -> Array:
         """Return the scores' sums, of shape (n_draws, n_blocks, n_columns)."""
-        (n_draws, n_rows) = order.shape
+        n_draws, n_rows = order.shape
         n_blocks = self._rotation.n_blocks
         blocks = self._blocks(order) + n_blocks * np.arange(n_draws)[:, None]
         at = (blocks.ravel(), order.ravel())

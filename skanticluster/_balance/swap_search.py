@@ -230,8 +230,7 @@ class _Schedule:
                 n_idle = 0
                 at_last_move = budget.left
             else:
-                n_idle = n_idle + 1
-                at_last_move = at_last_move
+                n_idle += 1
             may_go_on = self._rounds.was_tabu_search and at_last_move - budget.left < stall_limit
             all_have_met = n_idle >= self._rounds_per_cycle + 2 * len(self._cells)
             if budget.left <= 0 or (all_have_met and not may_go_on):

@@ -64,11 +64,9 @@ def find_layout(
     if header is None:
         if samples is None:
             top = 0
-        else:
-            top = _top_of_table(rows, filled, samples)
-        if samples is None:
             end = len(rows)
         else:
+            top = _top_of_table(rows, filled, samples)
             end = samples[0]
         header = _find_header(rows, [at for at in filled if at >= top], end, wanted)
         doubt = _doubt_of_header(rows, filled, header)

@@ -230,6 +230,4 @@ def _inspect(matrix: Array, noise: float) -> tuple[int, int] | None:
             far = np.argwhere(gap > noise + _tolerance(matrix) * upper)
             if len(far):
                 asymmetry = (i[far[0, 0]], j[far[0, 1]])
-            else:
-                asymmetry = None
     return asymmetry

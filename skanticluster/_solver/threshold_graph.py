@@ -81,7 +81,7 @@ def odd_cycle(pairs: ClosePairs) -> Proof:
     ends = ends.reshape(2, -1)
     last = len(pairs.edges) - 1
     forest = adjacency(ends[:, :last], len(vertices))
-    (start, goal) = ends[:, last]
+    start, goal = ends[:, last]
     _, parent = breadth_first_order(forest, start)
     # Each edge of the tree leads from one vertex to its parent.
     edge_above = np.empty(len(vertices), np.int64)

@@ -47,7 +47,7 @@ class Memory:
         kept, so it then starts from the first again.
         """
         key = content_key(inputs)
-        (last_key, entries) = self._last
+        last_key, entries = self._last
         if key is None or key != last_key:
             entries = ()
         for labels, warnings in entries:

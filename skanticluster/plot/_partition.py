@@ -53,7 +53,7 @@ def plot_partition(estimator: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     """
     check_is_fitted(estimator, "labels_")
     labels = estimator.labels_
-    (points, names) = _in_the_plane(estimator, X)
+    points, names = _in_the_plane(estimator, X)
     ax = axes(ax, 7.2, 5.2)
     points = _fanned_out(points)
     _scatter(ax, points, labels)
@@ -180,7 +180,7 @@ def _beside(ax: Axes) -> Axes:
 
 def _diagram(ax: Axes, estimator: Any) -> None:
     """Draw the certificate's rows on a circle, with a thick line where two share an anticluster."""
-    (kind, rows) = estimator.certificate_
+    kind, rows = estimator.certificate_
     labels = estimator.labels_
     at = np.arange(len(rows))
     places = np.c_[np.sin(2 * np.pi * at / len(rows)), np.cos(2 * np.pi * at / len(rows))]
