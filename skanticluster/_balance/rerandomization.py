@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._constraints import Strata, read_groups, read_strata
 from .._tables import dense_features, warn_of_reordered
-from .._utils.arrays import fingerprint, sums_by
+from .._utils.arrays import fingerprint
 from .._utils.errors import InputError, ResultWarning
 from .._utils.messages import name_rows, warn
 from .._utils.parallel import single_blas_thread
@@ -169,7 +169,7 @@ def _scores(features: Array, units: Units, what: str) -> Array:
         return _main_axes(_whitened(features), what)
     # The rows' means agree if the totals of the centred rows do. The two kinds of mean are whitened
     # apart, or the little in which they differ would count as much as all that they share.
-    totals = sums_by(units.of_row, standardized(features), units.n_units)
+    totals = units.sums(standardized(features))
     sizes = units.n_rows[:, None]
     means = _main_axes(_whitened(totals / sizes), what)
     return np.hstack([means, _whitened(totals)[:, : means.shape[1]], *[_whitened(sizes)] * 2])

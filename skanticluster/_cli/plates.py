@@ -12,7 +12,7 @@ from .cells import Cell, clean, shortened
 from .files import NewSheet, Style
 from .own_sheets import FOOTER, SOURCE_ROW
 from .request import WELL, Request
-from .rules import Rules
+from .rules import Rules, quartiles
 from .table import Table
 from .variables import Variables
 
@@ -135,11 +135,9 @@ def _levels(request: Request, table: Table, variables: Variables) -> pd.Series:
         return values.cat.reorder_categories(levels).cat.rename_categories(_shown)
     if values.nunique() <= len(_COLORS):
         return values.astype("category").cat.rename_categories(_shown)
-    quartiles = values.groupby((4 * values.rank(pct=True) - 1e-9) // 1)
-    ranges = {at: f"{_shown(each.min())} to {_shown(each.max())}" for at, each in quartiles}
-    codes = pd.Categorical.from_codes(
-        quartiles.ngroup().fillna(-1).astype(int), list(ranges.values())
-    )
+    quarters = values.groupby(quartiles(values))
+    ranges = [f"{_shown(each.min())} to {_shown(each.max())}" for _, each in quarters]
+    codes = pd.Categorical.from_codes(quarters.ngroup().fillna(-1).astype(int), ranges)
     return pd.Series(codes, name=values.name)
 
 

@@ -12,7 +12,7 @@ from .commands import ARMS_TOLERANCE, Outcome
 from .files import NewSheet, Style
 from .own_sheets import PROGRAM, RECORD
 from .request import WELL, Request
-from .rules import Rules
+from .rules import Rules, fills_fixed_column
 from .table import Table
 from .variables import Variables
 
@@ -65,7 +65,7 @@ def earlier_records(request: Request, table: Table) -> list[Record]:
             if row not in ([], [_EARLIER]):
                 records[-1].append(row)
     replaced = table.find(request.column)
-    if request.fixed and table.find(request.fixed) == replaced:
+    if fills_fixed_column(request, table):
         replaced = None
     return [
         record

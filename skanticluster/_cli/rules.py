@@ -143,6 +143,16 @@ def read_rules(request: Request, table: Table) -> Rules:
     )
 
 
+def fills_fixed_column(request: Request, table: Table) -> bool:
+    """Say whether the parts go into the column of --fixed, whose filled cells then stay."""
+    return bool(request.fixed) and table.find(request.column) == table.position(request.fixed)
+
+
+def quartiles(values: pd.Series) -> pd.Series:
+    """Number each value's quarter from 0. Gaps stay gaps."""
+    return (4 * values.rank(pct=True) - 1e-9) // 1
+
+
 def saved_cells(table: Table, name: str, flag: str, may_be_empty: bool = False) -> Cells:
     """Return the column that a flag names, if its values can be read."""
     cells = table.named(name)
@@ -200,7 +210,7 @@ def _warn_of_names(table: Table, position: int, ids: pd.Series, advice: str) -> 
 
 def _fixed(request: Request, table: Table) -> pd.Series:
     # An empty column that gets the parts is a first shipment.
-    is_filled = table.find(request.column) == table.position(request.fixed)
+    is_filled = fills_fixed_column(request, table)
     cells = saved_cells(table, request.fixed, "--fixed", may_be_empty=is_filled)
     parts = []
     for cell, row in zip(cells.cells, cells.row_numbers, strict=True):
@@ -239,7 +249,7 @@ def _shares(values: pd.Series, parts: pd.Series, unit: str) -> str:
         codes = values.cat.codes
         what = _counted(values.nunique(), "class", "classes")
     else:
-        codes = (4 * values.rank(pct=True) - 1e-9).fillna(-1) // 1
+        codes = quartiles(values).fillna(-1)
         what = "its four quartiles"
     counts = pd.crosstab(codes, parts).to_numpy()
     shares = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()

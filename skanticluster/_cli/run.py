@@ -12,7 +12,7 @@ from .output import columns_computed_from
 from .report import report, status
 from .request import WELL, Request, check_request
 from .results import Results
-from .rules import Rules, read_rules
+from .rules import Rules, fills_fixed_column, read_rules
 from .signals import ending_by_exception
 from .table import Table, read_table
 from .variables import Variables, choose_variables
@@ -96,7 +96,7 @@ def _replaced_columns(request: Request, table: Table) -> list[int]:
         if (position := table.find(name)) is None:
             continue
         # Filling the gaps of a column that is fixed replaces nothing.
-        is_fixed = request.fixed and (name == WELL or table.find(request.fixed) == position)
+        is_fixed = request.fixed and (name == WELL or fills_fixed_column(request, table))
         if not (request.overwrite or is_fixed):
             other = "name the new one with --column" if name == request.column else "rename it"
             raise ValueError(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.arrays import constant
+from .._utils.arrays import constant, placed_totals
 from .._utils.errors import InputError
 from .._utils.graphs import LINK, Edges
 from .._utils.messages import listed, name_rows
@@ -59,7 +59,7 @@ def with_room_to_train(sizes: Sizes, fixed_rows: Array) -> Sizes:
 
     Two fractions that both round up leave 70 of 100 rows to train on, but only 69 of 101.
     """
-    room = sizes.counts - np.bincount(fixed_rows + 1, minlength=len(sizes.counts) + 1)[1:]
+    room = sizes.counts - placed_totals(fixed_rows, len(sizes.counts))
     if sizes.n_held_out < 2 or sizes.shares is None or room[0] != -1:
         return sizes
     counts = sizes.counts.copy()
@@ -73,7 +73,7 @@ def with_room_to_train(sizes: Sizes, fixed_rows: Array) -> Sizes:
 def check_room(fixed_rows: Array, sizes: Sizes) -> None:
     """Refuse fixed rows that no sizes within the bounds can hold."""
     lower, upper = sizes.bounds
-    placed = np.bincount(fixed_rows + 1, minlength=len(lower) + 1)[1:]
+    placed = placed_totals(fixed_rows, len(lower))
     remedy = "pass larger `sizes`"
     if sizes.n_held_out:
         remedy = "pass sizes with room for them, such as another `test_size`"

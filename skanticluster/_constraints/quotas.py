@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
-from .._utils.arrays import constant
+from .._utils.arrays import constant, placed_totals
 from .._utils.typing import Array
 
 # The columns of a table of counts. The load is what `sizes` and `max_size` bound.
@@ -139,8 +139,7 @@ class Quotas:
 
     def loads(self, labels: Array, units: Array | slice = slice(None)) -> Array:
         """Return each anticluster's load, of all units or of some."""
-        sums = np.bincount(labels + 1, self.load[units], self.n_clusters + 1)
-        return sums[1:].astype(np.int64)
+        return placed_totals(labels, self.n_clusters, self.load[units]).astype(np.int64)
 
     def contents(self, units: Array) -> Array:
         """Return what each of a few units adds to the counts."""

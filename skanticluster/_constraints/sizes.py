@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from .._utils.arrays import placed_totals
 from .._utils.errors import InputError
 from .._utils.messages import name_rows
 from .._utils.typing import Array
@@ -168,7 +169,7 @@ def within_capacities(sizes: Sizes, max_size: Any, fixed: Array, has_groups: boo
     n_rows = int(sizes.counts.sum())
     k = len(sizes.counts)
     capacities = np.minimum(_read_max_size(max_size, k), n_rows).astype(np.int64)
-    placed = np.bincount(fixed + 1, minlength=k + 1)[1:]
+    placed = placed_totals(fixed, k)
     if (is_over := placed > capacities).any():
         label = int(is_over.argmax())
         rows = np.flatnonzero(fixed == label)

@@ -18,8 +18,9 @@ from typing import Any
 import numpy as np
 
 from .._tables import Column, column_of, column_positions, columns_of, is_column_key, objects
+from .._utils.arrays import placed_totals
 from .._utils.errors import InputError
-from .._utils.messages import name_rows
+from .._utils.messages import name_rows, name_unit
 from .._utils.typing import Array
 from .._utils.units import Units
 from .ids import read_columns
@@ -173,15 +174,14 @@ def within_weight_capacities(
     if of_units.max() > capacities.max():
         rows = np.flatnonzero(units.of_row == of_units.argmax())
         weight = weights.shown(of_units.max(), round_up=True)
-        what = f"The group of {name_rows(rows)}" if len(rows) > 1 else f"Row {rows[0]}"
         raise InputError(
-            f"The constraints are infeasible: {what.lower()} weighs {weight} in size_by, which is "
-            f"above max_size={max_size!r}. Raise max_size to that, or split or drop it.",
+            f"The constraints are infeasible: {name_unit(rows)} weighs {weight} in size_by, which "
+            f"is above max_size={max_size!r}. Raise max_size to that, or split or drop it.",
             "heavier than capacity",
             rows=rows,
             weight=weight,
         )
-    placed = np.bincount(fixed_rows + 1, weights.loads, k + 1)[1:]
+    placed = placed_totals(fixed_rows, k, weights.loads)
     if (is_over := placed > capacities).any():
         label = int(is_over.argmax())
         rows = np.flatnonzero(fixed_rows == label)

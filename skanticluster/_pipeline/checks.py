@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._constraints import Constraints, Quotas, Weights, check_whole_totals, giant_group_note
+from .._utils.arrays import placed_totals
 from .._utils.errors import ResultWarning
-from .._utils.messages import name_rows, warn
+from .._utils.messages import name_unit, warn
 from .._utils.typing import Array
 from .slack import Balancer, is_good_enough
 
@@ -60,7 +61,7 @@ def _warn_of_missed_weight(labels: Array, constraints: Constraints, weights: Wei
         return
     cause, rows = _cause_of_miss(constraints, weights)
     weight = weights.shown(weights.loads[rows].sum())
-    heaviest = f"the group of {name_rows(rows)}" if len(rows) > 1 else f"row {rows[0]}"
+    heaviest = name_unit(rows)
     explanation = {
         "fixed": f"The fixed rows of one part weigh {weight}, beyond its share. Free some of them.",
         "heavy": f"By itself, {heaviest} weighs {weight}, beyond a part's share. Split or drop it, "
@@ -84,7 +85,7 @@ def _cause_of_miss(constraints: Constraints, weights: Weights) -> tuple[str, Arr
     units = constraints.units
     target = constraints.sizes.target
     fixed = units.per_row(constraints.fixed)
-    placed = np.bincount(fixed + 1, weights.loads, len(target) + 1)[1:] / target
+    placed = placed_totals(fixed, len(target), weights.loads) / target
     if placed.max() > 1:
         return "fixed", np.flatnonzero(fixed == placed.argmax())
     loads = np.bincount(units.of_row, weights.loads)

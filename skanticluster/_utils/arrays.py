@@ -53,6 +53,11 @@ def rows_by_label(labels: Array) -> list[Array]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
+def placed_totals(labels: Array, k: int, weights: Array | None = None) -> Array:
+    """Count the entries of each of k labels, or add up their weights. -1 means not placed."""
+    return np.bincount(labels + 1, weights, k + 1)[1:]
+
+
 def rank_in_run(ascending: Array) -> Array:
     """Count, for each entry of a sorted array, the equal ones before it."""
     return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)

@@ -81,3 +81,10 @@ def listed(items: Sequence[Any], n_shown: int = MAX_SHOWN) -> str:
 
 def name_rows(rows: Array) -> str:
     return f"rows {rows[:MAX_SHOWN].tolist()}{and_more(len(rows))}"
+
+
+def name_unit(rows: Array) -> str:
+    """Name a group, or a single row."""
+    if len(rows) > 1:
+        return f"the group of {name_rows(rows)}"
+    return f"row {rows[0]}"
