@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -121,7 +122,7 @@ class PairSwitching:
 
     def _rules(self, order: Array) -> WithinStrata:
         if self._margins:
-            return Margins(self._strata, self._margins, order, self._rotation.count_kernel())
+            return Margins(self._strata, self._margins, order, self._rotation.count_kernel)
         return WithinStrata(self._strata, len(order))
 
     def _swaps(self, order: Array, draws: Array, left: Array, right: Array) -> Swaps:
@@ -225,8 +226,9 @@ class Rotation:
         total = sum((arms[:, None] == arms) / sizes[arms] for arms, sizes in shifts)
         return np.divide(total, self.n_blocks)
 
+    @cached_property
     def count_kernel(self) -> Array:
-        """Do the same for the mean square of the arms' sums."""
+        """As `kernel`, for the mean square of the arms' sums."""
         total = sum(arms[:, None] == arms for arms in self._each_shift())
         return np.divide(total, self.n_blocks * self.n_arms)
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Rules:
             return pd.concat(self.stratify.values(), axis=1)
         return None
 
-    @property
+    @cached_property
     def groups(self) -> Array | None:
         if self.together:
             return connected_groups(*self.together)

@@ -136,8 +136,9 @@ def _nearest_counts(quotas: Quotas) -> Array:
 
     n_passed = int(np.abs(quotas.excess(counts)).max())
     while n_passed:
-        giving = cost_of(-n_passed * sign) - cost_of(0)
-        taking = cost_of(n_passed * sign) - cost_of(0)
+        now = cost_of(0)
+        giving = cost_of(-n_passed * sign) - now
+        taking = cost_of(n_passed * sign) - now
         passed = np.array([(row + taking).argmin(axis=1) for row in giving])
         costs = giving[every[:, None], passed] + taking[every, passed]
         np.fill_diagonal(costs, 0)
