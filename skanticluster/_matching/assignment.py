@@ -35,9 +35,17 @@ _PARAMS = _Params()
 
 def is_quick(costs: csr_array, ratio: int, n: int) -> bool:
     """Say whether `linear_assignment` is faster than `integer_program`."""
-    n_lines = costs.shape[0]
-    n_dummies = n_lines * (n_lines - n) * ratio**2
+    n_dummies = _n_dummies(costs.shape[0], ratio, n)
     return n_dummies <= max(_PARAMS.dummies_per_entry * ratio * costs.nnz, _PARAMS.few_dummies)
+
+
+def work(n_lines: int, n_entries: int, ratio: int, n: int) -> int:
+    """Estimate how long the faster of the two takes, in entries of a linear assignment."""
+    return n_entries + min(_n_dummies(n_lines, ratio, n), _PARAMS.dummies_per_entry * n_entries)
+
+
+def _n_dummies(n_lines: int, ratio: int, n: int) -> int:
+    return n_lines * max(n_lines - n, 0) * ratio**2
 
 
 def is_whole(partners: Array) -> bool:
@@ -107,7 +115,7 @@ def _model(entries: csr_array, ratio: int, n: int) -> dict[str, object]:
         "constraints": LinearConstraint(
             matrix, np.repeat(lower, heights), np.repeat(upper, heights)
         ),
-        "integrality": np.ones(len(objective)),
+        "integrality": np.full(len(objective), int(ratio > 1)),
         "bounds": Bounds(0, 1),
     }
 

@@ -19,6 +19,7 @@ from .assignment import (
     linear_assignment,
     rounded_assignment,
     total_costs,
+    work,
 )
 from .pool import Pool
 
@@ -29,7 +30,7 @@ class _Params:
     first_length: int = 4
     # The factor by which a list grows. The first scan finds enough for one such step.
     growth: int = 8
-    # The most entries in all lists, times any effort above 1, unless an optimum is promised.
+    # The most entries in all rounds, times any effort above 1, unless an optimum is promised.
     max_entries: int = 2**22
     # Where rows are scarce, an integer program takes seconds and gains little over rounding.
     effort_without_proof: float = 0.1
@@ -103,6 +104,7 @@ class Closest:
     def extend(self, begun: Array, rows: Array, n: int) -> Matches:
         """Add `ratio` of the rows to each of n matches, or of as many as can be, at least cost."""
         lists = _Lists(self.pool, begun, rows, min(n, len(begun)), np.random.default_rng(self.seed))
+        n_entries = 0
         while len(lines := lists.promising()):
             graph = lists.graph(lines)
             partners, is_optimal = self._assign(graph, min(n, len(lines)))
@@ -111,7 +113,8 @@ class Closest:
             if partners.max() < len(graph.rows):
                 return Matches(done, is_optimal)
             lists.lengthen(lines[graph.are_contested(partners)])
-            is_costly = lists.n_entries > max(self.effort, 1) * _PARAMS.max_entries
+            n_entries += work(len(lines), lists.n_entries, self.pool.ratio, n)
+            is_costly = n_entries > max(self.effort, 1) * _PARAMS.max_entries
             if is_costly and len(done) and not self.must_prove:
                 left = np.delete(begun, lines[is_done], axis=0)
                 more = self.extend(left, rows[~np.isin(rows, done)], n - len(done))
