@@ -34,6 +34,9 @@ class _Params:
     max_entries: int = 2**22
     # Where rows are scarce, an integer program takes seconds and gains little over rounding.
     effort_without_proof: float = 0.1
+    # The solvers' precision is a share of the largest cost. If that is so many times the total
+    # that they found, they run again with a ceiling on the costs, which no optimum reaches.
+    max_cost_in_totals: float = 10
     # With three or more conditions, at first so many times the wanted matches are begun.
     surplus: int = 4
 
@@ -105,13 +108,18 @@ class Closest:
         """Add `ratio` of the rows to each of n matches, or of as many as can be, at least cost."""
         lists = _Lists(self.pool, begun, rows, min(n, len(begun)), np.random.default_rng(self.seed))
         n_entries = 0
+        ceiling = np.inf
         while len(lines := lists.promising()):
-            graph = lists.graph(lines)
+            graph = lists.graph(lines, ceiling)
             partners, is_optimal = self._assign(graph, min(n, len(lines)))
             is_done = ((partners >= 0) & (partners < len(graph.rows))).all(axis=1)
             done = np.hstack([begun[lines[is_done]], graph.rows[partners[is_done]]])
             if partners.max() < len(graph.rows):
-                return Matches(done, is_optimal)
+                total = self.pool.totals(done).sum()
+                if total == 0 or graph.largest_cost <= _PARAMS.max_cost_in_totals * total:
+                    return Matches(done, is_optimal)
+                ceiling = 2 * total
+                continue
             lists.lengthen(lines[graph.are_contested(partners)])
             n_entries += work(len(lines), lists.n_entries, self.pool.ratio, n)
             is_costly = n_entries > max(self.effort, 1) * _PARAMS.max_entries
@@ -146,6 +154,8 @@ class _Graph(NamedTuple):
     # A line for each match, a column for each of the `rows`, and then the artificial ones.
     costs: csr_array
     rows: Array
+    # In the pool's own unit.
+    largest_cost: float
     # Of each match: its stratum, and the columns that it would like best.
     strata: Array
     favourites: Array
@@ -210,18 +220,18 @@ class _Lists:
         is_kept[safest] = True
         return np.flatnonzero(is_kept & (least < np.inf))
 
-    def graph(self, lines: Array) -> _Graph:
+    def graph(self, lines: Array, ceiling: float) -> _Graph:
         ratio = self._pool.ratio
         listed, costs = map(list, zip(*map(self._list, lines), strict=True))
         favourites = np.array([each[:ratio] for each in listed])
         is_listed = np.bincount(np.concatenate(listed)) > 0
         column_of = np.cumsum(is_listed) - 1
         rows = np.flatnonzero(is_listed)
-        largest = max(each[-1] for each in costs) or 1.0
+        largest = min(max(each[-1] for each in costs), ceiling) or 1.0
         n_columns = len(rows)
         for at, line in enumerate(lines):
             listed[at] = column_of[listed[at]]
-            costs[at] = 1 + costs[at] / largest
+            costs[at] = 1 + np.minimum(costs[at], largest) / largest
             if len(listed[at]) == self._lengths[line] < self._longest:
                 # A hair dearer, so that a row wins a tie.
                 costs[at] = np.append(costs[at], np.full(ratio, costs[at][-1] + 1e-10))
@@ -231,7 +241,7 @@ class _Lists:
         entries = np.concatenate(costs), np.concatenate(listed, dtype=np.int32), starts
         matrix = csr_array(entries, (len(lines), n_columns))
         strata = self._pool.strata.codes[self._begun[lines, 0]]
-        return _Graph(matrix, rows, strata, column_of[favourites])
+        return _Graph(matrix, rows, largest, strata, column_of[favourites])
 
     def _list(self, line: int) -> tuple[Array, Array]:
         rows, costs = self._found[line]

@@ -139,6 +139,18 @@ def test_longer_lists_reach_the_optimum_of_all_pairs(sizes, ratio, n):
     assert costs[are_matched].sum() == pytest.approx(least)
 
 
+@pytest.mark.parametrize("far", [1e9, 1e20])
+def test_a_far_row_does_not_round_the_other_distances_away(far, route):
+    X, condition, _ = crowded(6, 6)
+    X[-1] = far
+    exact = np.arange(12) % 6 // 3
+    costs = np.where(exact[:, None] == exact, cdist(X, X), np.inf)
+    totals = least_totals(costs, condition, 1)
+    for n in (5, 6):
+        matches = match_sets(X, condition, n, exact=exact, **PLAIN)
+        assert checked_total(matches, costs, condition, 1) == pytest.approx(totals[n])
+
+
 def test_only_a_promised_optimum_outgrows_the_effort(monkeypatch):
     X, condition, costs = crowded(150, 150)
     least = costs[linear_sum_assignment(costs)].sum()
