@@ -115,6 +115,15 @@ def test_any_search_keeps_the_limits_and_says_truly_how_many_it_has(seed):
         checked_total(matches, costs, condition, ratio)
 
 
+@pytest.mark.parametrize("seed", [6, 23])
+def test_as_many_as_were_found_can_be_asked_for(seed):
+    X = np.random.default_rng(seed).normal(size=(160, 2))
+    condition = np.arange(160) // 40
+    options = {"caliper": {0: 0.3, 1: 0.3}, **PLAIN}
+    n_found = match_sets(X, condition, **options).max() + 1
+    assert match_sets(X, condition, n_found, **options).max() + 1 == n_found
+
+
 def crowded(n_cases, n_controls, decimals=6):
     """Cases that all want the same few controls."""
     condition = np.repeat([0, 1], [n_cases, n_controls])
@@ -177,11 +186,24 @@ def test_an_optimum_that_is_not_proven_warns_and_still_has_all_matches():
     assert least - 1e-7 <= checked_total(rounded, costs, condition, 3) < 1.05 * least
 
 
+def test_rounding_keeps_the_cheapest_lines():
+    costs = csr_array(np.kron(np.diag([1.5, 1.1, 1.9]), [1, 1]))
+    partners = assignment.rounded_assignment(costs, 2, 1, np.zeros(3, int))
+    assert np.sort(partners).tolist() == [[-1, -1], [2, 3], [-1, -1]]
+
+
 def test_triplets_count_all_three_distances():
     X = [[0, 0], [9, 9], [1, 0], [20, 20], [-1, 0], [1.1, 0.1]]
     assert match_sets(X, list("aabbcc"), 1, **PLAIN).tolist() == [0, -1, 0, -1, -1, 0]
     X = [[0], [50], [2], [50.1], [0.5], [50.8]]
     assert match_sets(X, list("aabbcc"), 1, **PLAIN).tolist() == [-1, 0, -1, 0, -1, 0]
+    X = [[0], [100], [5], [100], [2.5], [103]]
+    assert match_sets(X, list("aabbcc"), 1, **PLAIN).tolist() == [-1, 0, -1, 0, -1, 0]
+
+
+def test_a_count_without_a_proof_is_only_found():
+    with pytest.raises(ValueError, match="only 1 matches were found"):
+        match_sets([[0], [9], [0], [9], [0], [20]], list("aabbcc"), 2, caliper={0: 1})
 
 
 def test_a_caliper_binds_between_all_conditions_whichever_goes_first():

@@ -120,13 +120,13 @@ def test_a_raw_table_with_gaps_keeps_every_limit(frame):
 
 
 @ignore_gaps
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_replacements_keep_the_caliper_between_each_other(seed):
-    condition = np.repeat([0, 1, 2], [60, 300, 300])
-    X = np.random.default_rng(seed).normal(size=(660, 6))
-    X[:, 1:] += condition[:, None] / 3
-    matches = match_sets(X, condition, 40, caliper={0: 0.3})
-    assert max(np.ptp(X[matches == each, 0]) for each in range(40)) <= 0.3
+    condition = np.repeat([0, 1], 100)
+    X = np.random.default_rng(seed).normal(size=(200, 12))
+    X[:, 1:] += condition[:, None] / 2
+    matches = match_sets(X, condition, 20, caliper={0: 0.3})
+    assert max(np.ptp(X[matches == each, 0]) for each in range(20)) <= 0.3
 
 
 @ignore_gaps
