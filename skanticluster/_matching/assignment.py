@@ -41,7 +41,8 @@ def is_quick(costs: csr_array, ratio: int, n: int) -> bool:
 
 def work(n_lines: int, n_entries: int, ratio: int, n: int) -> int:
     """Estimate how long the faster of the two takes, in entries of a linear assignment."""
-    return n_entries + min(_n_dummies(n_lines, ratio, n), _PARAMS.dummies_per_entry * n_entries)
+    n_real = ratio * n_entries
+    return n_real + min(_n_dummies(n_lines, ratio, n), _PARAMS.dummies_per_entry * n_real)
 
 
 def _n_dummies(n_lines: int, ratio: int, n: int) -> int:
