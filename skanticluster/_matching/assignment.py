@@ -28,6 +28,8 @@ class _Params:
     # For each unit of effort, the most entries of an integer program, and its nodes times those.
     max_entries: int = 40_000
     node_entries: int = 10**6
+    # When to give a run up, times any effort above 1. No node limit bounds the work at the root.
+    backstop_seconds: float = 60
 
 
 _PARAMS = _Params()
@@ -75,12 +77,14 @@ def integer_program(
     With a ratio of 1 the linear relaxation is integral, and no limit is needed.
     """
     options: dict[str, float] = {"mip_rel_gap": 0.0, "presolve": False}
+    backstop = np.inf
     if ratio > 1:
         if costs.nnz > effort * _PARAMS.max_entries:
             return None, False
         options["node_limit"] = min(1 + int(effort * _PARAMS.node_entries / costs.nnz), 2**30)
+        backstop = max(effort, 1) * _PARAMS.backstop_seconds
     entries = costs.tocoo()
-    result = run_highs(_model(entries, ratio, n), options)
+    result = run_highs(_model(entries, ratio, n), options, backstop)
     if result.x is None:
         return None, False
     is_taken = result.x[: costs.nnz] > 0.5

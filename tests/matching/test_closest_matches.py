@@ -186,6 +186,18 @@ def test_an_optimum_that_is_not_proven_warns_and_still_has_all_matches():
     assert least - 1e-7 <= checked_total(rounded, costs, condition, 3) < 1.05 * least
 
 
+def test_an_integer_program_is_given_up_in_time_but_a_linear_one_is_not(monkeypatch):
+    params = replace(assignment._PARAMS, backstop_seconds=1e-9, dummies_per_entry=0, few_dummies=-1)
+    monkeypatch.setattr(assignment, "_PARAMS", params)
+    X, condition, _ = crowded(30, 50)
+    with (
+        pytest.warns(ConvergenceWarning, match="solver was stopped"),
+        pytest.warns(ConvergenceWarning, match="not proven the least"),
+    ):
+        assert match_sets(X, condition, ratio=3, **PLAIN).max() == 15
+    assert match_sets(X, condition, 20, **PLAIN).max() == 19
+
+
 def test_rounding_keeps_the_cheapest_lines():
     costs = csr_array(np.kron(np.diag([1.5, 1.1, 1.9]), [1, 1]))
     partners = assignment.rounded_assignment(costs, 2, 1, np.zeros(3, int))

@@ -258,7 +258,8 @@ def test_group_by_reaches_the_inner_folds_of_a_nested_search(has_routing):
     cv = DispersionSplit(2, group_by="subject", effort=0)
     search = GridSearchCV(DummyClassifier(), {}, cv=copy.copy(cv), scoring=scorer)
     with config_context(enable_metadata_routing=has_routing):
-        cross_validate(search, FRAME.assign(subject=SUBJECT), CLASSES, cv=cv)
+        # With routing, scikit-learn 1.6.0 fails on its own default for params.
+        cross_validate(search, FRAME.assign(subject=SUBJECT), CLASSES, cv=cv, params={})
     assert visits == [2] * N
 
 
