@@ -154,6 +154,9 @@ def scores_of_options(params, where, n_draws):
 @pytest.mark.parametrize(("first", "second", "where"), CASES)
 def test_a_pair_of_options_uses_only_the_targets_counts(first, second, where):
     params = OPTIONS[first] | OPTIONS[second]
+    if (first, second) == ("separation", "cosine"):
+        # The other value is in Euclidean units, and would join all rows.
+        params["separation"] = 0.1
     n_draws = 8 if params.get("n_splits") == 2 else 3
     assert np.abs(scores_of_options(params, where, n_draws)).max() < 4
 
