@@ -71,10 +71,7 @@ def read_strata(
 
 def read_strata_of_draw(labels: Any, n_samples: int, rows: Array) -> Strata:
     """Read the columns of `labels` in the rows that stand for the units of a random draw."""
-    columns = [
-        column._replace(values=column.values[rows], missing=column.missing[rows])
-        for column in _read_labels(labels, n_samples)
-    ]
+    columns = [column.take(rows) for column in _read_labels(labels, n_samples)]
     return _strata(list(map(_binned_if_distinct, columns)), False, ())
 
 
@@ -162,10 +159,8 @@ def _has_classes(column: Column, reading: _Reading) -> bool:
         return True
     if reading.is_measurement or column.kind != "number":
         return False
-    values = column.floats()[~column.missing]
-    return bool(
-        (values == np.rint(values)).all() and reading.codes.max() < _DISTINCT_FRACTION * len(values)
-    )
+    n_known = np.count_nonzero(~column.missing)
+    return column.is_whole and bool(reading.codes.max() < _DISTINCT_FRACTION * n_known)
 
 
 def _read(column: Column) -> _Reading:

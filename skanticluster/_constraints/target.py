@@ -99,10 +99,7 @@ def _names_classes(target: Column, n_values: int) -> bool:
 
 def _may_name_classes(column: Column, n_values: int) -> bool:
     """The codes of classes are whole, unless they have been scaled."""
-    if not column.is_float or n_values <= FEW_LEVELS:
-        return True
-    values = column.floats()[~column.missing]
-    return bool((values == np.rint(values)).all())
+    return not column.is_float or n_values <= FEW_LEVELS or column.is_whole
 
 
 def _is_ordered(column: Column) -> bool:

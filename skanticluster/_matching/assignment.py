@@ -132,8 +132,9 @@ def rounded_assignment(costs: csr_array, ratio: int, n: int, strata: Array) -> A
     """
     lines = np.arange(costs.shape[0])
     while True:
-        partners = linear_assignment(costs[lines], ratio, len(lines))
-        totals = total_costs(costs[lines], partners)
+        of_lines = costs[lines]
+        partners = linear_assignment(of_lines, ratio, len(lines))
+        totals = total_costs(of_lines, partners)
         n_empty = (partners < 0).sum(axis=1)
         if not n_empty.any():
             break

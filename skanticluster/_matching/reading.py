@@ -80,9 +80,9 @@ class Reading:
     def _levels(self, columns: list[Column]) -> Levels:
         if not columns:
             return Levels(np.zeros(len(self.kept), np.int64), [()])
-        codes = combine([codes_of(_of_rows(column, self.kept)) for column in columns])
+        codes = combine([codes_of(column.take(self.kept)) for column in columns])
         first_rows = self.kept[np.unique(codes, return_index=True)[1]]
-        values = [_shown(_of_rows(column, first_rows)) for column in columns]
+        values = [_shown(column.take(first_rows)) for column in columns]
         return Levels(codes, values[0] if len(values) == 1 else list(zip(*values, strict=True)))
 
     def _read_conditions(self) -> Levels:
@@ -121,7 +121,7 @@ class Reading:
             [column] = columns_of(
                 self._X, named_positions([key], self._X, "caliper", self._options)
             )
-            calipers.append(_caliper(key, as_variable(_of_rows(column, self.kept)), width))
+            calipers.append(_caliper(key, as_variable(column.take(self.kept)), width))
         return [each for each in calipers if each.width < np.inf]
 
     def _read_rows(self) -> Rows:
@@ -134,7 +134,7 @@ class Reading:
             X = take(X, self.kept, self.kept if are_pairs else None)
         if len(shape_of(X)) == 2 and not are_pairs:
             for array in self._arrays:
-                self._left_out.update(_source(_of_rows(array, self.kept), X))
+                self._left_out.update(_source(array.take(self.kept), X))
         try:
             return read_input(X, self._options, sorted(self._left_out))
         except ValueError as error:
@@ -172,10 +172,6 @@ def _source(array: Column, X: Any) -> list[int]:
     if (names := names_of(X)) and isinstance(array.name, str):
         positions = [at for at in positions if names[at] == array.name]
     return positions[:1]
-
-
-def _of_rows(column: Column, rows: Array) -> Column:
-    return column._replace(values=column.values[rows], missing=column.missing[rows])
 
 
 def _shown(column: Column) -> list[Any]:

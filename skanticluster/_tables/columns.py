@@ -50,6 +50,15 @@ class Column(NamedTuple):
             return self.kind == "number" and self.values.dtype.kind == "f"
         return not all(isinstance(value, Integral) for value in self.values)
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether all known values of a quantity are whole numbers, whatever their type."""
+        values = self.floats()[~self.missing]
+        return bool((values == np.rint(values)).all())
+
+    def take(self, rows: Array) -> "Column":
+        return self._replace(values=self.values[rows], missing=self.missing[rows])
+
     def floats(self, origin: int = 0) -> Array:
         """Return a quantity less `origin`, subtracted exactly, as float64 with NaN for the gaps."""
         values = self.values

@@ -244,12 +244,13 @@ def read_fixed(table: Table, name: str, may_be_empty: bool, log: Log) -> pd.Seri
     cells = saved_cells(table, name, "--fixed", may_be_empty)
     parts = []
     for cell, row in zip(cells.cells, cells.row_numbers, strict=True):
-        if not (part_number(cell) or is_na(cell)):
+        part = part_number(cell)
+        if not (part or is_na(cell)):
             raise CommandError(
                 f"Column {cells.name!r} holds {shortened(cell)!r} in row {row}. --fixed takes the "
                 "number of a part, from 1, or an empty cell."
             )
-        parts.append(part_number(cell))
+        parts.append(part)
     if not any(parts):
         log.warn(f"--fixed {cells.name} binds no rows, because that column is empty.")
     return pd.Series(parts, name=cells.name, dtype="Int64")

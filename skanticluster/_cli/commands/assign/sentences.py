@@ -56,7 +56,7 @@ def methods_sentence(flags: Assign, inputs: Inputs, parts: pd.Series, model: Any
     if rules.size_by is not None:
         clauses.append(f"sizes were measured by the total of {rules.size_by.values.name}")
     if flags.closed:
-        closed = as_ranges(sorted({number - 1 for each in flags.closed for number in each}))
+        closed = _closed_parts(flags)
         clauses.append(f"no new sample went to {'plate' if flags.wells else 'part'} {closed}")
     if rules.together:
         ids = names_of(rules.together, "or")
@@ -72,6 +72,10 @@ def methods_sentence(flags: Assign, inputs: Inputs, parts: pd.Series, model: Any
             f"the {free}wells were filled so as to make each plate's rows and columns alike"
         )
     return f"{'; '.join(clauses)}."
+
+
+def _closed_parts(flags: Assign) -> str:
+    return as_ranges(sorted({number - 1 for each in flags.closed for number in each}))
 
 
 def _has_searched(rules: Rules, model: Any) -> bool:
@@ -100,8 +104,7 @@ def room_sentences(flags: Assign, rules: Rules, parts: pd.Series, room: Room) ->
     elif room.capacity:
         sentences.append(f"The fullest part has {int(fullest):,} of {room.capacity:,} places.")
     if room.closed:
-        closed = as_ranges(sorted(number - 1 for number in room.closed))
-        sentences.append(f"--closed {closed}: no new row went there.")
+        sentences.append(f"--closed {_closed_parts(flags)}: no new row went there.")
     return sentences
 
 
