@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -76,7 +77,7 @@ class Plates:
         names = part_name, str(labels.name or ""), str(levels.name or "")
         return Plates(plate, samples, *names, key, notes)
 
-    @property
+    @cached_property
     def has_old_and_new(self) -> bool:
         return self.samples["is_new"][self.samples["is_sample"]].nunique() > 1
 
