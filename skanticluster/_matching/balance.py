@@ -84,7 +84,7 @@ class _Replacements:
         self._places = places = pool.places
         self._sizes = (np.bincount(places) * len(matches)).tolist()
         self._n_pairs = len(matches) * np.count_nonzero(places[:, None] < places)
-        sets = [matches[:, places == condition].ravel() for condition in range(pool.n_conditions)]
+        sets = pool.sets(matches)
         self._means = np.array([columns[rows].mean(axis=0, dtype=np.float64) for rows in sets])
         self._is_used = np.isin(np.arange(len(columns)), matches)
         # By match and condition: the rows that it may take, its own among them, and their costs.

@@ -65,6 +65,10 @@ class Pool:
             return rows
         return rows[~np.isin(rows, used)]
 
+    def sets(self, matches: Array) -> list[Array]:
+        """Return the rows that the matches have of each condition."""
+        return [matches[:, self.places == each].ravel() for each in range(self.n_conditions)]
+
     def in_order(self, matches: Array) -> Array:
         """Put each match's rows in their `places`."""
         by_condition = np.argsort(self.conditions.codes[matches], kind="stable")

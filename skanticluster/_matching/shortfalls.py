@@ -89,7 +89,7 @@ def warn_of_gaps(pool: Pool, matches: Array, rows: Rows, names: Any, balance: bo
     """Compare the sets' means of each feature, in the pool's standard deviations."""
     if rows.features is None or not len(matches):
         return
-    sets = [matches[:, pool.places == each].ravel() for each in range(pool.n_conditions)]
+    sets = pool.sets(matches)
     # These take sparse features, and skip gaps. The first keeps the squares in range.
     features = maxabs_scale(rows.features)
     with np.errstate(invalid="ignore"):

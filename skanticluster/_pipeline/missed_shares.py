@@ -63,11 +63,14 @@ def _warn_of_yielded_classes(labels: Array, constraints: Constraints) -> None:
     assert members is not None
     counts = classes_by_unit(labels, members).toarray()
     shares = np.outer(np.bincount(labels), counts.sum(axis=0)) / len(labels)
-    misses = np.abs(counts - shares) * _is_far(np.abs(counts - shares), shares)
+    misses = np.abs(counts - shares)
+    misses *= _is_far(misses, shares)
+    if not misses.any():
+        return
     is_placed = constraints.units.per_row(constraints.fixed) >= 0
     placed = classes_by_unit(labels, csr_array(members.multiply(is_placed[:, None]) > 0)).toarray()
     cause = _yielding_to(_is_far(placed - shares, shares).any(), constraints)
-    if cause is None or not misses.any():
+    if cause is None:
         return
     label, column = np.unravel_index(misses.argmax(), misses.shape)
     rows = members[:, [column]].nonzero()[0][:1]

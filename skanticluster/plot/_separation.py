@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,14 +28,6 @@ _MAX_PAIRS = 2**25
 _TRAINING_RATIO = 1.5
 # The axis ends where this fraction of every curve's rows is shown, since a few lie very far out.
 _SHOWN_FRACTION = 0.97
-
-
-class _Split(NamedTuple):
-    labels: Array
-    # The label of the training set, or None for folds.
-    train: int | None
-    # A row is never measured against those of its own unit.
-    units: Array
 
 
 @shared_entries
@@ -89,24 +81,26 @@ def plot_separation(
         raise ValueError("plot_separation compares parts, so labels needs at least two values.")
     first_rows = np.unique(codes, return_index=True)[1]
     names = np.asarray(labels, dtype=object).reshape(n_rows, -1)[first_rows, 0].tolist()
-    trained = _training_label(train, names, np.bincount(codes))
+    sizes = np.bincount(codes)
+    trained = _training_label(train, names, sizes)
 
     rng = np.random.default_rng(0)
     n_drawn = max(_MAX_PAIRS // n_rows, _MIN_ROWS)
     tested = np.flatnonzero(codes != trained)
     sample = rng.permutation(tested)[:n_drawn]
-    [ours] = _nearest(distances, sample, [_Split(codes, trained, np.arange(n_rows))])
-    splits = _random_splits(codes, trained, groups, rng)
-    by_chance = _nearest(distances, rng.permutation(n_rows)[:n_drawn], splits)
+    [ours] = _nearest(distances, sample, [codes], trained, np.arange(n_rows))
+    units = np.arange(n_rows) if groups is None else read_groups(groups, n_rows)
+    splits = [shuffled_groups(units, sizes, rng) for _ in range(_N_SHUFFLES)]
+    by_chance = _nearest(distances, rng.permutation(n_rows)[:n_drawn], splits, trained, units)
 
     ax = axes(ax, 6.4, 4.2)
     _draw_curves(ax, ours, by_chance, "random splits" + " of whole groups" * (groups is not None))
     if trained is None:
-        ax.set(xlabel="distance to the nearest row of another part", ylabel="rows")
+        ax.set_xlabel("distance to the nearest row of another part")
+        ax.set_ylabel("% of the rows within that distance")
     else:
         ax.set_xlabel(f"distance to the nearest row of the training set (label {names[trained]})")
-        ax.set_ylabel("held-out rows")
-    ax.set_ylabel(f"% of the {ax.get_ylabel()} within that distance")
+        ax.set_ylabel("% of the held-out rows within that distance")
     if len(sample) < len(tested):
         ax.set_title(f"A sample of {len(sample):,} of {len(tested):,} rows")
     legend(ax, n_columns=2)
@@ -126,21 +120,15 @@ def _training_label(train: Any, names: list[Any], sizes: Array) -> int | None:
     return names.index(train)
 
 
-def _random_splits(
-    codes: Array, train: int | None, groups: ArrayLike | None, rng: np.random.Generator
-) -> list[_Split]:
-    units = np.arange(len(codes)) if groups is None else read_groups(groups, len(codes))
-    sizes = np.bincount(codes)
-    return [_Split(shuffled_groups(units, sizes, rng), train, units) for _ in range(_N_SHUFFLES)]
-
-
-def _nearest(distances: Distances, rows: Array, splits: Sequence[_Split]) -> Array:
+def _nearest(
+    distances: Distances, rows: Array, splits: Sequence[Array], train: int | None, units: Array
+) -> Array:
     """For each split, return how far each of some rows is from the rows that it is tested against.
 
+    Those have the label `train`, or for folds any other label, and are never of its own unit.
     A row of a random training set stands in for a held-out one, so that every row can serve.
     """
     nearest = np.full((len(splits), len(rows)), np.inf)
-    units = splits[0].units
     for at in chunks(np.arange(len(rows)), _MIN_ROWS):
         some = rows[at]
         for cols in chunks(np.arange(distances.n_samples), 2048):
@@ -149,7 +137,7 @@ def _nearest(distances: Distances, rows: Array, splits: Sequence[_Split]) -> Arr
             # Only so few columns are nearer than what is known that the splits cost little.
             is_near = (block < nearest[:, at].max(axis=0)[:, None]).any(axis=0)
             block = block[:, is_near]
-            for found, (labels, train, _) in zip(nearest, splits, strict=True):
+            for found, labels in zip(nearest, splits, strict=True):
                 others = labels[cols[is_near]]
                 counts = others != labels[some, None] if train is None else others == train
                 found[at] = np.minimum(found[at], block.min(axis=1, where=counts, initial=np.inf))
