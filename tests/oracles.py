@@ -91,6 +91,14 @@ def dispersion(D, labels):
     return D[same].min(initial=np.inf)
 
 
+def rows_for(metric, d):
+    """Uniform rows of d columns, or for a boolean metric rows of 30 bits more."""
+    rng = np.random.default_rng(d)
+    if metric in BOOLEAN_METRICS:
+        return rng.random((300, 30 + d)) < 0.4
+    return rng.random((300, d))
+
+
 def separation(D, labels):
     return D[np.not_equal.outer(labels, labels)].min(initial=np.inf)
 

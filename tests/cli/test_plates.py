@@ -172,10 +172,16 @@ def test_of_several_ids_the_maps_show_the_first_that_is_no_mere_number(flags, na
     assert set(pd.read_excel("out.xlsx", "Wells")[name]) == set(table[name])
 
 
-@pytest.mark.parametrize("suffix", ["png", "pdf"])
-def test_the_picture_shows_each_sample_in_its_well_and_colour(suffix, command, monkeypatch):
+@pytest.fixture
+def figures(monkeypatch):
+    """Collect the figures that are saved."""
     figures, save = [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda *a, **k: figures.append(a[0]) or save(*a, **k))
+    return figures
+
+
+@pytest.mark.parametrize("suffix", ["png", "pdf"])
+def test_the_picture_shows_each_sample_in_its_well_and_colour(suffix, command, figures):
     SAMPLES.to_csv("in.csv", index=False)
     assert command(f"{ASSIGN} in.csv -o out.csv --plot out.{suffix}").status == 0
     table = pd.read_csv("out.csv").set_index("sample")
@@ -203,9 +209,7 @@ def test_the_wells_share_out_the_classes_of_stratify(command):
     assert (pd.crosstab(result["well"].str[0], result["site"]) == 1).all(axis=None)
 
 
-def test_blind_paper_shows_no_class(command, monkeypatch):
-    figures, save = [], Figure.savefig
-    monkeypatch.setattr(Figure, "savefig", lambda *a, **k: figures.append(a[0]) or save(*a, **k))
+def test_blind_paper_shows_no_class(command, figures):
     SAMPLES.to_csv("in.csv", index=False)
     assert command(f"{ASSIGN} in.csv --blind -o out.xlsx --plot out.pdf").status == 0
     book = openpyxl.load_workbook("out.xlsx")

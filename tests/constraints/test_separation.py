@@ -76,9 +76,7 @@ def a_distance_and_its_groups(D):
 @pytest.mark.parametrize("d", [3, 15])
 @pytest.mark.parametrize("metric", oracles.REAL_METRICS + oracles.BOOLEAN_METRICS)
 def test_every_metric_joins_the_pairs_up_to_the_limit(metric, d):
-    X = np.random.default_rng(d).random((300, d))
-    if metric in oracles.BOOLEAN_METRICS:
-        X = np.random.default_rng(d).random((300, 30 + d)) < 0.4
+    X = oracles.rows_for(metric, d)
     limit, expected = a_distance_and_its_groups(pairwise_distances(X, metric=metric))
     assert 1 < max(expected) < 290
     assert groups_of(X, limit, metric=metric) == expected

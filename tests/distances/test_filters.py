@@ -17,8 +17,8 @@ SPARSE = [("cosine", None), ("euclidean", None), ("euclidean", {"squared": True}
 
 
 @pytest.fixture
-def eager(monkeypatch):
-    monkeypatch.setattr(filtered, "_PARAMS", filtered._Params(min_rows=0, min_pairs=0))
+def eager(tune):
+    tune("_distances.filtered", min_rows=0, min_pairs=0)
 
 
 def fingerprints(rng, n_rows, width, density):
@@ -143,7 +143,7 @@ def large(metric):
 
 @pytest.mark.filterwarnings("ignore:The parts are less alike")
 @pytest.mark.parametrize("metric", ["jaccard", "cosine", "euclidean"])
-def test_most_pairs_are_skipped_though_all_rows_share_a_column(metric, monkeypatch):
+def test_most_pairs_are_skipped_though_all_rows_share_a_column(metric, monkeypatch, tune):
     X = large(metric)
     kind = type(read_rows(X[:9], metric, None).distances)
     block, paired, seen = kind.block, kind.paired, []
@@ -153,18 +153,18 @@ def test_most_pairs_are_skipped_though_all_rows_share_a_column(metric, monkeypat
     labels, dispersion = model.fit_predict(X), model.dispersion_
     assert sum(seen) < 5000**2 / 2 / 10
     assert model.set_params(n_jobs=1).fit_predict(X).tolist() == labels.tolist()
-    monkeypatch.setattr(filtered, "_PARAMS", filtered._Params(min_rows=10**9))
+    tune("_distances.filtered", min_rows=10**9)
     assert 0 < dispersion == model.fit(X).dispersion_ == dispersion_score(X, labels, metric=metric)
 
 
 @pytest.mark.parametrize("metric", ["jaccard", "cosine"])
-def test_a_crowded_stretch_is_cut_into_tiles(metric, monkeypatch):
+def test_a_crowded_stretch_is_cut_into_tiles(metric, monkeypatch, tune):
     """The rows that tell the filter's cost do not show that all of one stretch are copies."""
     X = large(metric)
     X = X[np.maximum(np.arange(5000), 2000)]
     distances = read_rows(X, metric, None).distances
     monkeypatch.setattr(type(distances._filter), "cost", lambda self, bound: 1e-3)
-    monkeypatch.setattr(filtered, "_PARAMS", filtered._Params(max_candidates=2**14))
+    tune("_distances.filtered", max_candidates=2**14)
     monkeypatch.setattr(folding, "_MAX_PAIRS", 2**16)
     distances.tile_size = 256
     verify, held = distances._verify, []

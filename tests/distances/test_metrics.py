@@ -35,9 +35,7 @@ def assert_optimal(X, D, rel=1e-9, **params):
 @pytest.mark.parametrize("d", [3, 15])
 @pytest.mark.parametrize("metric", oracles.REAL_METRICS + oracles.BOOLEAN_METRICS)
 def test_named_metrics_agree_with_scikit_learn(metric, d):
-    X = np.random.default_rng(d).random((300, d))
-    if metric in oracles.BOOLEAN_METRICS:
-        X = np.random.default_rng(d).random((300, 30 + d)) < 0.4
+    X = oracles.rows_for(metric, d)
     D = pairwise_distances(X, metric=metric)
     labels = assert_optimal(X, D, rel=1e-7, metric=metric)
     assert energy_ratio(X, labels, metric=metric) == pytest.approx(oracles.energy(D, labels), 1e-5)

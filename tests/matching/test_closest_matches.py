@@ -1,7 +1,6 @@
 """The number of matches and their total distance, against enumeration and SciPy's dense solver."""
 
 import re
-from dataclasses import replace
 from functools import cache
 from itertools import combinations, product
 
@@ -74,12 +73,11 @@ def small_case(rng, sizes):
 
 
 @pytest.fixture(params=["as set", "short lists", "integer programs"])
-def route(request, monkeypatch):
+def route(request, tune):
     if request.param != "as set":
-        monkeypatch.setattr(closest, "_PARAMS", replace(closest._PARAMS, first_length=1, growth=2))
+        tune("_matching.closest", first_length=1, growth=2)
     if request.param == "integer programs":
-        params = replace(assignment._PARAMS, dummies_per_entry=0, few_dummies=-1)
-        monkeypatch.setattr(assignment, "_PARAMS", params)
+        tune("_matching.assignment", dummies_per_entry=0, few_dummies=-1)
 
 
 @pytest.mark.parametrize("seed", range(n_cases(48)))
@@ -160,10 +158,10 @@ def test_a_far_row_does_not_round_the_other_distances_away(far, route):
         assert checked_total(matches, costs, condition, 1) == pytest.approx(totals[n])
 
 
-def test_only_a_promised_optimum_outgrows_the_effort(monkeypatch):
+def test_only_a_promised_optimum_outgrows_the_effort(tune):
     X, condition, costs = crowded(150, 150)
     least = costs[linear_sum_assignment(costs)].sum()
-    monkeypatch.setattr(closest, "_PARAMS", replace(closest._PARAMS, max_entries=2000))
+    tune("_matching.closest", max_entries=2000)
     proven, greedy = (
         checked_total(
             match_sets(X, condition, balance=balance, transformer=None), cdist(X, X), condition, 1
@@ -186,9 +184,8 @@ def test_an_optimum_that_is_not_proven_warns_and_still_has_all_matches():
     assert least - 1e-7 <= checked_total(rounded, costs, condition, 3) < 1.05 * least
 
 
-def test_an_integer_program_is_given_up_in_time_but_a_linear_one_is_not(monkeypatch):
-    params = replace(assignment._PARAMS, backstop_seconds=1e-9, dummies_per_entry=0, few_dummies=-1)
-    monkeypatch.setattr(assignment, "_PARAMS", params)
+def test_an_integer_program_is_given_up_in_time_but_a_linear_one_is_not(tune):
+    tune("_matching.assignment", backstop_seconds=1e-9, dummies_per_entry=0, few_dummies=-1)
     X, condition, _ = crowded(30, 50)
     with (
         pytest.warns(ConvergenceWarning, match="solver was stopped"),

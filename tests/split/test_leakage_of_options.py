@@ -5,12 +5,12 @@ part changes nothing on average. If the split has used more, the target agrees w
 across the parts more, or less, than the shuffled ones do. ALL_CASES=1 runs the whole table.
 """
 
-import os
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
+from cases import ALL_CASES
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_diabetes
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -80,7 +80,7 @@ QUICK = [
     ("several labels", "size_by", "inside"),
     ("separation", "slack", "inside"),
 ]
-CASES = TABLE_OF_PAIRS if os.environ.get("ALL_CASES") else QUICK
+CASES = TABLE_OF_PAIRS if ALL_CASES else QUICK
 
 
 def drawn_target(kind, units, rng):
