@@ -121,10 +121,17 @@ def objects():
     if "size_by" not in inspect.signature(skanticluster.DispersionSplit).parameters:
         return stored
     placed = ["C03", *[None] * 29]
-    return stored | {
+    stored |= {
         "by-weight": skanticluster.MaxDispersionPartitioner(max_size=160).fit(X, size_by=WEIGHTS),
         "splitter-by-weight": skanticluster.DispersionSplit(3, size_by=2),
         "compact-wells": partial(skanticluster.assign_wells, fixed=placed, compact=True),
+    }
+    if not hasattr(skanticluster, "match_sets"):
+        return stored
+    return stored | {
+        "separated": skanticluster.MaxDispersionPartitioner(separation=0.2).fit(X),
+        "splitter-by-group": skanticluster.DispersionSplit(3, group_by=2, separation=0.2),
+        "matches": partial(skanticluster.match_sets, n_matches=5, ratio=2, caliper={0: 1.0}),
     }
 
 
@@ -151,6 +158,14 @@ def write_plates(version):
         for name in (f"plates-v{version}.xlsx", f"plates-v{version}.csv"):
             main(["assign", "samples.csv", *flags, "-o", name])
             shutil.copy(name, FOLDER)
+        if hasattr(skanticluster, "match_sets"):
+            # A study under way: a sample is withdrawn, and the first plate has been run.
+            table = pd.read_csv(f"plates-v{version}.csv")
+            table["withdrawn"] = np.where(table["sample"] == "S07", "yes", None)
+            table.to_excel("study.xlsx", index=False)
+            later = ["--fixed", "part", "--closed", "1", "--exclude", "withdrawn", "--blind"]
+            main(["assign", "study.xlsx", *flags, *later, "-o", f"study-v{version}.xlsx"])
+            shutil.copy(f"study-v{version}.xlsx", FOLDER)
         os.chdir(FOLDER)
 
 

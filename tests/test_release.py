@@ -1,7 +1,7 @@
 """Programs, command lines, pickles and files made with a release keep working.
 
-Format versions 1 to 5 are commits 8c09f6e, 87b3d3a, 2aa7f6c, abbb6f1 and 3cb4596. `stored.py` makes
-what each has stored.
+Format versions 1 to 6 are commits 8c09f6e, 87b3d3a, 2aa7f6c, abbb6f1, 3cb4596 and 05d3b7a.
+`stored.py` makes what each has stored.
 """
 
 import inspect
@@ -114,7 +114,26 @@ VERSION_5 = {
     "moment_ratio": "X, labels, *, transformer=None",
     "plot.plot_balance": "X, labels, *, groups=None, ax=None",
 }
-VERSIONS = [VERSION_1, VERSION_2, VERSION_3, VERSION_4, VERSION_5]
+HOLD_OUT = HOLD_OUT.replace("size_by=None", "size_by=None, separation=None")
+LIMITS = "max_size=None, separation=None"
+VERSION_6 = {
+    "MaxDispersionBipartitioner": f"sizes=None, *, {LIMITS}, transformer=None, {SEARCH}",
+    "MaxDispersionPartitioner": f"n_clusters=3, *, sizes=None, {LIMITS}, effort=1.0, "
+    f"transformer=None, {SEARCH}",
+    "Anticlustering": f"n_clusters=2, *, sizes=None, {LIMITS}, objective='representative', "
+    f"effort=1.0, transformer=None, {METRIC}, {RUN}",
+    "DispersionSplit": "n_splits=5, *, n_repeats=1, test_size=None, stratify=False, "
+    "stratify_by=None, group_by=None, size_by=None, separation=None, transformer=None, "
+    f"effort=1.0, {SEARCH}",
+    "train_test_split": f"*arrays, test_size=0.25, {HOLD_OUT}",
+    "train_val_test_split": f"*arrays, val_size=0.15, test_size=0.15, {HOLD_OUT}",
+    "match_sets": "X, condition, n_matches=None, *, ratio=1, exact=None, caliper=None, "
+    f"balance=True, transformer='auto', {METRIC}, effort=1.0, random_state=0",
+    "separation_score": f"X, labels, *, {METRIC}, groups=None, transformer=None",
+    "plot.plot_separation": f"X, labels, *, {METRIC}, groups=None, transformer=None, "
+    "train='auto', ax=None",
+}
+VERSIONS = [VERSION_1, VERSION_2, VERSION_3, VERSION_4, VERSION_5, VERSION_6]
 READING = "--use age quality --sheet samples --encoding utf-8 --decimal . --dates dmy --plot p.svg"
 WRITING = "--output out.csv --column batch --overwrite --seed 7"
 FITTED = {
@@ -123,10 +142,11 @@ FITTED = {
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-each_version = pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
-since_version_2 = pytest.mark.parametrize("version", [2, 3, 4, 5])
-since_version_3 = pytest.mark.parametrize("version", [3, 4, 5])
-since_version_4 = pytest.mark.parametrize("version", [4, 5])
+each_version = pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
+since_version_2 = pytest.mark.parametrize("version", [2, 3, 4, 5, 6])
+since_version_3 = pytest.mark.parametrize("version", [3, 4, 5, 6])
+since_version_4 = pytest.mark.parametrize("version", [4, 5, 6])
+since_version_5 = pytest.mark.parametrize("version", [5, 6])
 
 
 def load(name, version):
@@ -176,12 +196,13 @@ def test_the_example_takes_its_released_flags(tmp_path, monkeypatch, capsys):
         ("assign --wells A01:D06 --compact --header 1 --rows 2-11,12-25 --classes age", [24]),
         ("assign --sizes .75 .25 --size-by minutes", [10, 30]),
         ("assign --parts 2 --apart subject first", [20, 20]),
+        ("assign --wells A01:D06 --fixed first --closed 2 --blind --exclude gone", [1, 19, 19]),
         ("arms --together subject --header 1 --rows 2-41 --classes diagnosis", [20, 20]),
     ],
 )
 def test_the_command_takes_its_released_flags(command, line, sizes):
     name, *flags = line.split()
-    table = samples().assign(first=[2, *[None] * 39], minutes=5)
+    table = samples().assign(first=[2, *[None] * 39], minutes=5, gone=[*[None] * 39, "yes"])
     table.to_excel("in.xlsx", sheet_name="samples", index=False)
     ended = command(f"{name} in.xlsx {READING} {WRITING}", *flags)
     assert ended.status == 0, ended.report
@@ -202,9 +223,14 @@ FLAGS_5 = {
     "arms": f"{FLAGS_4['arms']} classes header rows together",
     "check": f"{FLAGS_4['check']} classes header rows together",
 }
+FLAGS_6 = {
+    "assign": f"{FLAGS_5['assign']} blind closed exclude",
+    "arms": f"{FLAGS_5['arms']} exclude",
+    "check": f"{FLAGS_5['check']} exclude",
+}
 
 
-@pytest.mark.parametrize(("name", "flags"), [*FLAGS_4.items(), *FLAGS_5.items()])
+@pytest.mark.parametrize(("name", "flags"), [*FLAGS_4.items(), *FLAGS_5.items(), *FLAGS_6.items()])
 def test_an_abbreviation_that_was_unique_means_the_same(name, flags, command):
     flags = flags.split()
     for flag in flags:
@@ -231,8 +257,9 @@ def test_the_files_that_the_command_wrote_can_be_checked_and_fed_back_in(command
     assert read(f"new.{ending}").drop(columns="well").equals(old.drop(columns="well"))
 
 
-def test_a_workbook_with_maps_and_a_record_takes_a_second_shipment(command):
-    book = openpyxl.load_workbook(FOLDER / "plates-v5.xlsx")
+@since_version_5
+def test_a_workbook_with_maps_and_a_record_takes_a_second_shipment(command, version):
+    book = openpyxl.load_workbook(FOLDER / f"plates-v{version}.xlsx")
     names = book.sheetnames
     record = [row for row in book["Run"].values if row[0]]
     book.worksheets[0].append(["S40", "P20", "case", 50, 7.0])
@@ -246,6 +273,18 @@ def test_a_workbook_with_maps_and_a_record_takes_a_second_shipment(command):
     assert list(new["Run"].values)[-len(record) :] == record
     for sheet in ("Plates", "Wells"):
         assert any("S40" in str(cell) for row in new[sheet].values for cell in row)
+
+
+def test_a_study_under_way_keeps_its_wells_and_its_closed_plate(command):
+    book = openpyxl.load_workbook(FOLDER / "study-v6.xlsx")
+    book.worksheets[0].append(["S40", "P20", "case", 50, 7.0])
+    book.save("old.xlsx")
+    flags = "--wells A01:D06 --fixed part --closed 1 --exclude withdrawn"
+    ended = command(f"assign old.xlsx {flags} -o new.xlsx")
+    assert ended.status == 0, ended.report
+    old, new = map(pd.read_excel, [FOLDER / "study-v6.xlsx", "new.xlsx"])
+    assert new[:40].equals(old)
+    assert new["part"][40] == 2
 
 
 def test_new_pickles_name_only_the_modules_of_the_public_classes():
@@ -302,7 +341,7 @@ def test_old_paths_open_in_a_new_process_and_import_only_what_they_need():
 @each_version
 def test_every_public_name_loads_from_its_old_path(version):
     stored = load("names", version)
-    assert len(stored) == {1: 11, 2: 16, 3: 19, 4: 20, 5: 20}[version]
+    assert len(stored) == {1: 11, 2: 16, 3: 19, 4: 20, 5: 20, 6: 23}[version]
     assert stored.items() <= public_names().items()
     assert [len(part) for part in load("partial", version)(X)] == [24, 6]
 
@@ -416,14 +455,27 @@ def test_a_pickled_call_of_assign_wells_fills_its_rectangle(version):
     assert [y[np.char.startswith(wells, row)].sum() for row in "BCDEF"] == [3] * 5
 
 
-def test_pickles_keep_the_parameters_of_version_5():
-    model = load("by-weight", 5)
+@since_version_5
+def test_pickles_keep_the_parameters_of_version_5(version):
+    model = load("by-weight", version)
     assert set(vars(model)) >= FITTED
     assert model.max_size == 160
-    folds = [test for _, test in load("splitter-by-weight", 5).split(np.c_[X, WEIGHTS])]
+    folds = [test for _, test in load("splitter-by-weight", version).split(np.c_[X, WEIGHTS])]
     assert [WEIGHTS[test].sum() for test in folds] == pytest.approx([155] * 3, rel=0.01)
     for labels in (model.labels_, clone(model).fit_predict(X, size_by=WEIGHTS)):
         assert np.bincount(labels, WEIGHTS) == pytest.approx([155] * 3, rel=0.01)
-    wells = load("compact-wells", 5)(X)
+    wells = load("compact-wells", version)(X)
     assert wells[0] == "C03"
     assert {well[1:] for well in wells} == {"01", "02", "03", "04"}
+
+
+def test_pickles_keep_the_parameters_of_version_6():
+    model = load("separated", 6)
+    assert set(vars(model)) >= FITTED | {"groups_"}
+    assert np.array_equal(clone(model).fit(X).groups_, model.groups_)
+    assert skanticluster.separation_score(X, model.labels_) > 0.2
+    pairs = np.arange(30) // 2
+    for train, test in load("splitter-by-group", 6).split(np.c_[X, pairs]):
+        assert not set(pairs[train]) & set(pairs[test])
+        assert skanticluster.separation_score(X, np.isin(np.arange(30), test)) > 0.2
+    assert np.bincount(load("matches", 6)(X, y) + 1).tolist() == [15, *[3] * 5]
