@@ -134,6 +134,11 @@ VERSION_6 = {
     "train='auto', ax=None",
 }
 VERSIONS = [VERSION_1, VERSION_2, VERSION_3, VERSION_4, VERSION_5, VERSION_6]
+# Each of these has its upgrade step in the changelog.
+NEW_DEFAULTS = {
+    "train_test_split": {"shuffle": True},
+    "train_val_test_split": {"shuffle": True},
+}
 READING = "--use age quality --sheet samples --encoding utf-8 --decimal . --dates dmy --plot p.svg"
 WRITING = "--output out.csv --column batch --overwrite --seed 7"
 FITTED = {
@@ -153,16 +158,17 @@ def load(name, version):
     return pickle.loads((FOLDER / f"{name}-v{version}.pickle").read_bytes())
 
 
-def parameters(function):
+def parameters(function, new_defaults=None):
     found = inspect.signature(function).parameters.values()
-    return [(parameter.name, parameter.kind, parameter.default) for parameter in found]
+    defaults = {each.name: each.default for each in found} | (new_defaults or {})
+    return [(each.name, each.kind, defaults[each.name]) for each in found]
 
 
 @pytest.mark.parametrize(
     ("name", "signature"), [item for version in VERSIONS for item in version.items()]
 )
 def test_released_parameters_keep_their_order_kind_and_default(name, signature):
-    released = parameters(eval(f"lambda {signature}: None"))
+    released = parameters(eval(f"lambda {signature}: None"), NEW_DEFAULTS.get(name))
     current = parameters(reduce(getattr, name.split("."), skanticluster))
     assert [parameter for parameter in current if parameter in released] == released
     for _, kind, default in set(current) - set(released):

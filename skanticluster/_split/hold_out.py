@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
-from sklearn.utils import check_random_state
 
 from .._constraints import Arguments
 from .._pipeline import Options, check_options, check_tie_break
@@ -21,25 +20,17 @@ from .._tables import (
     warn_of_reordered,
 )
 from .._utils.docs import shared_entries
-from .._utils.messages import warn
 from .._utils.typing import Metric, Seed, Slack
+from .._utils.validation import generator
 from .columns import is_pairwise, named_positions, take_columns, target_positions, warn_of_target
-from .partitions import partitions
+from .partitions import partitions, shuffled_parts
 
 
 class _Default(float):
     """A default that can be told from the same number passed on purpose."""
 
 
-class _DefaultFalse(int):
-    """The same for False, since `bool` has no subclasses."""
-
-    def __repr__(self) -> str:
-        return "False"
-
-
 _QUARTER = _Default(0.25)
-_IN_ORDER: Any = _DefaultFalse()
 
 
 @shared_entries
@@ -47,7 +38,7 @@ def train_test_split(
     *arrays: Any,
     test_size: float | None = _QUARTER,
     train_size: float | None = None,
-    shuffle: bool = _IN_ORDER,
+    shuffle: bool = True,
     stratify: Any = None,
     groups: Any = None,
     fixed: ArrayLike | None = None,
@@ -83,14 +74,15 @@ def train_test_split(
     Returns
     -------
     parts : list
-        The train and the test part of each array, of its type and with its index.
+        The train and the test part of each array, of its type and with its index, shuffled.
 
     Examples
     --------
     >>> from skanticluster import train_test_split
     >>> X, y = [[0], [1], [2], [10]], ["a", "b", "c", "d"]
-    >>> train_test_split(X, y)
-    [[[0], [2], [10]], [[1]], ['a', 'c', 'd'], ['b']]
+    >>> X_train, X_test, y_train, y_test = train_test_split(X, y)
+    >>> X_test, y_test
+    ([[1]], ['b'])
     """
     if test_size is None or test_size is _QUARTER:
         test_size = 0.25 if train_size is None else None
@@ -123,7 +115,7 @@ def train_val_test_split(
     val_size: float = 0.15,
     test_size: float = 0.15,
     train_size: float | None = None,
-    shuffle: bool = _IN_ORDER,
+    shuffle: bool = True,
     stratify: Any = None,
     groups: Any = None,
     fixed: ArrayLike | None = None,
@@ -161,7 +153,7 @@ def train_val_test_split(
     Returns
     -------
     parts : list
-        The train, validation and test part of each array, of its type and with its index.
+        The train, validation and test part of each array, of its type and with its index, shuffled.
 
     Examples
     --------
@@ -224,9 +216,7 @@ def _split(
             warn_of_target(first, array, name, arguments.left_out, options)
 
     labels = next(partitions(first, arguments, options))
-    parts = [np.flatnonzero(labels == label) for label in range(n_parts)]
-    if shuffle:
-        parts = list(map(check_random_state(options.random_state).permutation, parts))
+    parts = shuffled_parts(labels, n_parts, generator(options.random_state))
     if is_pairwise(first, options):
         columns = parts[0]
     else:
@@ -257,14 +247,10 @@ def _looked_up(value: Any, X: Any, argument: str, options: Options) -> tuple[Any
 
 
 def _check_shuffle(shuffle: Any) -> None:
-    if isinstance(shuffle, _DefaultFalse):
-        return
-    if not isinstance(shuffle, bool | np.bool_):
-        raise ValueError(f"shuffle must be True or False; got {shuffle!r}.")
-    if not shuffle:
-        warn(
-            "shuffle=False does not hold out the last rows here, as it does in scikit-learn. The "
-            "test rows come from everywhere, so a time series would score far too high: use "
-            "scikit-learn's own train_test_split or TimeSeriesSplit for one. If you only want each "
-            "part's rows in their original order, leave shuffle out."
+    if not (isinstance(shuffle, bool | np.bool_) and shuffle):
+        raise ValueError(
+            f"shuffle must be True; got {shuffle!r}. The test rows come from everywhere, and are "
+            "not the last ones, so a time series would score far too high: split one with "
+            "scikit-learn's own train_test_split or TimeSeriesSplit. If you only want each part in "
+            "its original order, leave shuffle out and sort the part, as with train.sort_index()."
         )

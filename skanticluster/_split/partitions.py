@@ -37,6 +37,11 @@ def partitions(X: Any, arguments: Arguments, options: Options) -> Iterator[Array
         result = partition_again(result, seen)
 
 
+def shuffled_parts(labels: Array, n_parts: int, rng: np.random.Generator) -> list[Array]:
+    """List each part's rows in random order, since later steps may cut them without a shuffle."""
+    return [rng.permutation(np.flatnonzero(labels == label)) for label in range(n_parts)]
+
+
 def _warn_of_untrained(strata: Strata, labels: Array, sizes: Sizes) -> bool:
     """Name the classes that some training set lacks; return whether there are any."""
     names = []

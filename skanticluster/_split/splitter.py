@@ -16,10 +16,10 @@ from .._tables import is_column_key, shape_of, warn_of_reordered
 from .._utils.docs import shared_entries
 from .._utils.parallel import Workers
 from .._utils.typing import Array, Metric, Seed, Slack
-from .._utils.validation import check_count
+from .._utils.validation import check_count, generator
 from .columns import named_positions, take_columns, target_positions
 from .memory import Memory, is_pure
-from .partitions import partitions
+from .partitions import partitions, shuffled_parts
 
 
 @shared_entries
@@ -153,21 +153,23 @@ class DispersionSplit(BaseCrossValidator):
         Yields
         ------
         train : ndarray
-            Positions of the training rows, ascending.
+            Positions of the training rows: ascending for folds, and shuffled for hold-outs.
         test : ndarray
-            Positions of the test rows, ascending.
+            The same for the test rows.
         """
-        is_k_fold = self.test_size is None
-        if is_k_fold:
-            n_partitions = self.n_repeats
-        else:
-            n_partitions = self.get_n_splits()
         options = self._options()
         arguments = self._arguments(X, y, groups, options)
+        labelings = self._partitions(X, arguments, options)
         try:
-            for labels in islice(self._partitions(X, arguments, options), n_partitions):
-                for tested in range(self.n_splits) if is_k_fold else [1]:
-                    yield np.flatnonzero(labels != tested), np.flatnonzero(labels == tested)
+            if self.test_size is None:
+                for labels in islice(labelings, self.n_repeats):
+                    for fold in range(self.n_splits):
+                        yield np.flatnonzero(labels != fold), np.flatnonzero(labels == fold)
+            else:
+                rng = generator(self.random_state)
+                for labels in islice(labelings, self.get_n_splits()):
+                    train, test = shuffled_parts(labels, 2, rng)
+                    yield train, test
         except ValueError:
             _explain_placeholder(X, options)
             raise

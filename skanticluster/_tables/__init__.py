@@ -19,7 +19,8 @@ from .containers import (
     with_constant_columns,
     with_fields_as_columns,
 )
-from .encoder import NothingVaries, TableEncoder, dense_features, feature_scales, transformed
+from .encoder import NothingVaries, TableEncoder
+from .transformers import dense_features, feature_scales, transformed
 from .variables import (
     FEW_LEVELS,
     are_nearly_all_distinct,

@@ -1,6 +1,5 @@
 """From a raw table to numbers on one scale."""
 
-import re
 from collections.abc import Mapping
 from functools import partial
 from itertools import count
@@ -10,19 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
-from sklearn.utils import Tags, get_tags
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._pickles import resolve_alias
 from .._utils.typing import Array
 from .._utils.validation import check_number
-from .arrays import read_features
 from .codings import Levels, Quantity
 from .columns import Column, Ruler
-from .containers import check_columns, column_positions, refuse_lazy, shape_of
+from .containers import check_columns, column_positions, shape_of
 from .variables import (
     as_variable,
     count_levels,
@@ -197,58 +193,6 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         return tags
 
 
-def transformed(X: Any, transformer: Any, metric: Any) -> tuple[Any, Any]:
-    """Return the features that a `transformer` parameter asks for, and its fitted clone."""
-    if transformer is None:
-        return X, None
-    if isinstance(transformer, str) and transformer == "auto":
-        if metric == "precomputed":
-            raise ValueError(
-                'transformer="auto" encodes a table, not precomputed distances. Leave one out.'
-            )
-        transformer = TableEncoder()
-    is_frozen = isinstance(transformer, FrozenEstimator) and hasattr(transformer, "transform")
-    if not (is_frozen or hasattr(transformer, "fit_transform")):
-        raise ValueError(
-            f'transformer must be "auto", None or a scikit-learn transformer; got {transformer!r}.'
-        )
-    refuse_lazy(X)
-    if is_frozen:
-        return transformer.transform(X), transformer
-    fitted = clone(transformer)
-    try:
-        return fitted.fit_transform(X), fitted
-    except (TypeError, ValueError, AttributeError) as error:
-        if (step := _step_that_needs_y(fitted, error)) is None:
-            raise
-        raise ValueError(
-            f"The transformer is fitted on X alone, and {type(step).__name__} needs y ({error}). "
-            'Pass transformer="auto" or another that needs no target. A step that learns from y '
-            "belongs in the model's pipeline; to balance y itself, stratify on it."
-        ) from error
-
-
-def feature_scales(fitted: Any) -> Array | None:
-    """Return the root of each feature's weight, which standardising the features would lose."""
-    if isinstance(fitted, FrozenEstimator):
-        return feature_scales(fitted.estimator)
-    if isinstance(fitted, Pipeline):
-        return feature_scales(fitted[-1])
-    if isinstance(fitted, TableEncoder) and fitted._weights:
-        return fitted._scales()
-    return None
-
-
-def dense_features(X: Any, transformer: Any) -> tuple[Array, Array | None]:
-    """Return the features and their `feature_scales`: one constant column if nothing varies."""
-    try:
-        features, fitted = transformed(X, transformer, "euclidean")
-    except NothingVaries:
-        return np.zeros((shape_of(X)[0], 1)), None
-    features = read_features(features)
-    return features.toarray() if issparse(features) else features, feature_scales(fitted)
-
-
 def _read_weights(weights: Any, X: Any) -> dict[int, float]:
     """Return the given weights by position."""
     if weights is None:
@@ -265,16 +209,6 @@ def _read_weights(weights: Any, X: Any) -> dict[int, float]:
             f"The weight of {key!r}", weight, allowed, closed="left"
         )
     return by_position
-
-
-def _step_that_needs_y(transformer: Any, error: Exception) -> Any:
-    """Return the transformer, or a step inside it, whose want of a target explains an error."""
-    for step in (transformer, *transformer.get_params().values()):
-        if isinstance(step, BaseEstimator) and get_tags(step).target_tags.required:
-            return step
-    if re.search("requires y|argument: 'y'", str(error)):
-        return transformer
-    return None
 
 
 def _reason_to_drop(column: Column) -> str | None:

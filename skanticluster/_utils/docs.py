@@ -135,10 +135,8 @@ size_by : array-like of shape (n_samples,), or a column name or position, defaul
 train_size : float or int, default=None
     The fraction, rounded down, or the number of training rows; by default all the rest. Rows
     that the sizes leave over form one more part, which is dropped.
-shuffle : bool, default=False
-    Whether to return each part's rows in random order, not in their original one. It never
-    changes which rows they are. In scikit-learn, False holds out the last rows, so passing it
-    gives a warning here.
+shuffle : bool, default=True
+    Only True is allowed. In scikit-learn, False holds out the last rows, which this never does.
 """
 # A name may have a second entry, such as `groups:split`.
 _ENTRIES = {

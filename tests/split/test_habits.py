@@ -1,8 +1,8 @@
 """What people who come from scikit-learn do, and whether each error's advice leads somewhere."""
 
-import inspect
 import re
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -34,11 +34,24 @@ each_split = pytest.mark.parametrize("split", [train_test_split, train_val_test_
 
 @each_split
 @pytest.mark.parametrize("false", [False, np.False_])
-def test_an_explicit_shuffle_false_warns_and_the_default_does_not(split, false):
-    with pytest.warns(UserWarning, match="last rows.*TimeSeriesSplit.*leave shuffle out"):
-        parts = split(X, shuffle=false)
-    assert all(map(np.array_equal, parts, split(X)))
-    assert "shuffle: bool = False" in str(inspect.signature(split))
+def test_shuffle_false_is_refused_with_both_remedies(split, false):
+    with pytest.raises(ValueError, match=r"TimeSeriesSplit.*sort_index"):
+        split(X, shuffle=false)
+
+
+def test_parts_and_hold_outs_are_shuffled_and_folds_ascend():
+    rows = np.arange(400)
+    table = np.random.default_rng(0).normal(size=(400, 2))
+    hold_outs = sk.DispersionSplit(2, test_size=0.4, effort=0).split(table)
+    parts = [
+        *train_test_split(table, rows, effort=0)[2:],
+        *train_val_test_split(table, rows, val_size=0.3, test_size=0.3, effort=0)[3:],
+        *chain(*hold_outs),
+    ]
+    for part in parts:
+        assert abs(np.corrcoef(part, np.arange(len(part)))[0, 1]) < 0.3
+    for part in chain(*sk.DispersionSplit(2, effort=0).split(table)):
+        assert (np.diff(part) > 0).all()
 
 
 def fit(name):
