@@ -11,7 +11,7 @@ from ._constraints import Arguments
 from ._distances import SPARSE_METRICS
 from ._pipeline import Options, Result, check_objective, check_options, check_tie_break, partition
 from ._solver import required_dispersion
-from ._tables import check_columns
+from ._tables import check_columns, is_auto
 from ._utils.docs import shared_entries
 from ._utils.errors import BudgetWarning
 from ._utils.messages import warn
@@ -129,12 +129,14 @@ class _BasePartitioner(BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        if self.transformer is not None:
-            tags.input_tags.allow_nan = tags.input_tags.string = self.transformer == "auto"
+        is_encoded = is_auto(self.transformer) and self.metric != "precomputed"
+        if not (self.transformer is None or is_auto(self.transformer)):
             return tags
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
         tags.input_tags.sparse = callable(self.metric) or self.metric in SPARSE_METRICS
-        tags.input_tags.allow_nan = callable(self.metric) or self.metric == "nan_euclidean"
+        tags.input_tags.string = is_encoded
+        takes_gaps = callable(self.metric) or self.metric == "nan_euclidean"
+        tags.input_tags.allow_nan = is_encoded or takes_gaps
         return tags
 
 

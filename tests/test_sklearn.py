@@ -162,5 +162,4 @@ def test_grid_search_on_a_raw_table():
     model, grid = make_pipeline(encode, RidgeClassifier()), {"ridgeclassifier__alpha": [1, 10]}
     search = GridSearchCV(model, grid, cv=DispersionSplit(stratify=True, transformer=encode))
     assert search.fit(table, y).best_score_ > 0.95
-    with pytest.raises(ValueError, match=r"'site'.*transformer=.auto"):
-        GridSearchCV(model, grid, cv=DispersionSplit()).fit(table, y > 0)
+    assert GridSearchCV(model, grid, cv=DispersionSplit()).fit(table, y > 0).best_score_ > 0.95

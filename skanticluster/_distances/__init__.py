@@ -1,17 +1,16 @@
 """From X and a metric to close pairs and blocks of distances."""
 
 from .base import Distances
-from .binary import BOOLEAN_METRICS, is_binary
+from .binary import is_binary
 from .close_pairs import ClosePairs
 from .geometric import Minkowski
-from .metrics import SPARSE_METRICS, Rows, read_rows
+from .metrics import SPARSE_METRICS, Rows, is_symmetric, read_rows
 from .precomputed import NeighborGraph
 from .scan import Scanner
 from .single_linkage import linked_groups, linking_forest
 from .sparse import used_columns
 
 __all__ = [
-    "BOOLEAN_METRICS",
     "SPARSE_METRICS",
     "ClosePairs",
     "Distances",
@@ -20,6 +19,7 @@ __all__ = [
     "Rows",
     "Scanner",
     "is_binary",
+    "is_symmetric",
     "linked_groups",
     "linking_forest",
     "read_rows",

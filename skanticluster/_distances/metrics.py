@@ -8,7 +8,21 @@ import scipy
 from scipy.sparse import issparse
 from scipy.spatial import distance
 
-from .._tables import aligned, as_array, as_numbers, check_finite, is_missing, text_columns
+from .._tables import (
+    RawTable,
+    aligned,
+    as_array,
+    as_numbers,
+    check_finite,
+    is_auto,
+    is_missing,
+    is_raw_frame,
+    shape_of,
+    take,
+    text_columns,
+    transformed,
+)
+from .._utils.messages import warn
 from .._utils.typing import Array, Metric
 from .base import Distances, undefined_distance
 from .binary import BOOLEAN_METRICS, Binary, as_boolean, is_binary
@@ -26,6 +40,8 @@ SPARSE_METRICS = (
     *("cityblock", "cosine", "euclidean", "l1", "l2", "manhattan", "precomputed"),
     *("hamming", "matching", *BOOLEAN_METRICS),
 )
+# Standardising would destroy what these read, so "auto" leaves X as it is.
+_NEVER_ENCODED = ("precomputed", "haversine", *BOOLEAN_METRICS, *_RETIRED_BOOLEAN)
 METRICS = sorted(
     {*_ALIASES, *_NORMS, *BOOLEAN_METRICS, *_RETIRED_BOOLEAN, *SPARSE_METRICS}
     | {"braycurtis", "canberra", "correlation", "hamming", "haversine", "mahalanobis"}
@@ -44,8 +60,69 @@ class Rows(NamedTuple):
     dtype: np.dtype[Any] = np.dtype(np.float64)
 
 
-def read_rows(X: Any, metric: Metric, metric_params: Mapping[str, Any] | None) -> Rows:
-    """Validate the caller's input, and put its distances on the fastest exact path."""
+def read_rows(
+    X: Any, metric: Metric, metric_params: Mapping[str, Any] | None, transformer: Any = None
+) -> Rows:
+    """Validate and transform the caller's input. Put its distances on the fastest exact path."""
+    _check_metric(metric, metric_params)
+    params = dict(metric_params or {})
+    is_default = transformer is None or is_auto(transformer)
+    if is_default and metric != "precomputed":
+        _warn_of_distance_matrix(X)
+    fitted = None
+    if not (is_default and _takes_as_given(X, metric, params, transformer)):
+        X, fitted = transformed(X, transformer)
+    try:
+        return _read_features(X, metric, params)._replace(transformer=fitted)
+    except RawTable as error:
+        if metric not in _NEVER_ENCODED:
+            raise
+        raise ValueError(
+            f"{error.cause} No encoding suits metric={metric!r}, so drop these columns, or fill "
+            "them with the numbers that it takes."
+        ) from None
+
+
+def _takes_as_given(X: Any, metric: Metric, params: dict[str, Any], transformer: Any) -> bool:
+    """Say whether the metric rules out the encoding that "auto" or a raw frame would get."""
+    if metric in _NEVER_ENCODED:
+        return True
+    if metric in ("hamming", "matching"):
+        return not is_raw_frame(X)
+    if is_auto(transformer):
+        return False
+    if metric == "nan_euclidean":
+        return not is_raw_frame(X, allow_gaps=True)
+    # These refer to the caller's own columns.
+    return callable(metric) or any(map(np.ndim, params.values()))
+
+
+def is_symmetric(X: Any, as_distances: bool = False) -> bool:
+    """Say, from a corner, whether X is a symmetric matrix of numbers, and perhaps of distances."""
+    shape = shape_of(X)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        return False
+    some = np.arange(min(shape[0], 100))
+    corner = as_array(take(X, some, some))
+    if issparse(corner):
+        corner = corner.toarray()
+    if corner.dtype.kind not in "biuf" or not np.allclose(corner, corner.T, 1e-3, atol=0):
+        return False
+    if not as_distances:
+        return True
+    noise = 1e-6 * corner.max()
+    return bool(corner.min() >= -noise and corner.diagonal().max() < noise)
+
+
+def _warn_of_distance_matrix(X: Any) -> None:
+    if is_symmetric(X, as_distances=True) and shape_of(X)[0] > 2:
+        warn(
+            "X is square and symmetric, with zeros on its diagonal, and is read as features. If it "
+            'holds distances, pass metric="precomputed".'
+        )
+
+
+def _check_metric(metric: Any, metric_params: Any) -> None:
     if isinstance(metric, str) and metric.lower() == "tanimoto":
         raise ValueError(
             f"Unknown metric {metric!r}. On fingerprints of 0 and 1, the Tanimoto distance is "
@@ -60,9 +137,11 @@ def read_rows(X: Any, metric: Metric, metric_params: Mapping[str, Any] | None) -
         )
     if not (metric_params is None or isinstance(metric_params, Mapping)):
         raise ValueError(f"metric_params must be a dict or None; got {metric_params!r}.")
+
+
+def _read_features(X: Any, metric: Metric, params: dict[str, Any]) -> Rows:
     if metric == "precomputed":
         X = aligned(X)
-    params = dict(metric_params or {})
     values = as_array(X)
     if callable(metric) and (text_columns(values) or (values.ndim == 1 and values.dtype == object)):
         return Rows(Function(values, metric, params))

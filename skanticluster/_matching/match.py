@@ -6,9 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
-from .._distances import BOOLEAN_METRICS
 from .._pipeline import check_options
 from .._tables import refuse_lazy
 from .._utils.docs import shared_entries
@@ -21,9 +19,6 @@ from .balance import balanced
 from .closest import Closest
 from .reading import Reading
 from .shortfalls import too_few, warn_of_gaps, warn_of_unmatched
-
-# Standardising would destroy what these read.
-_RAW_METRICS = ("precomputed", "haversine", "hamming", "matching", *BOOLEAN_METRICS)
 
 
 @shared_entries
@@ -73,8 +68,7 @@ def match_sets(
         False and two conditions, the total distance between the conditions' rows within the
         matches is the least possible. If a `ratio` above 1 makes that too hard to prove, it warns.
     transformer : "auto", scikit-learn transformer or None, default="auto"
-        Cloned and fitted on the pool to get the features. "auto" takes a raw table, and means
-        None for sparse or precomputed X, and for "haversine", "hamming" and the boolean metrics.
+        Cloned and fitted on the pool to get the features, as in `Anticlustering`.
     $metric metric_params
     effort : float, default=1.0
         How long to search. It counts steps rather than seconds, so that results repeat.
@@ -99,8 +93,6 @@ def match_sets(
     if not isinstance(balance, bool | np.bool_):
         raise ValueError(f"balance must be True or False; got {balance!r}.")
     refuse_lazy(X)
-    if isinstance(transformer, str) and transformer == "auto":
-        transformer = None if issparse(X) or metric in _RAW_METRICS else transformer
     options = check_options(
         transformer=transformer,
         metric=metric,

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._balance import OBJECTIVES
 from .._constraints import Constraints
+from .._tables import is_auto
 from .._utils.budget import Budget
 from .._utils.parallel import Workers
 from .._utils.typing import Metric, Seed, Slack
@@ -42,9 +43,13 @@ class Options:
         return self.slack
 
     @property
+    def has_own_transformer(self) -> bool:
+        return not (self.transformer is None or is_auto(self.transformer))
+
+    @property
     def takes_distances(self) -> bool:
         """Whether X itself holds the distances."""
-        return self.metric == "precomputed" and self.transformer is None
+        return self.metric == "precomputed" and not self.has_own_transformer
 
     def budget(self, constraints: Constraints) -> Budget:
         """Set no limit where two anticlusters take polynomial time, or a proof is promised."""

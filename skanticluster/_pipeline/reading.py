@@ -8,7 +8,13 @@ import numpy as np
 
 from .._balance import OBJECTIVES
 from .._distances import Rows, read_rows
-from .._tables import NothingVaries, names_of, shape_of, take, transformed, with_constant_columns
+from .._tables import (
+    NothingVaries,
+    names_of,
+    shape_of,
+    take,
+    with_constant_columns,
+)
 from .._utils.messages import listed
 from .options import Options
 
@@ -28,14 +34,12 @@ def read_input(X: Any, options: Options, left_out: Sequence[int] = ()) -> Rows:
 
 
 def _read(X: Any, options: Options) -> Rows:
-    features, transformer = transformed(X, options.transformer, options.metric)
-    rows = read_rows(features, options.metric, options.metric_params)
-    return rows._replace(transformer=transformer)
+    return read_rows(X, options.metric, options.metric_params, options.transformer)
 
 
 def _read_without(X: Any, options: Options, left_out: Sequence[int]) -> Rows:
     """Drop some columns. Where a name, position or weight may refer to them, make them constant."""
-    if options.transformer is None and not (callable(options.metric) or options.metric_params):
+    if not (options.has_own_transformer or callable(options.metric) or options.metric_params):
         return _read_others(X, options, left_out)
     try:
         return _read(with_constant_columns(X, left_out), options)
@@ -55,6 +59,8 @@ def _read_others(X: Any, options: Options, left_out: Sequence[int]) -> Rows:
         return _equal_rows(n_rows)
     try:
         return _read(take(X, np.arange(n_rows), kept), options)
+    except NothingVaries:
+        return _equal_rows(n_rows)
     except ValueError as error:
         if names_of(X):
             raise

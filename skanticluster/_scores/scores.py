@@ -141,8 +141,7 @@ def diversity_score(
     9.0
     """
     warn_of_reordered(X, {"labels": labels})
-    features, _ = transformed(X, transformer, metric)
-    distances = _every_distance(features, metric, metric_params, "diversity_score")
+    distances = _every_distance(X, metric, metric_params, transformer, "diversity_score")
     codes = read_labels(labels, distances.n_samples, "labels")
     total = 0.0
     blocks = chunks(np.argsort(codes, kind="stable"), _DIVERSITY_TILE)
@@ -201,8 +200,7 @@ def energy_ratio(
     (0.6, 1.8)
     """
     warn_of_reordered(X, {"labels": labels})
-    features, _ = transformed(X, transformer, metric)
-    distances = _every_distance(features, metric, metric_params, "energy_ratio").for_energy()
+    distances = _every_distance(X, metric, metric_params, transformer, "energy_ratio").for_energy()
     n = distances.n_samples
     codes, sizes = _anticlusters(labels, n, "energy_ratio")
 
@@ -257,7 +255,7 @@ def moment_ratio(X: Any, labels: ArrayLike, *, transformer: Any = None) -> float
     (0.3, 1.2)
     """
     warn_of_reordered(X, {"labels": labels})
-    features, fitted = transformed(X, transformer, "euclidean")
+    features, fitted = transformed(X, transformer)
     columns = kplus_columns(read_features(features), feature_scales(fitted))
     n = columns.shape[0]
     codes, sizes = _anticlusters(labels, n, "moment_ratio")
@@ -284,8 +282,7 @@ def _scanner(
 ) -> tuple[Scanner, Array]:
     """Return a scanner of the pairs that count, and the numbered labels."""
     warn_of_reordered(X, {"labels": labels, "groups": groups})
-    features, _ = transformed(X, transformer, metric)
-    distances = read_rows(features, metric, metric_params).distances
+    distances = read_rows(X, metric, metric_params, transformer).distances
     codes = read_labels(labels, distances.n_samples, "labels")
     if groups is None:
         group_codes = None
@@ -295,9 +292,9 @@ def _scanner(
 
 
 def _every_distance(
-    X: Any, metric: Metric, metric_params: Mapping[str, Any] | None, score: str
+    X: Any, metric: Metric, metric_params: Mapping[str, Any] | None, transformer: Any, score: str
 ) -> Distances:
-    distances = read_rows(X, metric, metric_params).distances
+    distances = read_rows(X, metric, metric_params, transformer).distances
     if isinstance(distances, NeighborGraph):
         raise ValueError(
             f"{score} needs every distance, and a sparse graph holds only some. "

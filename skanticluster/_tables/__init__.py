@@ -1,6 +1,6 @@
 """Read the caller's tables, whatever their container, and encode raw ones."""
 
-from .arrays import as_numbers, check_finite, read_features, text_columns
+from .arrays import RawTable, as_numbers, check_finite, read_features, text_columns
 from .columns import DURATIONS, Column, Ruler, column_of, is_missing, nanoseconds_of, objects
 from .containers import (
     aligned,
@@ -20,7 +20,7 @@ from .containers import (
     with_fields_as_columns,
 )
 from .encoder import NothingVaries, TableEncoder
-from .transformers import dense_features, feature_scales, transformed
+from .transformers import dense_features, feature_scales, is_auto, is_raw_frame, transformed
 from .variables import (
     FEW_LEVELS,
     are_nearly_all_distinct,
@@ -36,6 +36,7 @@ __all__ = [
     "FEW_LEVELS",
     "Column",
     "NothingVaries",
+    "RawTable",
     "Ruler",
     "TableEncoder",
     "aligned",
@@ -52,9 +53,11 @@ __all__ = [
     "dense_features",
     "feature_scales",
     "has_misleading_index",
+    "is_auto",
     "is_column_key",
     "is_identifier",
     "is_missing",
+    "is_raw_frame",
     "names_of",
     "nanoseconds_of",
     "objects",

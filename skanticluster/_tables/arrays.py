@@ -19,6 +19,14 @@ class _NotNumbers(TypeError, ValueError):
     """NumPy raises the first for a dict and the second for a list, and callers expect each."""
 
 
+class RawTable(ValueError):
+    """X has text, dates or gaps. The message is a `cause` and a remedy."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}".strip())
+        self.cause = cause
+
+
 def text_columns(values: Any) -> list[int]:
     """List the columns of `as_array`'s result that hold text or dates."""
     if values.dtype.kind not in "OMm" or values.ndim not in (1, 2):
@@ -57,9 +65,9 @@ def as_numbers(X: Any, values: Any, *, allow_1d: bool = False) -> Any:
     if not allow_1d:
         refuse_one_axis(values)
     if text := text_columns(values):
-        raise ValueError(
-            f"X has text or dates in {_name_columns(X, text)}, and distances need numbers. "
-            'Pass transformer="auto" to have a raw table encoded, or drop these columns.'
+        raise RawTable(
+            f"X has text or dates in {_name_columns(X, text)}, and distances need numbers.",
+            'Pass transformer="auto" to have a raw table encoded, or drop these columns.',
         )
     if values.dtype.kind == "O":
         values = _as_floats(X, values)
@@ -93,9 +101,10 @@ def check_finite(X: Any, values: Any, *, allow_nan: bool) -> None:
         where += f" (missing or infinite values are in {_name_columns(X, columns)})"
     if np.isinf(data[bad][0]):
         raise ValueError(f"X contains infinity {where}. Replace it with a finite value.")
-    raise ValueError(
-        f'X contains NaN {where}. Pass transformer="auto" to have the gaps filled and balanced, '
-        "or use metric='nan_euclidean'."
+    raise RawTable(
+        f"X contains NaN {where}.",
+        'Pass transformer="auto" to have the gaps filled and balanced, or use '
+        "metric='nan_euclidean'.",
     )
 
 

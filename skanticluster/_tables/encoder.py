@@ -177,8 +177,8 @@ class TableEncoder(TransformerMixin, BaseEstimator):
     def _columns(self, X: Any, reset: bool) -> list[Column]:
         if issparse(X):
             raise TypeError(
-                "TableEncoder takes no sparse input, which is numbers already. Leave `transformer` "
-                "out, or pass MaxAbsScaler()."
+                "TableEncoder takes no sparse input, which is numbers already. Leave it out, or "
+                "use MaxAbsScaler()."
             )
         columns = list(table_columns(X))
         if 0 in (shape := shape_of(X)):

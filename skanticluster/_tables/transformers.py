@@ -1,6 +1,7 @@
 """What the `transformer` parameter means, wherever it stands."""
 
 import re
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,19 +13,39 @@ from sklearn.utils import get_tags
 
 from .._utils.typing import Array
 from .arrays import read_features
-from .containers import refuse_lazy, shape_of
+from .columns import Column
+from .containers import columns_of, names_of, refuse_lazy, shape_of
 from .encoder import NothingVaries, TableEncoder
 
 
-def transformed(X: Any, transformer: Any, metric: Any) -> tuple[Any, Any]:
+def is_auto(transformer: Any) -> bool:
+    return isinstance(transformer, str) and transformer == "auto"
+
+
+def is_raw_frame(X: Any, allow_gaps: bool = False) -> bool:
+    """Say whether X is a data frame with anything else than plain numbers."""
+    if not names_of(X):
+        return False
+    for column in columns_of(X):
+        if not _holds_numbers(column) or (column.missing.any() and not allow_gaps):
+            return True
+    return False
+
+
+def _holds_numbers(column: Column) -> bool:
+    if column.kind != "category" or column.values.dtype == bool:
+        return column.kind in ("number", "category")
+    types = set(map(type, column.values[~column.missing]))
+    return all(issubclass(found, Real | np.bool_) for found in types)
+
+
+def transformed(X: Any, transformer: Any) -> tuple[Any, Any]:
     """Return the features that a `transformer` parameter asks for, and its fitted clone."""
-    if transformer is None:
+    if transformer is None and not is_raw_frame(X):
         return X, None
-    if isinstance(transformer, str) and transformer == "auto":
-        if metric == "precomputed":
-            raise ValueError(
-                'transformer="auto" encodes a table, not precomputed distances. Leave one out.'
-            )
+    if is_auto(transformer) and issparse(X):
+        return X, None
+    if transformer is None or is_auto(transformer):
         transformer = TableEncoder()
     is_frozen = isinstance(transformer, FrozenEstimator) and hasattr(transformer, "transform")
     if not (is_frozen or hasattr(transformer, "fit_transform")):
@@ -61,7 +82,7 @@ def feature_scales(fitted: Any) -> Array | None:
 def dense_features(X: Any, transformer: Any) -> tuple[Array, Array | None]:
     """Return the features and their `feature_scales`: one constant column if nothing varies."""
     try:
-        features, fitted = transformed(X, transformer, "euclidean")
+        features, fitted = transformed(X, transformer)
     except NothingVaries:
         return np.zeros((shape_of(X)[0], 1)), None
     features = read_features(features)

@@ -36,11 +36,13 @@ effort : float, default=1.0
     How long to search, for the dispersion and for alike parts. It counts steps rather than
     seconds, so that results repeat. At 1.0, a hard case takes up to about ten seconds.
 transformer : "auto" or scikit-learn transformer, default=None
-    Turns X into the numbers to compare. "auto" means `TableEncoder()`, which puts the columns on
-    one scale and takes text, dates and gaps. None takes X as it is, unscaled. A transformer is
-    cloned, and fitted on X without y; a `FrozenEstimator` is used as it is.
+    Turns X into the numbers to compare. None compares plain numbers as they are given, and treats a
+    data frame with text, dates or gaps as "auto" does. "auto" means `TableEncoder()`, which puts
+    the columns on one scale. It leaves sparse rows and precomputed distances alone, and so the
+    numbers under "haversine", "hamming" and the boolean metrics. A transformer is cloned, and
+    fitted on X without y; a `FrozenEstimator` is used as it is.
 transformer_ : transformer or None
-    The fitted clone of `transformer`.
+    The fitted clone of `transformer`, or the `TableEncoder` that a raw table got.
 metric : str or callable, default="euclidean"
     Any metric of `sklearn.metrics.pairwise_distances`, or "precomputed".
 metric_params : dict, default=None

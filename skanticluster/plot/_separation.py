@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._constraints import read_groups, read_labels
 from .._distances import Distances, read_rows
-from .._tables import transformed, warn_of_reordered
+from .._tables import warn_of_reordered
 from .._utils.arrays import chunks
 from .._utils.docs import shared_entries
 from .._utils.typing import Array, Metric
@@ -73,8 +73,7 @@ def plot_separation(
         The axes drawn on.
     """
     warn_of_reordered(X, {"labels": labels, "groups": groups})
-    features, _ = transformed(X, transformer, metric)
-    distances = read_rows(features, metric, metric_params).distances
+    distances = read_rows(X, metric, metric_params, transformer).distances
     n_rows = distances.n_samples
     codes = read_labels(labels, n_rows, "labels")
     if not codes.any():

@@ -114,11 +114,12 @@ def test_fixed_rows_that_a_split_has_no_place_for_are_refused(given, message):
 
 
 @pytest.mark.parametrize("score", SCORES)
-def test_the_scores_take_the_transformer_that_they_advise(score):
+def test_the_scores_encode_a_raw_frame_and_take_the_transformer_that_they_advise(score):
     table = FRAME.assign(site=[*"xyzz"] * 10)
+    expected = score(sk.TableEncoder().fit_transform(table), y)
     with pytest.raises(ValueError, match='transformer="auto"'):
-        score(table, y)
-    assert score(table, y, transformer="auto") == score(sk.TableEncoder().fit_transform(table), y)
+        score(table.to_numpy(), y)
+    assert score(table, y) == score(table.to_numpy(), y, transformer="auto") == expected
 
 
 TEXTS = [" ".join(rng.choice(["red", "green", "fox", "hen", "runs", "sits"], 9)) for _ in y]

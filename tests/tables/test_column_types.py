@@ -69,8 +69,6 @@ def test_other_values_are_levels_or_are_left_out_by_name():
                 TableEncoder().fit(table_of(column))
         else:
             assert TableEncoder().fit_transform(table_of(column)).shape == (6, 4), name
-        with pytest.raises(ValueError, match=r"""column ('x0'|0).*transformer="auto"""):
-            Anticlustering().fit(table_of(column))
 
 
 @pytest.mark.parametrize("kind", ["integer", "text"])

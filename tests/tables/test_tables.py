@@ -5,11 +5,13 @@ import re
 import sys
 
 import numpy as np
+import oracles
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 import sklearn
+from scipy import sparse
 from sklearn.utils import estimator_checks
 
 from skanticluster import (
@@ -19,6 +21,7 @@ from skanticluster import (
     MaxDispersionPartitioner,
     TableEncoder,
     balance_table,
+    dispersion_score,
     train_test_split,
 )
 
@@ -91,16 +94,59 @@ def test_every_library_gives_the_same_features_labels_and_table(library):
     pd.testing.assert_frame_equal(
         balance_table(ours, labels[0]), balance_table(reference, labels[0])
     )
-    with pytest.raises(
-        ValueError, match=r"""text or dates in columns 'id'.*'seen', 'wait'.*transformer="auto"""
-    ):
-        MaxDispersionPartitioner().fit(ours)
+    model.set_params(transformer=None)
+    assert np.array_equal(
+        model.fit_predict(ours, stratify=ours["grade"], groups=ours["seen"]), labels[0]
+    )
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
-def test_dates_beside_numbers_are_refused_in_every_library(make):
-    with pytest.raises(ValueError, match="dates in column 'seen'"):
-        Anticlustering().fit(make({name: RAW[name] for name in ("dose", "seen")}))
+@pytest.mark.parametrize("name", ["seen", "wait", "age", "grade"])
+def test_one_raw_column_has_a_frame_encoded_and_plain_numbers_stay_as_given(make, name):
+    raw = make({"dose": RAW["dose"], name: RAW[name]})
+    assert isinstance(Anticlustering(effort=0).fit(raw).transformer_, TableEncoder)
+    plain = make({"dose": RAW["dose"], "smokes": RAW["smokes"]})
+    assert Anticlustering(effort=0).fit(plain).transformer_ is None
+
+
+@pytest.mark.parametrize(
+    ("X", "metric"),
+    [
+        (RNG.random((N, 40)) < 0.3, "jaccard"),
+        (pd.DataFrame(RNG.integers(2, size=(N, 40))), "dice"),
+        (RNG.integers(4, size=(N, 9)) * [0, *[1] * 8], "hamming"),
+        (RNG.random((N, 2)), "haversine"),
+        (sparse.csr_array(RNG.random((N, 3))), "cosine"),
+        (oracles.matrix(RNG.random((N, 3))), "precomputed"),
+    ],
+)
+def test_auto_leaves_alone_what_scaling_would_destroy(X, metric):
+    plain = MaxDispersionBipartitioner(metric=metric, tie_break="random").fit(X)
+    auto = sklearn.clone(plain).set_params(transformer="auto").fit(X)
+    score = dispersion_score(X, auto.labels_, metric=metric, transformer="auto")
+    assert score == auto.dispersion_ == plain.dispersion_ > 0
+
+
+def test_a_metric_that_takes_gaps_text_or_columns_gets_the_frame_as_it_is():
+    table = pd.DataFrame(RAW)
+    for columns, params in [
+        (["age", "dose"], {"metric": "nan_euclidean"}),
+        (["grade", "dose"], {"metric": lambda a, b: (a[0] != b[0]) + abs(a[1] - b[1])}),
+    ]:
+        assert Anticlustering(effort=0, **params).fit(table[columns]).transformer_ is None
+    for metric in ("nan_euclidean", "hamming"):
+        assert Anticlustering(effort=0, metric=metric).fit(table).transformer_ is not None
+
+
+@pytest.mark.parametrize("transformer", [None, "auto"])
+@pytest.mark.parametrize("form", [np.asarray, np.float32, pd.DataFrame])
+def test_distances_that_are_passed_as_features_warn(form, transformer):
+    D = oracles.matrix(RNG.random((20, 3)))
+    model = Anticlustering(effort=0, transformer=transformer)
+    with pytest.warns(UserWarning, match='read as features.*metric="precomputed"'):
+        model.fit(form(D))
+    model.fit(form(np.exp(-D)))
+    model.fit(form(np.triu(D)))
 
 
 @pytest.mark.parametrize(
@@ -224,10 +270,10 @@ def test_auto_works_in_a_splitter_under_pandas_output():
     ("params", "X", "message"),
     [
         ({"transformer": "scale"}, np.eye(4), 'transformer must be "auto", None or'),
-        ({"transformer": "auto", "metric": "precomputed"}, 1 - np.eye(4), "not precomputed"),
+        ({"metric": "jaccard"}, pd.DataFrame(RAW), "'id'.*No encoding suits metric='jaccard'"),
         ({"transformer": "auto"}, pd.DataFrame(RAW)[["id", "lab"]], "'id': distinct; column 'lab'"),
         ({"transformer": "auto"}, pl.DataFrame(RAW).lazy(), "collect"),
-        ({}, pd.DataFrame(RAW)[["age"]], """row 0, column 'age'. Pass transformer="auto"""),
+        ({"metric_params": {"w": [2]}}, pd.DataFrame(RAW)[["age"]], "row 0, column 'age'. Pass"),
     ],
 )
 def test_bad_tables_are_explained(params, X, message):
