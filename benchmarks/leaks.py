@@ -23,18 +23,18 @@ from .score_study import CLASSIFIERS
 N_DRAWS = 100
 
 
-def one_call(frame, seed):
-    parts = train_test_split(frame, stratify=frame.y, transformer="auto", random_state=seed)
-    return [[part.index for part in parts]]
+def one_call(frame, seed, further=(), **options):
+    parts = train_test_split(frame, *map(frame.get, further), random_state=seed, **options)
+    return [[part.index for part in parts[:2]]]
 
 
 def folds(frame, seed, **options):
-    cv = DispersionSplit(transformer="auto", random_state=seed, **options)
+    cv = DispersionSplit(random_state=seed, **options)
     return cv.split(frame, frame.y)
 
 
 def command(frame, seed):
-    flags = f"--sizes .75 .25 --stratify y --objective representative --seed {seed}".split()
+    flags = f"--sizes .75 .25 --stratify y --seed {seed}".split()
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
         source, result = Path(folder, "in.csv"), Path(folder, "out.csv")
         frame.to_csv(source, index=False)
@@ -47,8 +47,11 @@ CHURN = "modeldata/mlc_churn", 500, ["churn"]
 ARRESTS = "carData/Arrests", 1000, ["released"]
 REPEATS = "carData/Arrests", 1000, ["released", "age", "year"]
 CALLS = [
-    (CHURN, "`train_test_split(df, stratify=df.y)`", one_call),
-    (CHURN, "`assign --stratify y --objective representative`", command),
+    (CHURN, "`train_test_split(df)`", one_call),
+    (CHURN, "`train_test_split(df, df.y)`", partial(one_call, further=["y"])),
+    (CHURN, '`train_test_split(df, stratify="y")`', partial(one_call, stratify="y")),
+    (CHURN, '`stratify=["y", "state"]`', partial(one_call, stratify=["y", "state"])),
+    (CHURN, "`assign --stratify y`", command),
     (CHURN, "Folds", folds),
     (
         CHURN,

@@ -19,7 +19,12 @@ if TYPE_CHECKING:
         separation_score,
     )
     from ._solver import two_color
-    from ._split import DispersionSplit, train_test_split, train_val_test_split
+    from ._split import (
+        DispersionSplit,
+        GroupDispersionSplit,
+        train_test_split,
+        train_val_test_split,
+    )
     from ._tables import TableEncoder
     from ._wells import assign_wells
 
@@ -28,6 +33,7 @@ __version__ = "0.6.0"
 __all__ = [
     "Anticlustering",
     "DispersionSplit",
+    "GroupDispersionSplit",
     "MaxDispersionBipartitioner",
     "MaxDispersionPartitioner",
     "TableEncoder",

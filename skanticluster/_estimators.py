@@ -34,6 +34,7 @@ class _BasePartitioner(BaseEstimator):
     transformer: Any = None
     max_size: ArrayLike | None = None
     separation: float | None = None
+    _may_match_classes = True
 
     @shared_entries
     def fit(
@@ -112,7 +113,7 @@ class _BasePartitioner(BaseEstimator):
             n_jobs=self.n_jobs,
             random_state=self.random_state,
             verbose=self.verbose,
-            may_match_classes=True,
+            may_match_classes=self._may_match_classes,
             **self._own_options(),
         )
 

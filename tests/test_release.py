@@ -136,8 +136,9 @@ VERSION_6 = {
 VERSIONS = [VERSION_1, VERSION_2, VERSION_3, VERSION_4, VERSION_5, VERSION_6]
 # Each of these has its upgrade step in the changelog.
 NEW_DEFAULTS = {
-    "train_test_split": {"shuffle": True},
-    "train_val_test_split": {"shuffle": True},
+    "DispersionSplit": {"slack": "auto"},
+    "train_test_split": {"shuffle": True, "slack": "auto", "tie_break": None},
+    "train_val_test_split": {"shuffle": True, "slack": "auto", "tie_break": None},
 }
 READING = "--use age quality --sheet samples --encoding utf-8 --decimal . --dates dmy --plot p.svg"
 WRITING = "--output out.csv --column batch --overwrite --seed 7"
@@ -376,7 +377,7 @@ def test_pickled_estimators_open_whole_and_refit(
 @each_version
 def test_a_pickled_splitter_prints_splits_and_searches(version):
     splitter = load("splitter", version)
-    fresh = skanticluster.DispersionSplit(3, test_size=0.2, stratify=True)
+    fresh = skanticluster.DispersionSplit(3, test_size=0.2, stratify=True, slack=0.0)
     assert repr(splitter) == repr(fresh)
     for old, new in zip(splitter.split(X, y), fresh.split(X, y), strict=True):
         assert np.array_equal(old[1], new[1])

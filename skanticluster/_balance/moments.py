@@ -238,11 +238,11 @@ def count_columns(strata: Strata, sizes: Array) -> list[Array]:
             _with_cost(_level_indicators(strata.levels, 2, MAX_LEVELS), _PARAMS.level_cost)
         )
     for ranks in strata.ranks:
-        most = min(
-            sizes.min() * np.isfinite(ranks).mean(), _PARAMS.max_strata_entries // len(ranks)
-        )
-        n_steps = int(np.clip(most, 2, _PARAMS.max_quantiles))
-        below = ranks[:, None] < np.arange(1, n_steps + 1) / n_steps
+        n_rows = max(sizes.min() * np.isfinite(ranks).mean(), 2)
+        n_steps = np.clip(_PARAMS.max_strata_entries // len(ranks), 2, _PARAMS.max_quantiles)
+        # A whole number of the smallest part's rows, or rounding would favour some of the steps.
+        step = np.ceil(n_rows / n_steps) / n_rows
+        below = ranks[:, None] < np.arange(1, step / 2, -step) - 1e-12
         parts.append(_with_cost(below, _PARAMS.quantile_cost))
     if strata.amounts:
         scores = standardized(np.column_stack(strata.amounts))

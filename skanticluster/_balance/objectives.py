@@ -261,6 +261,9 @@ def make_objective(inputs: ObjectiveInputs, may_match_classes: bool) -> Objectiv
         parts.append(class_columns(strata, scores, *weights, k, inputs.rng))
     if constraints.weights is not None and (parts or terms.has_energy):
         parts.append(_size_column(constraints.weights.loads))
+    if units.has_groups and inputs.are_uneven and (parts or terms.has_energy):
+        # This counts the groups. A small part is easier to make alike from many small ones.
+        parts.append(_size_column(1 / units.per_row(units.n_rows)))
     counts = count_columns(strata, constraints.row_shares)
 
     if terms.has_energy and _suits_cells(constraints):

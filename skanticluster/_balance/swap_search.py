@@ -159,6 +159,9 @@ class SwapSearch:
         objective = self.objective
         if objective.points is not None:
             return compact_cells(objective.points, sizes, rng)
+        # By the strata's counts alone, copies would stand in a row, and so be parted.
+        if objective.n_counts == objective.columns.shape[1]:
+            return [rng.permutation(self.quotas.n_units)]
         norms = np.einsum("ij,ij->i", objective.columns, objective.columns)
         # Class by class, if each is to be alike: in a long table, that halves their differences.
         if objective.matches_classes:

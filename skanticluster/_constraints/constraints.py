@@ -66,6 +66,8 @@ class Arguments:
     size_by: Any = None
     # The positions of the columns of X that add no distance: a model's target, and ids of groups.
     left_out: Sequence[int] = ()
+    # Whether a model may be scored on the parts, so that `stratify` may hold its target.
+    is_scored: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,15 @@ class Constraints:
         ample = np.minimum(sizes.target + largest, sizes.counts.sum() - self.n_clusters + 1)
         return bool((sizes.most < ample).any())
 
+    def with_placed(self, labels: Array, is_placed: Array) -> "Constraints":
+        """Fix further units to their valid `labels`, and let no share give way."""
+        fixed = np.where(is_placed, labels, self.fixed)
+        fixed_rows = self.units.per_row(fixed)
+        anchored = with_anchors(self.units, fixed_rows)
+        links = with_anchor_links(self.links, fixed_rows, anchored)
+        was_placed = self.was_placed | self.units.per_row(is_placed)
+        return replace(self, fixed=fixed, anchored=anchored, links=links, was_placed=was_placed)
+
     def names(self) -> list[str]:
         """List the caller's arguments that constrain anything."""
         n_anchors = len(np.unique(self.fixed[self.fixed >= 0]))
@@ -149,7 +160,10 @@ def read_constraints(
     units = anchored = _read_units(given.groups if joined is None else joined, sizes, n_samples)
     links = links_between(pairs, units)
     of_x = read_stratify_by(given.stratify_by, X)
-    strata = read_strata(given.stratify, n_samples, units.has_groups, of_x)
+    strata = read_strata(given.stratify, n_samples, units.has_groups, of_x, given.is_scored)
+    if given.hold_out is not None:
+        # A small part gets its share of a measurement's total only without an extreme value.
+        strata = strata._replace(measurements=())
     # The rows that a hold-out drops are no part that the caller knows of.
     placed = read_fixed(
         given.fixed, n_samples, sizes.n_held_out + 1 if sizes.n_held_out else n_clusters

@@ -1,6 +1,7 @@
 """Read `stratify`: classes, measurements, several columns, and lists of labels."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ _DISTINCT_FRACTION = 2 / 3
 class Strata(NamedTuple):
     """What the quotas count exactly, and what the balance stage adds to that."""
 
-    # The combinations of the columns. A target's are never combined with those of further ones.
+    # The combinations of the columns. Where a target is among them, one column's classes.
     classes: Array | None = None
     # Rows by what the quotas count: those classes or, with groups, each column's own.
     members: csr_array | None = None
@@ -38,14 +39,19 @@ class Strata(NamedTuple):
     levels: Sequence[Array] = ()
     # For each column with many ordered values, the fraction of the rows below each; NaN for a gap.
     ranks: Sequence[Array] = ()
-    # The measurements and counts, whose totals should be shared out; NaN for a gap.
-    amounts: Sequence[Array] = ()
+    # The columns whose totals should be shared out; NaN for a gap.
+    counts: Sequence[Array] = ()
+    measurements: Sequence[Array] = ()
     # The codes of each column.
     columns: Sequence[Array] = ()
     # Whether the classes are those of a classifier's target, all of which it must be trained on.
     is_target: bool = False
     # The columns whose values are classes that a model should see in training.
     class_columns: Sequence[Column] = ()
+
+    @property
+    def amounts(self) -> list[Array]:
+        return [*self.counts, *self.measurements]
 
     @property
     def n_columns(self) -> int:
@@ -60,19 +66,25 @@ class _Reading(NamedTuple):
     ranks: Array | None = None
     amounts: Array | None = None
     is_measurement: bool = False
+    # Whether the amounts count things, such as the objects in an image.
+    is_count: bool = False
 
 
 def read_strata(
-    labels: Any, n_samples: int, has_groups: bool, further: Sequence[Column] = ()
+    labels: Any,
+    n_samples: int,
+    has_groups: bool,
+    further: Sequence[Column] = (),
+    is_scored: bool = False,
 ) -> Strata:
     """Read the columns of `labels`, if any, and some `further` ones that are not a target."""
-    return _strata(_read_labels(labels, n_samples), has_groups, further)
+    return _strata(_read_labels(labels, n_samples), has_groups, further, is_scored)
 
 
 def read_strata_of_draw(labels: Any, n_samples: int, rows: Array) -> Strata:
     """Read the columns of `labels` in the rows that stand for the units of a random draw."""
     columns = [column.take(rows) for column in _read_labels(labels, n_samples)]
-    return _strata(list(map(_binned_if_distinct, columns)), False, ())
+    return _strata(list(map(_binned_if_distinct, columns)), False, (), False)
 
 
 def _binned_if_distinct(column: Column) -> Column:
@@ -89,16 +101,23 @@ def _bins(ranks: Array, n_rows: Any) -> Array:
     return np.floor(ranks * np.clip(n_rows // 20, 2, _MAX_BINS))
 
 
-def _strata(own: list[Column], has_groups: bool, further: Sequence[Column]) -> Strata:
+def _strata(
+    own: list[Column], has_groups: bool, further: Sequence[Column], is_scored: bool
+) -> Strata:
     if further and len(own) == 1:
         own = [own[0]._replace(name=own[0].name or "y")]
-    own = [part for column in own for part in _expand(column)]
-    columns = own + [part for column in further for part in _expand(column)]
-    read = list(map(_read, columns))
+    # Combinations with a target would make each of its classes alike in the other columns, which
+    # inflates a score. So these sets of columns are crossed only within themselves.
+    sets = [[column] for column in own] if is_scored else [own]
+    sets = [list(chain(*map(_expand, each))) for each in (*sets, further)]
+    readings = [list(map(_read, each)) for each in sets if each]
+    columns = list(chain(*sets))
+    read = list(chain(*readings))
     codes = [each.codes for each in read]
     if not any(column.any() for column in codes):
         return Strata()
-    classes = _counted_classes(codes[: len(own)], codes[len(own) :])
+    classes = _counted_classes([combine([each.codes for each in some]) for some in readings])
+    amounts = [(each.amounts, each.is_count) for each in read if each.amounts is not None]
     levels = [each.levels for each in read if each.levels is not None]
     return Strata(
         classes,
@@ -106,7 +125,8 @@ def _strata(own: list[Column], has_groups: bool, further: Sequence[Column]) -> S
         _members(codes if has_groups else [classes]),
         levels,
         ranks=[each.ranks for each in read if each.ranks is not None],
-        amounts=[each.amounts for each in read if each.amounts is not None],
+        counts=[values for values, is_count in amounts if is_count],
+        measurements=[values for values, is_count in amounts if not is_count],
         columns=codes,
         is_target=len(read) == len(levels) == 1 and not read[0].is_measurement,
         class_columns=[c for c, each in zip(columns, read, strict=True) if _has_classes(c, each)],
@@ -127,19 +147,12 @@ def _read_labels(labels: Any, n_samples: int) -> list[Column]:
     return [rows_as_lists(labels)]
 
 
-def _counted_classes(target: list[Array], further: list[Array]) -> Array:
-    """Return the classes for the quotas: the target's or the further columns', but never both.
-
-    Their combinations would make each of the target's classes alike in the further columns, which
-    inflates a score. The balance stage shares out the others, so those should be few.
-    """
-    if not (target and further):
-        return combine(target or further)
-    of_target = combine(target)
-    of_further = combine(further)
-    if of_further.max() >= max(MAX_LEVELS, of_target.max()):
-        return of_further
-    return of_target
+def _counted_classes(candidates: list[Array]) -> Array:
+    """Choose the classes for the quotas: the first, unless others are too many to be balanced."""
+    finest = max(candidates, key=np.max)
+    if finest.max() >= MAX_LEVELS or not candidates[0].any():
+        return finest
+    return candidates[0]
 
 
 def read_stratify_by(positions: Sequence[int], X: Any) -> list[Column]:
@@ -186,6 +199,7 @@ def _read(column: Column) -> _Reading:
         codes = codes_of(column_of(column.name, np.where(is_common, -1, bins)))
 
     amounts = Ruler.of(column).measure(column)
+    is_count = not is_many or (is_common.any() and column.is_whole and not is_dense)
     # Classes that are numbered leave no number out.
     has_gaps = np.ptp(column.floats()[~column.missing]) >= len(counts)
     if (
@@ -197,9 +211,10 @@ def _read(column: Column) -> _Reading:
             levels = is_common.astype(np.int64)
         else:
             levels = None
-        return _Reading(codes, levels, ranks, amounts, is_measurement=True)
+        return _Reading(codes, levels, ranks, amounts, is_measurement=True, is_count=is_count)
     has_tail = counts[codes[np.nanargmax(amounts)]] <= _TAIL_FRACTION * counts.max()
-    return _Reading(codes, codes, ranks, amounts if has_tail else None)
+    total = amounts if has_tail else None
+    return _Reading(codes, codes, ranks, total, is_many and has_gaps, is_count)
 
 
 def _members(columns: list[Array]) -> csr_array:

@@ -3,6 +3,7 @@
 from .base import Distances
 from .binary import is_binary
 from .close_pairs import ClosePairs
+from .equal_rows import equal_row_ids
 from .geometric import Minkowski
 from .metrics import SPARSE_METRICS, Rows, is_symmetric, read_rows
 from .precomputed import NeighborGraph
@@ -18,6 +19,7 @@ __all__ = [
     "NeighborGraph",
     "Rows",
     "Scanner",
+    "equal_row_ids",
     "is_binary",
     "is_symmetric",
     "linked_groups",

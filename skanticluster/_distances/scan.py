@@ -144,31 +144,33 @@ class Scanner:
         scanner = replace(self, units=Units.of(of_row, len(labels)))
         return scanner.scan(reduce, scanner.scan_some(reduce, ClosePairs()))
 
-    def estimate_pairs_below(self, bound: float) -> float:
-        """Estimate from a sample how many pairs of rows are closer than `bound`."""
-        n = self.n_samples
-        rows = np.sort(np.random.default_rng(0).choice(n, min(n, 512), replace=False))
-        n_close = np.count_nonzero(np.triu(self.distances.block(rows, rows) < bound, 1))
-        return n_close * (n / len(rows)) ** 2
+    def estimate_pairs_below(self, bound: float, rows: Array | None = None) -> float:
+        """Estimate from a sample how many pairs, of all rows or of some, are below `bound`."""
+        if rows is None:
+            rows = np.arange(self.n_samples)
+        n = len(rows)
+        sample = rows[np.sort(np.random.default_rng(0).choice(n, min(n, 512), replace=False))]
+        n_close = np.count_nonzero(np.triu(self.distances.block(sample, sample) < bound, 1))
+        return n_close * (n / len(sample)) ** 2
 
-    def units_with_neighbor(self, bound: float) -> Array:
-        """List the units that have an edge below `bound`."""
-        n = self.n_samples
+    def units_with_neighbor(self, bound: float, rows: Array | None = None) -> Array:
+        """List the units that have an edge below `bound`, among all rows or the sorted `rows`."""
+        waiting = np.arange(self.n_samples) if rows is None else rows
+        n = len(waiting)
         n_units = self.units.n_units
         unit_of = self.units.of_row
-        n_edges = self.estimate_pairs_below(bound)
+        n_edges = self.estimate_pairs_below(bound, rows)
         # A scan costs about as much as its edges, and the loop below n² / edges for each row.
         if n_edges <= max(_FEW_EDGES_PER_ROW * n, n**1.5 / 8):
-            covering = self.scan(partial(_keep_one_per_unit, n_units), ClosePairs(bound=bound))
-            return np.unique(covering.edges.ends)
+            keep = partial(_keep_one_per_unit, n_units)
+            return np.unique(self.scan(keep, ClosePairs(bound=bound), rows).edges.ends)
         # Edges abound, so most rows meet a neighbour early and need not meet the rest.
         found = np.zeros(n_units, bool)
-        waiting = np.arange(n)
-        for cols in chunks(np.random.default_rng(0).permutation(n), 512):
-            for rows in chunks(waiting, 512):
-                close = self.distances.block(rows, cols) < bound
-                close &= unit_of[rows, None] != unit_of[cols]
-                found[unit_of[rows[close.any(axis=1)]]] = True
+        for cols in chunks(np.random.default_rng(0).permutation(waiting), 512):
+            for some in chunks(waiting, 512):
+                close = self.distances.block(some, cols) < bound
+                close &= unit_of[some, None] != unit_of[cols]
+                found[unit_of[some[close.any(axis=1)]]] = True
             waiting = waiting[~found[unit_of[waiting]]]
         return np.flatnonzero(found)
 

@@ -74,7 +74,7 @@ def warn_of_equal_distances(distances: Distances) -> None:
 
 def warn_of_lopsided(labels: Array, balancer: Balancer, auto_would_widen: bool) -> None:
     """Say that the parts are less alike than random ones, and name the remedy."""
-    constraints = balancer.problem.constraints.names()
+    constraints = balancer.likeness.inputs.constraints.names()
     if balancer.can_free_rows and not is_good_enough(balancer, labels):
         cause = "dispersion"
         remedy = (

@@ -32,6 +32,8 @@ class Options:
     must_prove: bool
     # Whether an objective may make each class alike across the parts. That would inflate a score.
     may_match_classes: bool
+    # Whether copies of rows are left to chance. To part them would inflate a score.
+    shuffles_copies: bool
     workers: Workers
     random_state: Seed
     verbose: int
@@ -74,6 +76,7 @@ def check_options(
     reports_dispersion: bool = False,
     must_prove: bool = False,
     may_match_classes: bool = False,
+    copies: Any = "part",
 ) -> Options:
     """Check the shared parameters, all but the objective, which goes by two names."""
     effort = check_number("effort", effort, "a finite number of at least 0", closed="left")
@@ -92,6 +95,7 @@ def check_options(
         disperse=reports_dispersion or slack != 1,
         must_prove=must_prove,
         may_match_classes=may_match_classes,
+        shuffles_copies=check_choice("copies", copies, ("shuffle", "part")) == "shuffle",
         workers=Workers.of(None if n_jobs is None else int(n_jobs)),
         random_state=random_state,
         verbose=check_count("verbose", verbose, minimum=0),

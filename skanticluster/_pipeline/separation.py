@@ -4,15 +4,25 @@ The *separation* of a partition is the least distance between two rows of differ
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from decimal import ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
-from .._constraints import LOAD, Arguments, Constraints, read_constraints, read_groups
-from .._distances import Rows, Scanner, linked_groups, linking_forest
+from .._constraints import (
+    LOAD,
+    Arguments,
+    Constraints,
+    codes_of,
+    combine,
+    read_constraints,
+    read_groups,
+)
+from .._distances import Rows, Scanner, equal_row_ids, linked_groups, linking_forest
+from .._tables import columns_of, shape_of, with_constant_columns
 from .._utils.budget import Budget
 from .._utils.errors import InputError, ResultWarning
 from .._utils.graphs import NO_EDGES, Edges
@@ -28,6 +38,11 @@ from .size_limits import nearest_sizes
 # last digits of a shorter float. In float32, 0.3 is 0.30000001, and 1 - 0.9 is 0.10000002.
 _TIE = 1e-10
 _TIE_DIGITS = 4
+# The coordinates' own rounding counts too, as that of 10.3 beside 10, but for no more than this
+# fraction of the separation: one huge value must not join the rest.
+_MAX_ROUNDING = 0.01
+# Rows that were computed from equal ones may differ by so many last digits of a typical distance.
+_NOISE_DIGITS = 16
 # For each search for sizes in the bisection.
 _ADVICE_EFFORT = 0.05
 _ADVICE_DIGITS = Context(prec=3, rounding=ROUND_FLOOR)
@@ -42,8 +57,11 @@ class Separation:
             raise ValueError(f"separation must be {allowed}, and is no switch. Pass the distance.")
         self._value = check_number("separation", arguments.separation, allowed)
         self._rounding = max(
-            _rounding(rows.dtype), _rounding(np.asarray(arguments.separation).dtype)
+            _rounding(rows.dtype),
+            _rounding(np.asarray(arguments.separation).dtype),
+            _rounding_of_coordinates(rows, self._value),
         )
+        self._noise = _noise(rows)
         # The constraints may be read many times.
         if isinstance(arguments.cannot_link, Iterator):
             arguments = replace(arguments, cannot_link=list(arguments.cannot_link))
@@ -53,6 +71,10 @@ class Separation:
         own = None if arguments.groups is None else read_groups(arguments.groups, n_rows)
         units = Units.of(own, n_rows)
         self._scanner = Scanner(rows.distances, units, options.workers, options.verbose)
+        # A transformer may round equal rows differently, by any amount.
+        self._equal = NO_EDGES
+        if options.has_own_transformer:
+            self._equal = _between_equal_rows(X, arguments.left_out)
         self._forest = self._forest_within(self._value)
 
     def constraints(self) -> Constraints:
@@ -60,7 +82,8 @@ class Separation:
 
     def explained(self, error: InputError) -> InputError:
         """Add the cause and the remedy to an error, unless it comes without a separation too."""
-        if (allowed := self._allowed_miss()) == np.inf:
+        allowed = self._allowed_miss()
+        if self._miss(self._forest) <= allowed:
             return error
         message = f"{error} {self._advice(allowed)}"
         return InputError(message, error.kind, **error.facts)
@@ -81,8 +104,8 @@ class Separation:
 
     def _forest_within(self, separation: float) -> Edges:
         # A scan collects the pairs strictly below its bound.
-        bound = max(separation * (1 + self._rounding), float(np.finfo(np.float64).tiny))
-        return linking_forest(self._scanner, bound)
+        bound = max(separation * (1 + self._rounding), self._noise)
+        return Edges.join(self._equal, linking_forest(self._scanner, bound))
 
     def _constraints(self, arguments: Arguments, forest: Edges) -> Constraints:
         groups = linked_groups(self._scanner.units, forest)
@@ -105,7 +128,7 @@ class Separation:
         """
         forest = self._forest
         while len(forest):
-            if (too_far := self._first_too_many(forest, allowed)) <= 0:
+            if (too_far := self._first_too_many(forest, allowed)) < self._noise:
                 return None
             below = too_far / (1 + 2 * self._rounding)
             separation = float(_ADVICE_DIGITS.create_decimal(Decimal(below)))
@@ -147,3 +170,49 @@ def _rounding(dtype: np.dtype[Any]) -> float:
     if dtype.kind != "f":
         return _TIE
     return max(_TIE_DIGITS * float(np.finfo(dtype).eps), _TIE)
+
+
+def _rounding_of_coordinates(rows: Rows, separation: float) -> float:
+    """Return the fraction of the separation by which rounded features can move a distance."""
+    if rows.features is None or rows.dtype.kind != "f" or not 0 < separation < np.inf:
+        return 0.0
+    features = abs(rows.features)
+    if issparse(features):
+        largest = features.sum(axis=1).max()
+    else:
+        largest = np.nansum(features, axis=1, dtype=np.float64).max()
+    error = float(np.finfo(rows.dtype).eps) * float(largest)
+    if rows.distances.squared:
+        error *= 2 * separation**0.5
+    return min(error / separation, _MAX_ROUNDING)
+
+
+def _noise(rows: Rows) -> float:
+    """Return the distance below which two rows count as equal."""
+    tiny = float(np.finfo(np.float64).tiny)
+    if rows.dtype.kind != "f":
+        return tiny
+    some = np.sort(np.random.default_rng(0).permutation(rows.distances.n_samples)[:32])
+    sample = rows.distances.block(some, some)[np.triu_indices(len(some), 1)]
+    sample = sample[np.isfinite(sample)]
+    fraction = _NOISE_DIGITS * float(np.finfo(rows.dtype).eps)
+    if rows.distances.squared:
+        fraction **= 2
+    return max(fraction * float(np.median(sample)), tiny) if len(sample) else tiny
+
+
+def _between_equal_rows(X: Any, left_out: Sequence[int]) -> Edges:
+    """Join each row of a raw table to the first that equals it in the columns that are compared."""
+    shape = shape_of(X)
+    if len(shape) > 2:
+        return NO_EDGES
+    if issparse(X):
+        ids = equal_row_ids(with_constant_columns(X.tocsr(), left_out))
+    else:
+        columns = [column for at, column in enumerate(columns_of(X)) if at not in left_out]
+        try:
+            ids = combine([np.zeros(shape[0], np.int64), *map(codes_of, columns)])
+        except TypeError:  # Objects without a hash, such as images, count as all different.
+            return NO_EDGES
+    first = np.unique(ids, return_index=True)[1][ids]
+    return Edges.between(first, np.arange(len(ids)), np.zeros(len(ids)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -62,7 +63,7 @@ def select_restart(
 ) -> tuple[Array, float]:
     """Return other labels and their slack, which grows only if they would be old or lopsided."""
     slacks = balancer.slacks
-    for slack in slacks[slacks.index(previous_slack) :]:
+    for slack in slacks[bisect_right(slacks, previous_slack) - 1 :]:
         labels = balancer.restart(slack, previous, seen)
         if fingerprint(labels) not in seen and (
             slack == slacks[-1] or not balancer.likeness.is_lopsided(labels)

@@ -2,7 +2,7 @@
 
 from .feasibility import fill, meet_quotas, nearest_feasible
 from .interchange import Permutation, interchange, permuting
-from .maximize import any_solution, color_links, maximize_dispersion
+from .maximize import any_solution, color_links, maximize_dispersion, random_solution
 from .milp import INFEASIBLE, OPTIMAL, run_highs
 from .problem import Problem, Report, Solution, measure_dispersion
 from .proof import required_dispersion
@@ -27,6 +27,7 @@ __all__ = [
     "n_violations",
     "nearest_feasible",
     "permuting",
+    "random_solution",
     "repair",
     "required_dispersion",
     "reshuffle",

@@ -12,7 +12,7 @@ from .._utils.budget import Budget
 from .._utils.errors import InputError
 from .._utils.graphs import Edges
 from .._utils.typing import Array
-from .feasibility import fill
+from .feasibility import fill, meet_quotas
 from .large_k import compares_all_pairs, neighborhood_clique, solve_large_k
 from .problem import Problem, Solution
 from .proof import NO_BOUND, Proof
@@ -40,6 +40,8 @@ class _Params:
     max_full_budget_colors: int = 100
     # The fraction of the budget, on top of it, for a first try below a clique of nearby rows.
     quick_fraction: float = 1 / 4
+    # For bringing random labels within the quotas.
+    draw_effort: float = 0.1
 
 
 _PARAMS = _Params()
@@ -87,6 +89,20 @@ def any_solution(problem: Problem, start: Array | None) -> Solution:
     elif start is None:
         start = fill(quotas.fixed, quotas, problem.rng)
     return Solution(start, 0.0, ClosePairs(links, 0.0), NO_BOUND)
+
+
+def random_solution(problem: Problem, start: Array | None) -> Solution:
+    """Do as `any_solution`, but leave each unit's label to chance, as far as the quotas allow."""
+    quotas = problem.quotas
+    rng = problem.rng
+    drawn = quotas.fixed.copy()
+    # `fill` would place the groups by their sizes.
+    is_group = (drawn < 0) & (quotas.n_rows > 1)
+    target = problem.constraints.sizes.target
+    drawn[is_group] = rng.choice(quotas.n_clusters, is_group.sum(), p=target / target.sum())
+    budget = Budget.for_effort(_PARAMS.draw_effort)
+    labels, _ = meet_quotas(problem.constraints.links, [drawn], quotas, budget, rng)
+    return any_solution(problem, start if labels is None else labels)
 
 
 def color_links(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Generator) -> Array:

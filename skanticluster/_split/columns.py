@@ -10,8 +10,7 @@ from sklearn.utils import get_tags
 from .._constraints import positions_repeating, target_columns, with_decoded_classes
 from .._distances import is_symmetric
 from .._pipeline import Options
-from .._tables import names_of, positions_of, shape_of, take
-from .._utils.messages import listed, warn
+from .._tables import Column, positions_of, shape_of, take
 
 
 def named_positions(keys: Any, X: Any, argument: str, options: Options) -> list[int]:
@@ -39,40 +38,60 @@ def target_positions(X: Any, y: Any, options: Options) -> list[int]:
     """List the columns of X that repeat a column of y, or its one-hot classes."""
     if y is None or not _has_features(X, options):
         return []
-    targets = with_decoded_classes(target_columns(y, shape_of(X)[0]))
-    return sorted({at for target in targets for at in positions_repeating(X, target)})
+    return sorted(_positions_of_targets(X, target_columns(y, shape_of(X)[0])))
 
 
-def warn_of_target(
-    X: Any, further: Any, name: str, left_out: Sequence[int], options: Options
-) -> None:
-    """Warn of columns that repeat a further array of a one-call split, which may be its target."""
-    if not _has_features(X, options) or _is_table_or_numbering(further, X):
-        return
-    positions = set()
-    for target in target_columns(further, shape_of(X)[0]):
-        if not (found := positions_repeating(X, target)):
-            return
-        positions.update(found)
-    names = names_of(X) or range(shape_of(X)[1])
-    if shown := [repr(names[at]) for at in sorted(positions - set(left_out))]:
-        warn(
-            f"{name} is repeated in X, by column {listed(shown)}. If that is a model's target, the "
-            "split makes it agree with the features in both parts, and scores will be too high. "
-            "Drop it from X, or name it in stratify, which shares out only its counts."
-        )
+def further_target_positions(X: Any, further: Sequence[Any], options: Options) -> list[int]:
+    """List the columns of X that repeat a further array of a one-call split, its likely target."""
+    if not _has_features(X, options):
+        return []
+    n_rows, width = shape_of(X)
+    tables = [target_columns(array, n_rows) for array in further if _is_narrower(array, width)]
+    positions: set[int] = set()
+    for targets in sorted(tables, key=len):
+        if len(targets) == 1 and _is_numbering(targets[0]):
+            continue
+        found = positions.union(_positions_of_targets(X, targets))
+        # An array that would leave no column holds the features.
+        if len(found) < width:
+            positions = found
+    return sorted(positions)
 
 
-def _is_table_or_numbering(further: Any, X: Any) -> bool:
-    """A form of X itself is no target, nor are row numbers, which any sorted column repeats."""
-    shape = shape_of(further)
-    if len(shape) != 1:
-        return len(shape) != 2 or shape[1] >= shape_of(X)[1]
-    columns = target_columns(further, shape[0])
-    if len(columns) != 1 or columns[0].kind != "number" or columns[0].is_float:
+def _positions_of_targets(X: Any, targets: list[Column]) -> set[int]:
+    return {at for target in with_decoded_classes(targets) for at in positions_repeating(X, target)}
+
+
+def _is_narrower(array: Any, width: int) -> bool:
+    """Another form of X itself is no target."""
+    shape = shape_of(array)
+    return len(shape) == 1 or (len(shape) == 2 and shape[1] < width)
+
+
+def _is_numbering(column: Column) -> bool:
+    """Nor are row numbers, which any sorted column repeats."""
+    if column.kind != "number" or column.is_float:
         return False
-    values = columns[0].values
-    return bool((values[1:] > values[:-1]).all())
+    return bool((column.values[1:] > column.values[:-1]).all())
+
+
+def unstratified_target(
+    X: Any, of_target: list[int], shared_out: list[int], of_groups: list[int]
+) -> tuple[Any, list[int]]:
+    """Return what to stratify on if that is not asked for, and the columns to leave out as y.
+
+    That is the target if `stratify_by` names it, or if nothing else is left to make the split. But
+    a y of several columns that are all of X, as an autoencoder's is, must leave X its distances.
+    """
+    if not of_target:
+        return None, []
+    is_all = len({*of_target, *of_groups}) == shape_of(X)[1]
+    if is_all and len(of_target) > 1:
+        return None, []
+    counted = [at for at in of_target if is_all or at in shared_out]
+    if counted:
+        return take_columns(X, counted), of_target
+    return None, of_target
 
 
 def _has_features(X: Any, options: Options) -> bool:

@@ -12,6 +12,7 @@ from .._constraints import Arguments
 from .._pipeline import Options, check_options, check_tie_break
 from .._tables import (
     aligned,
+    is_auto,
     is_column_key,
     names_of,
     refuse_lazy,
@@ -22,7 +23,14 @@ from .._tables import (
 from .._utils.docs import shared_entries
 from .._utils.typing import Metric, Seed, Slack
 from .._utils.validation import generator
-from .columns import is_pairwise, named_positions, take_columns, target_positions, warn_of_target
+from .columns import (
+    further_target_positions,
+    is_pairwise,
+    named_positions,
+    take_columns,
+    target_positions,
+    unstratified_target,
+)
 from .partitions import partitions, shuffled_parts
 
 
@@ -40,6 +48,7 @@ def train_test_split(
     train_size: float | None = None,
     shuffle: bool = True,
     stratify: Any = None,
+    stratify_by: Any = None,
     groups: Any = None,
     fixed: ArrayLike | None = None,
     size_by: Any = None,
@@ -48,13 +57,14 @@ def train_test_split(
     effort: float = 1.0,
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
-    tie_break: str = "representative",
-    slack: Slack = 0.0,
+    tie_break: str | None = None,
+    slack: Slack = "auto",
+    copies: str = "shuffle",
     n_jobs: int | None = None,
     random_state: Seed = 0,
     verbose: int = 0,
 ) -> list[Any]:
-    """Split arrays into a train and a test part with maximum dispersion.
+    """Split arrays into a train and a test part that are alike.
 
     It gives the warnings of `DispersionSplit`.
 
@@ -64,12 +74,13 @@ def train_test_split(
     test_size : float or int, default=0.25
         The fraction, rounded up, or the number of rows in the test part. If only `train_size`
         is given, the rest of the rows.
-    $train_size shuffle stratify:split groups:split
+    $train_size shuffle stratify:split stratify_by groups:split
     fixed : array-like of shape (n_samples,), default=None
         The part of each row that has one already: 0 for train, and 1 for test.
         -1 or a missing value leaves a row free. Sizes count all rows, and fractions give way.
     $size_by separation
-    $transformer effort metric metric_params tie_break slack n_jobs random_state verbose
+    $transformer effort metric metric_params tie_break:split slack:split copies
+    $n_jobs random_state verbose
 
     Returns
     -------
@@ -91,8 +102,8 @@ def train_test_split(
         effort=effort,
         metric=metric,
         metric_params=metric_params,
-        objective=check_tie_break(tie_break),
-        slack=slack,
+        **_search_of(arrays, stratify, metric, tie_break, slack),
+        copies=copies,
         n_jobs=n_jobs,
         random_state=random_state,
         verbose=verbose,
@@ -105,8 +116,9 @@ def train_test_split(
         fixed=fixed,
         size_by=size_by,
         separation=separation,
+        is_scored=True,
     )
-    return _split(arrays, arguments, options, shuffle, n_parts=2)
+    return _split(arrays, arguments, stratify_by, options, shuffle, n_parts=2)
 
 
 @shared_entries
@@ -117,6 +129,7 @@ def train_val_test_split(
     train_size: float | None = None,
     shuffle: bool = True,
     stratify: Any = None,
+    stratify_by: Any = None,
     groups: Any = None,
     fixed: ArrayLike | None = None,
     size_by: Any = None,
@@ -125,15 +138,15 @@ def train_val_test_split(
     effort: float = 1.0,
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
-    tie_break: str = "representative",
-    slack: Slack = 0.0,
+    tie_break: str | None = None,
+    slack: Slack = "auto",
+    copies: str = "shuffle",
     n_jobs: int | None = None,
     random_state: Seed = 0,
     verbose: int = 0,
 ) -> list[Any]:
     """Split arrays into a train, a validation and a test part, as one partition.
 
-    Its dispersion is the largest found within the budget, which on most data is the optimum.
     It gives the warnings of `DispersionSplit`.
 
     Parameters
@@ -143,12 +156,13 @@ def train_val_test_split(
         The fraction, rounded up, or the number of rows in the validation part.
     test_size : float or int, default=0.15
         The same for the test part.
-    $train_size shuffle stratify:split groups:split
+    $train_size shuffle stratify:split stratify_by groups:split
     fixed : array-like of shape (n_samples,), default=None
         The part of each row that has one already: 0 for train, 1 for validation and 2 for test.
         -1 or a missing value leaves a row free. Sizes count all rows, and fractions give way.
     $size_by separation
-    $transformer effort metric metric_params tie_break slack n_jobs random_state verbose
+    $transformer effort metric metric_params tie_break:split slack:split copies
+    $n_jobs random_state verbose
 
     Returns
     -------
@@ -166,8 +180,8 @@ def train_val_test_split(
         effort=effort,
         metric=metric,
         metric_params=metric_params,
-        objective=check_tie_break(tie_break),
-        slack=slack,
+        **_search_of(arrays, stratify, metric, tie_break, slack),
+        copies=copies,
         n_jobs=n_jobs,
         random_state=random_state,
         verbose=verbose,
@@ -180,12 +194,34 @@ def train_val_test_split(
         fixed=fixed,
         size_by=size_by,
         separation=separation,
+        is_scored=True,
     )
-    return _split(arrays, arguments, options, shuffle, n_parts=3)
+    return _split(arrays, arguments, stratify_by, options, shuffle, n_parts=3)
+
+
+def _search_of(
+    arrays: tuple[Any, ...], stratify: Any, metric: Metric, tie_break: str | None, slack: Slack
+) -> dict[str, Any]:
+    """Choose the objective and the slack that the caller has left open.
+
+    A lone data frame may hold a target that is never named. Whatever compares whole rows would
+    make that agree with the features in all parts, so each column is matched only by itself.
+    """
+    if tie_break is not None:
+        return {"objective": check_tie_break(tie_break), "slack": slack}
+    is_lone_frame = len(arrays) == 1 and names_of(arrays[0]) is not None
+    if not (is_lone_frame and stratify is None and metric == "euclidean"):
+        return {"objective": "representative", "slack": slack}
+    return {"objective": "kplus", "slack": 1 if is_auto(slack) else slack}
 
 
 def _split(
-    arrays: tuple[Any, ...], arguments: Arguments, options: Options, shuffle: bool, n_parts: int
+    arrays: tuple[Any, ...],
+    arguments: Arguments,
+    stratify_by: Any,
+    options: Options,
+    shuffle: bool,
+    n_parts: int,
 ) -> list[Any]:
     if not arrays:
         raise ValueError("A split needs at least one array: pass X first.")
@@ -210,10 +246,7 @@ def _split(
         raise ValueError(f"The arrays have inconsistent lengths {lengths}. Pass one entry per row.")
     further = {f"Array {at}": array for at, array in enumerate(others, start=2)}
     warn_of_reordered(first, further)
-    arguments = _with_columns(arguments, first, options)
-    for name, array in further.items():
-        if array is not arguments.groups:
-            warn_of_target(first, array, name, arguments.left_out, options)
+    arguments = _with_columns(arguments, stratify_by, first, others, options)
 
     labels = next(partitions(first, arguments, options))
     parts = shuffled_parts(labels, n_parts, generator(options.random_state))
@@ -225,12 +258,25 @@ def _split(
     return taken + [take(array, rows) for array in others for rows in parts]
 
 
-def _with_columns(given: Arguments, X: Any, options: Options) -> Arguments:
+def _with_columns(
+    given: Arguments, stratify_by: Any, X: Any, further: list[Any], options: Options
+) -> Arguments:
     """Look up the columns that are named, and leave the target and the ids out of the distances."""
     stratify, of_stratify = _looked_up(given.stratify, X, "stratify", options)
     groups, of_groups = _looked_up(given.groups, X, "groups", options)
-    left_out = sorted({*of_stratify, *target_positions(X, stratify, options), *of_groups})
-    return replace(given, stratify=stratify, groups=groups, left_out=left_out)
+    shared_out = named_positions(stratify_by, X, "stratify_by", options)
+    of_further = further_target_positions(X, further, options)
+    if stratify is None:
+        stratify, of_target = unstratified_target(X, of_further, shared_out, of_groups)
+    else:
+        of_target = [*of_stratify, *target_positions(X, stratify, options)]
+    return replace(
+        given,
+        stratify=stratify,
+        stratify_by=[at for at in shared_out if at not in of_target],
+        groups=groups,
+        left_out=sorted({*of_target, *of_further, *of_groups}),
+    )
 
 
 def _looked_up(value: Any, X: Any, argument: str, options: Options) -> tuple[Any, list[int]]:

@@ -10,24 +10,18 @@ from .._pipeline import Options, partition, partition_again
 from .._utils.arrays import fingerprint
 from .._utils.messages import listed, warn
 from .._utils.typing import Array
-from .copies import distinct_row_ids, warn_of_copies, warn_of_near_copies
 
 
 def partitions(X: Any, arguments: Arguments, options: Options) -> Iterator[Array]:
     """Yield the rows' labels for ever, each time different ones. Give each warning only once."""
     result = partition(X, arguments, options)
-    row_ids = distinct_row_ids(result.rows)
-    # Whoever has chosen a separation has said what is near.
-    if not arguments.separation:
-        warn_of_near_copies(result.rows.distances, row_ids, result.constraints.units)
     sizes = result.constraints.sizes
     strata = result.constraints.strata
     seen: set[int] = set()
-    has_leaked = has_lacked = has_repeated = False
+    has_lacked = has_repeated = False
     while True:
         labels = result.labels
         key = fingerprint(result.unit_labels)
-        has_leaked = has_leaked or warn_of_copies(row_ids, labels, sizes)
         has_lacked = has_lacked or _warn_of_untrained(strata, labels, sizes)
         if key in seen and not has_repeated:
             has_repeated = True

@@ -12,12 +12,12 @@ from sklearn.model_selection import BaseCrossValidator
 
 from .._constraints import Arguments, connected_groups, read_groups
 from .._pipeline import Options, check_options, check_tie_break, read_input
-from .._tables import is_column_key, shape_of, warn_of_reordered
+from .._tables import is_column_key, names_of, shape_of, warn_of_reordered
 from .._utils.docs import shared_entries
 from .._utils.parallel import Workers
 from .._utils.typing import Array, Metric, Seed, Slack
 from .._utils.validation import check_count, generator
-from .columns import named_positions, take_columns, target_positions
+from .columns import named_positions, take_columns, target_positions, unstratified_target
 from .memory import Memory, is_pure
 from .partitions import partitions, shuffled_parts
 
@@ -26,16 +26,16 @@ from .partitions import partitions, shuffled_parts
 class DispersionSplit(BaseCrossValidator):
     """Cross-validator whose folds or hold-outs have maximum dispersion.
 
-    Close rows land on opposite sides by design, so scores can be optimistic. Pass `separation` for
-    near copies, `group_by` or `groups` for repeated measurements, and do not use this splitter for
-    time series. It sees the raw X, before any scaler or encoder of the model's pipeline, so give it
-    a `transformer`. A column of X with the classes or ranks of `y` adds nothing to the distances.
+    The parts are alike, and close rows land on opposite sides. Copies of rows and the target are
+    exempt, so that a score is no more leaky than after a shuffle: a column of X with the classes or
+    ranks of `y` adds nothing to the distances. If a subject has several rows, pass `group_by` or
+    use `GroupDispersionSplit`. Do not use it for time series.
 
     It warns if a split is less alike than a random one, if splits repeat, if a stratified split
-    lacks a class in training, and if many test rows have an exact or a near copy in
-    training. It does not warn if the search ends unproven. To see the bound, fit
-    `MaxDispersionPartitioner(n_splits)` with the same parameters. Its `labels_` need not be the
-    folds: it may make each class alike across the parts, which would inflate a score.
+    lacks a class in training, and if many rows clearly have a copy. It does not warn if the search
+    ends unproven. To see the bound, fit `MaxDispersionPartitioner(n_splits)` with the same
+    parameters. Its `labels_` need not be the folds: it parts copies, and may make each class alike
+    across the parts, which would inflate a score.
 
     With an integer `random_state` it remembers its last splits. Another call with the same X, y,
     groups and parameters returns those at once, with our warnings again. It solves anew each time
@@ -49,29 +49,26 @@ class DispersionSplit(BaseCrossValidator):
         How many different k-folds, or sets of hold-outs, to draw.
     test_size : float or int, default=None
         None gives a k-fold: disjoint test folds that cover every row. A fraction or a
-        count gives hold-outs, each a different optimal split in two. Their
+        count gives hold-outs, each a different split in two. Their
         test sets may overlap. A fraction rounds up, as in `ShuffleSplit`.
     stratify : bool, default=False
         Whether to keep the shares of the classes of `y`, or of its quantiles if it is continuous.
-        Only its counts and totals are shared out: no class is made alike across the parts.
+        No class is made alike across the parts, and several columns of `y` each get their own
+        counts. Folds also share out a measurement's total.
         We take numbers with over 20 values for a measurement if they are floats or seldom repeat.
         To overrule that, pass classes as text or a categorical, and a measurement as floats.
-    stratify_by : column name, position, or list of those, default=None
-        Columns of X to share out in the same way, such as site or sex: names in a data frame, and
-        positions in an array. Each fold gets its share of every combination of the columns, and of
-        each column on its own. With `stratify=True`, `y` and each column get their own counts, and
-        are never combined, which would inflate a score. They stay in X, so text needs a
-        `transformer`.
-    group_by : column name, position, or list of those, default=None
-        Columns of X with the ids of groups, such as patients, named as in `stratify_by`. Rows that
-        agree in all of them are never on both sides of a split. Unlike `groups`, they reach the
-        inner splitter of a nested search. They add nothing to the distances. If `groups` arrive
-        too, both are kept whole.
+    $stratify_by
+    group_by : column name, or list of those, default=None
+        Columns of a data frame with the ids of groups, such as patients. Rows that agree in all of
+        them are never on both sides of a split. Unlike `groups`, they reach the inner splitter of a
+        nested search. They add nothing to the distances. If `groups` arrive too, both are kept
+        whole.
     size_by : column name or position, default=None
         A column of X with each row's weight, such as its seconds or tokens. Folds and a fractional
         `test_size` then share out its total, each to within 1%, and not the rows. It stays in X.
     $separation
-    $transformer effort metric metric_params tie_break slack n_jobs random_state verbose
+    $transformer effort metric metric_params tie_break slack:split copies
+    $n_jobs random_state verbose
 
     Examples
     --------
@@ -85,6 +82,7 @@ class DispersionSplit(BaseCrossValidator):
     __metadata_request__split = {"groups": True}  # noqa: RUF012
     # For pickles made before these parameters existed.
     slack: Slack = 0.0
+    copies = "shuffle"
     n_repeats = 1
     stratify_by: Any = None
     group_by: Any = None
@@ -107,7 +105,8 @@ class DispersionSplit(BaseCrossValidator):
         metric: Metric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         tie_break: str = "representative",
-        slack: Slack = 0.0,
+        slack: Slack = "auto",
+        copies: str = "shuffle",
         n_jobs: int | None = None,
         random_state: Seed = 0,
         verbose: int = 0,
@@ -126,6 +125,7 @@ class DispersionSplit(BaseCrossValidator):
         self.metric_params = metric_params
         self.tie_break = tie_break
         self.slack = slack
+        self.copies = copies
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -194,6 +194,7 @@ class DispersionSplit(BaseCrossValidator):
             metric_params=self.metric_params,
             objective=check_tie_break(self.tie_break),
             slack=self.slack,
+            copies=self.copies,
             effort=self.effort,
             n_jobs=self.n_jobs,
             random_state=self.random_state,
@@ -213,14 +214,21 @@ class DispersionSplit(BaseCrossValidator):
                 "rows. Add the weights to X, or pass them to MaxDispersionPartitioner's fit and "
                 "use its labels_ in a PredefinedSplit."
             )
+        has_names = names_of(X) or options.takes_distances
+        if not has_names and np.asarray(self.group_by).dtype.kind == "U":
+            raise ValueError(
+                f"group_by names {self.group_by!r}, and X has no column names. Pass a data frame. "
+                "If a tool such as SequentialFeatureSelector makes an array of it, pass "
+                "list(cv.split(X, y)) as its cv."
+            )
         shared_out = named_positions(self.stratify_by, X, "stratify_by", options)
         of_groups = named_positions(self.group_by, X, "group_by", options)
         if of_groups:
             groups = _joined_groups(take_columns(X, of_groups), groups, X)
         stratify = y if self.stratify else None
         of_target = target_positions(X, y, options)
-        if of_target and not self.stratify:
-            stratify, of_target = _unstratified_target(X, y, of_target, shared_out, of_groups)
+        if not self.stratify:
+            stratify, of_target = unstratified_target(X, of_target, shared_out, of_groups)
         hold_out = {"train_size": None, "test_size": self.test_size}
         return Arguments(
             n_clusters=self.n_splits,
@@ -231,7 +239,35 @@ class DispersionSplit(BaseCrossValidator):
             groups=groups,
             separation=self.separation,
             left_out=sorted({*of_target, *of_groups}),
+            is_scored=True,
         )
+
+
+class GroupDispersionSplit(DispersionSplit):
+    """A `DispersionSplit` that raises without groups, as `GroupKFold` does.
+
+    Use it whenever you pass `groups`. Unless metadata routing is on, scikit-learn does not hand
+    them to the inner splitter of a nested search, and `DispersionSplit` would then part them in
+    silence. It takes the same parameters, and `group_by` counts as groups.
+
+    Examples
+    --------
+    >>> from skanticluster import GroupDispersionSplit
+    >>> folds = GroupDispersionSplit(2).split([[0], [1], [2], [3]], groups=["a", "a", "b", "b"])
+    >>> sorted(test.tolist() for _, test in folds)
+    [[0, 1], [2, 3]]
+    """
+
+    def _arguments(
+        self, X: Any, y: ArrayLike | None, groups: ArrayLike | None, options: Options
+    ) -> Arguments:
+        if groups is None and self.group_by is None:
+            raise ValueError(
+                "The 'groups' parameter should not be None. Pass groups to split, or to fit. In a "
+                "nested search they reach the inner splitter only after sklearn.set_config("
+                "enable_metadata_routing=True), and as params={'groups': groups}."
+            )
+        return super()._arguments(X, y, groups, options)
 
 
 def _joined_groups(ids: Any, groups: ArrayLike | None, X: Any) -> Array:
@@ -242,23 +278,6 @@ def _joined_groups(ids: Any, groups: ArrayLike | None, X: Any) -> Array:
         return own
     warn_of_reordered(X, {"groups": groups})
     return connected_groups(own, read_groups(groups, n_samples))
-
-
-def _unstratified_target(
-    X: Any, y: Any, of_target: list[int], shared_out: list[int], of_groups: list[int]
-) -> tuple[Any, list[int]]:
-    """Return what to stratify on without `stratify=True`, and the columns to leave out as y.
-
-    That is the target if `stratify_by` names it, or if nothing else is left to make the split. But
-    a y of several columns that are all of X, as an autoencoder's is, must leave X its distances.
-    """
-    is_all = len({*of_target, *of_groups}) == shape_of(X)[1]
-    if is_all and shape_of(y)[1:] > (1,):
-        return None, []
-    counted = [at for at in of_target if is_all or at in shared_out]
-    if counted:
-        return take_columns(X, counted), of_target
-    return None, of_target
 
 
 def _explain_placeholder(X: Any, options: Options) -> None:

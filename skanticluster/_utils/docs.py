@@ -51,6 +51,24 @@ objective : str, default="representative"{_OBJECTIVES}
 tie_break : str, default="representative"{_OBJECTIVES}
     "random" matches nothing, and is fastest. The choice is made among the splits that keep the
     dispersion.
+tie_break:split : str, default=None
+    What to make alike between the parts, as in `DispersionSplit`. None means "representative",
+    except for a lone data frame without `stratify` and with the default metric. That may hold a
+    target that is never named, so each column is matched only by itself: by "kplus", and with a
+    slack of "auto" read as 1.
+slack:split : float or "auto", default="auto"
+    The share of the dispersion, from 0 to 1, that may be given up for more alike parts. "auto"
+    keeps the best dispersion unless that makes the parts clearly less alike, and then gives up as
+    little as it must.
+copies : {{"shuffle", "part"}}, default="shuffle"
+    What becomes of rows that are equal, or closer than the spread of the others explains. "shuffle"
+    lets them fall as they would in a random split. "part" treats them like any others, which
+    inflates a score; with `slack=0`, that is the plain optimum. A `separation` above 0 overrules
+    both.
+stratify_by : column name, position, or list of those, default=None
+    Columns of X that are no target, such as site or sex, to share out as for `stratify`. They are
+    still compared. Beside a stratified target, each gets its own counts. Otherwise their
+    combinations are shared out too.
 slack : float or "auto", default=0.0
     The share of the dispersion, from 0 to 1, that may be given up for more alike parts and for
     speed. At 0.1, any split with 90% of `upper_bound_` will do. "auto" keeps the best dispersion
@@ -109,8 +127,8 @@ stratify:split : array-like of shape (n_samples,) or (n_samples, n_columns), or 
     column of the first array. Each part gets its share, rounded down or up, of each class or of
     each range of the measurement. A missing value is a class too. A column of the first array with
     the same classes or ranks adds nothing to the distances, and stays in the parts.
-    With several columns, or a list of their names, the shares hold for their combinations too.
-    That inflates a score if one is the target and another a feature, as it does in scikit-learn.
+    Several columns, or a list of their names, each get their own counts. For their combinations,
+    pass one column that holds those. That inflates a score if one is the target.
     We take numbers with over 20 values for a measurement if they are floats or seldom repeat. To
     overrule that, pass classes as text or a categorical, and a measurement as floats.
 groups:split : array-like of shape (n_samples,) or (n_samples, n_columns), or names, default=None
@@ -132,8 +150,7 @@ size_by : array-like of shape (n_samples,), or a column name or position, defaul
 *arrays : arrays, lists, sparse matrices, or pandas, polars or pyarrow objects of one length
     The distances come from the first. If that holds precomputed distances, or a kernel that the
     transformer turns into distances or features, it is cut on both axes: each part's rows by the
-    training rows. You get a warning if a column of the first repeats a further one, and is not
-    in `stratify`.
+    training rows. A column of the first that repeats a further array adds nothing to the distances.
 train_size : float or int, default=None
     The fraction, rounded down, or the number of training rows; by default all the rest. Rows
     that the sizes leave over form one more part, which is dropped.

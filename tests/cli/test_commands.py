@@ -51,7 +51,8 @@ def test_the_installed_command(samples):
 
 def test_the_report_says_what_was_done(assign, samples):
     result, said = assign(
-        "--parts 2 --stratify diagnosis --ignore bmi --slack 0", samples.assign(lab="x")
+        "--parts 2 --stratify diagnosis --match-classes --ignore bmi --slack 0",
+        samples.assign(lab="x"),
     )
     assert np.ptp(pd.crosstab(result["part"], result["diagnosis"]).to_numpy(), axis=0).max() <= 1
     assert np.ptp(result.groupby("part")["age"].mean()) < 1
@@ -69,7 +70,9 @@ def test_the_report_says_what_was_done(assign, samples):
 
 
 def test_a_few_whole_numbers_in_stratify_are_classes(assign, samples):
-    _, said = assign("--parts 2 --stratify site", samples.assign(site=np.arange(50) % 5 + 1))
+    _, said = assign(
+        "--parts 2 --stratify site --match-classes", samples.assign(site=np.arange(50) % 5 + 1)
+    )
     assert "Used as classes: diagnosis, site" in said
     assert re.search(r"site +1 +5 +5 ", said)
 

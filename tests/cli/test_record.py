@@ -71,8 +71,15 @@ def test_the_record_repeats_a_draw(run):
         ),
         ("arms in.xlsx --rows 2-5 --use age", ["4 units", "1:1 at random, without"], "Mahalanobis"),
         (
-            "assign in.xlsx --parts 3 --together ward --stratify site --objective variance",
-            ["3 parts", "not a randomisation", "means of site and age", "same ward stayed"],
+            "assign in.xlsx --parts 3 --together ward --stratify site --objective variance "
+            "--match-classes",
+            [
+                "3 parts",
+                "each class was also",
+                "not a randomisation",
+                "means of site and age",
+                "same ward stayed",
+            ],
             "variances",
         ),
         ("assign in.xlsx --parts 2 --apart ward --objective random", ["ward were kept"], "alike"),

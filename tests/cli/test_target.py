@@ -1,4 +1,4 @@
-"""Under an objective for training sets, a column of --stratify gives only its counts."""
+"""Without --match-classes, a column of --stratify gives only its counts."""
 
 import io
 
@@ -26,7 +26,7 @@ def parts(command):
     return parts
 
 
-@pytest.mark.parametrize("objective", ["representative", "diversity", "random"])
+@pytest.mark.parametrize("objective", ["kplus", "representative", "diversity", "random"])
 def test_the_target_and_its_copy_are_not_compared(objective, parts):
     flags = f"--objective {objective}"
     assert parts(flags) == parts(f"{flags} --ignore y outcome") == parts(f"{flags} --classes y")
@@ -35,7 +35,7 @@ def test_the_target_and_its_copy_are_not_compared(objective, parts):
 @pytest.mark.parametrize(
     ("flags", "used"),
     [
-        ("--objective kplus", "y, outcome"),
+        ("--match-classes", "y, outcome"),
         ("--objective representative --use a b y", "y"),
         ("--objective representative --weight y=2", "y"),
     ],
@@ -58,3 +58,21 @@ def test_if_it_is_the_only_column_its_counts_make_the_parts(parts, command):
     assert "the counts alone make the parts" in report
     assert "each of 3 classes, rounded down or up" in report
     assert "Warning" not in report
+
+
+def test_each_class_is_made_alike_only_if_that_is_asked_for(command):
+    def ratio(flags):
+        printed = command(f"assign in.csv --parts 5 --stratify y {flags}").out
+        means = pd.read_csv(io.BytesIO(printed)).groupby(["part", "y"]).mean()
+        # By chance, the means of 16 rows vary by this much, in the two ways that kplus leaves open.
+        return means.groupby("y").var().to_numpy().mean() / (2 / 3 / 16)
+
+    table = pd.DataFrame(np.random.default_rng(1).normal(size=(240, 4)), columns=[*"abcd"])
+    table.assign(y=np.tile([*"uvw"], 80)).round(3).to_csv("in.csv", index=False)
+    assert ratio("--match-classes") < 0.6 < ratio("")
+
+
+@pytest.mark.parametrize("flags", ["", "--stratify y --objective representative"])
+def test_classes_that_cannot_be_matched_are_refused(flags, parts, command):
+    ended = command(f"assign in.csv --parts 2 --match-classes {flags}")
+    assert (ended.status, "--match-classes needs --stratify" in ended.report) == (1, True)

@@ -13,6 +13,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.metrics import pairwise_distances
 from sklearn.model_selection import GridSearchCV, cross_validate
 from sklearn.neighbors import kneighbors_graph, radius_neighbors_graph
+from sklearn.preprocessing import FunctionTransformer
 
 from skanticluster import (
     Anticlustering,
@@ -116,6 +117,49 @@ def test_a_limit_in_float32_and_one_just_below_a_distance():
     assert groups_of(X, np.float32(0.7)) == [0, 0, 1, 2]
     assert groups_of(X.astype(np.float32) + 0.1, 0.7) == [0, 0, 1, 2]
     assert groups_of(X, 0.7 - 1e-9) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("start", [10, 1000])
+def test_the_rounding_of_the_coordinates_is_allowed_for_and_no_more(form, start):
+    X = form(np.float32([[start], [start + 0.3], [start + 0.6], [start + 0.91], [1e9]]))
+    assert groups_of(X[:4], 0.3) == [0, 0, 0, 1]
+    assert groups_of(X, 0.3) == [0, 0, 0, 1, 2]
+    assert form is not np.asarray or groups_of(X[:4], 0.09, metric="sqeuclidean") == [0, 0, 0, 1]
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.ndarray.tolist, pd.DataFrame, sparse.csr_array])
+def test_equal_raw_rows_are_joined_however_the_transformer_rounds_them(form):
+    def blurred(X):
+        X = X.toarray() if sparse.issparse(X) else np.asarray(X)
+        return X + np.random.default_rng(0).normal(0, 1e-6, X.shape)
+
+    X = np.random.default_rng(0).normal(size=(40, 3))[np.r_[:40, :10]]
+    options = {"separation": 0, "transformer": FunctionTransformer(blurred), "effort": 0}
+    assert groups_of(form(X), 0, transformer=options["transformer"]) == [*range(40), *range(10)]
+    y = np.arange(50) // 5 % 4 // 2
+    with_y = form(np.c_[X, y + np.arange(50) // 40])
+    for _, test in DispersionSplit(2, **options).split(with_y, y + np.arange(50) // 40):
+        assert np.array_equal(np.isin(range(10), test), np.isin(range(40, 50), test))
+
+
+def test_zero_joins_rows_that_differ_in_their_last_digit():
+    X = np.random.default_rng(0).normal(size=(40, 3))
+    assert groups_of(np.r_[X, np.nextafter(X[:10], 9)], 0) == [*range(40), *range(10)]
+
+
+@pytest.mark.parametrize("n_copies", [0, 2])
+def test_it_is_not_blamed_for_links_that_rule_the_sizes_out(n_copies):
+    star = [(5, row) for row in range(6, 18)]
+    with pytest.raises(ValueError, match="infeasible") as refusal:
+        Anticlustering(sizes=[10, 10], separation=0.1).fit(
+            with_slips(20 - n_copies, n_copies), cannot_link=star
+        )
+    assert "separation" not in str(refusal.value)
+    if not n_copies:
+        with pytest.raises(ValueError, match="infeasible") as refusal:
+            Anticlustering(separation=0.1).fit(with_slips(20, 0), cannot_link=star)
+        assert "separation" not in str(refusal.value)
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "manhattan", "correlation"])

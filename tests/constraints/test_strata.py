@@ -202,3 +202,16 @@ def test_measurements_and_gaps_are_no_classes_to_train_on(n):
         ["a", "b"] * (n // 2 - 1) + ["a", None],
     ):
         assert untrained_warnings(lambda y=y: list(cv.split(X, y)))[1] == []
+
+
+@pytest.mark.parametrize("as_integers", [False, True])
+def test_a_hold_out_tests_the_largest_values_of_a_measurement_as_often_as_any(as_integers):
+    tested = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        X, y = rng.normal(size=(140, 2)), rng.lognormal(0, 1.5, size=140)
+        y = np.sort(np.round(5 * y).astype(int) if as_integers else y)
+        test = train_test_split(X, np.arange(140), stratify=y, test_size=0.3, effort=0)[-1]
+        tested.append(np.isin([138, 139], test))
+    # Two and a half standard errors.
+    assert np.mean(tested) == pytest.approx(0.3, abs=0.12)

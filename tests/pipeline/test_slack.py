@@ -32,14 +32,17 @@ def masks_of(splitter, X, *args):
     return [np.isin(np.arange(len(X)), test) for _, test in splitter.split(X, *args)]
 
 
+PARTED = {"copies": "part"}
 CALLS = {
     "bipartitioner": lambda **kw: MaxDispersionBipartitioner(SIZES, **kw).fit(TREND),
     "pipeline": lambda **kw: make_pipeline(MaxDispersionBipartitioner(SIZES, **kw)).fit(TREND),
     "partitioner": lambda **kw: MaxDispersionPartitioner(sizes=[120, 15, 15], **kw).fit(TREND),
-    "two arrays": lambda **kw: train_test_split(TREND, test_size=0.2, **kw),
-    "three arrays": lambda **kw: train_val_test_split(TREND, val_size=15, test_size=15, **kw),
+    "two arrays": lambda **kw: train_test_split(TREND, test_size=0.2, **PARTED, **kw),
+    "three arrays": lambda **kw: train_val_test_split(
+        TREND, val_size=15, test_size=15, **PARTED, **kw
+    ),
     "scikit-learn": lambda **kw: cross_val_score(
-        Ridge(), TREND, TREND, cv=DispersionSplit(1, test_size=0.2, **kw)
+        Ridge(), TREND, TREND, cv=DispersionSplit(1, test_size=0.2, **PARTED, **kw)
     ),
 }
 
@@ -47,7 +50,7 @@ CALLS = {
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_a_lopsided_optimum_warns_at_the_callers_line_and_auto_mends_it(call):
     with pytest.warns(UserWarning, match='less alike than random.*slack="auto"') as caught:
-        call()
+        call(slack=0)
     assert [warning.filename for warning in caught] == [__file__]
     call(slack="auto")
 
@@ -146,8 +149,8 @@ def test_lopsided_groups_warn_and_auto_mends_them():
     amount = rng.lognormal(1.5, 0.7, 60)[groups] * rng.lognormal(0, 0.3, len(groups))
     X = np.c_[amount, (rng.random(60) < 0.5)[groups]]
     with pytest.warns(UserWarning, match='slack="auto"'):
-        train_test_split(X, test_size=0.2, groups=groups)
-    train, test = train_test_split(X, test_size=0.2, groups=groups, slack="auto")
+        train_test_split(X, test_size=0.2, groups=groups, slack=0)
+    train, test = train_test_split(X, test_size=0.2, groups=groups)
     assert (np.abs(train.mean(axis=0) - test.mean(axis=0)) < 0.1 * X.std(axis=0)).all()
 
 
@@ -168,7 +171,7 @@ def test_auto_widens_class_limits_that_only_lopsided_folds_meet():
 def test_splits_that_repeat_warn_and_auto_makes_them_differ():
     rng = np.random.default_rng(3)
     X, y, groups = rng.normal(size=(150, 3)), rng.integers(0, 3, 150), rng.integers(0, 75, 150)
-    splitter = DispersionSplit(10, test_size=0.1, stratify=True, effort=0.2)
+    splitter = DispersionSplit(10, test_size=0.1, stratify=True, effort=0.2, slack=0)
     with pytest.warns(UserWarning) as caught:  # noqa: PT030
         masks = masks_of(splitter, X, y, groups)
     [repeat] = [str(each.message) for each in caught if "repeat" in str(each.message)]

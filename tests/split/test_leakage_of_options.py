@@ -59,7 +59,9 @@ OPTIONS = {
     "transformer": {"transformer": ENCODER},
     "cosine": {"metric": "cosine"},
     "slack": {"slack": 1},
-    "auto": {"slack": "auto"},
+    "no slack": {"slack": 0},
+    "parted copies": {"copies": "part"},
+    "a site in y": {"target": "with site"},
     "no effort": {"effort": 0},
     **{
         name: {"tie_break": name}
@@ -79,6 +81,7 @@ QUICK = [
     ("a measurement", "stratify_by", "inside"),
     ("several labels", "size_by", "inside"),
     ("separation", "slack", "inside"),
+    ("a site in y", "test_size", "outside"),
 ]
 CASES = TABLE_OF_PAIRS if ALL_CASES else QUICK
 
@@ -93,7 +96,10 @@ def drawn_target(kind, units, rng):
         y = rng.integers(2, size=(n_units, 3))[units]
         return pd.DataFrame(y).add_prefix("y"), y
     y = rng.permutation(np.arange(n_units) % 4)[units]
-    return pd.DataFrame({"y": np.array([*"abcd"])[y]}), np.eye(4)[y]
+    columns = pd.DataFrame({"y": np.array([*"abcd"])[y]})
+    if kind == "with site":
+        columns["site"] = TABLE["sugar"]
+    return columns, np.eye(4)[y]
 
 
 def last_labels(X, y, seed, groups=None, **params):
@@ -162,21 +168,76 @@ def test_a_pair_of_options_uses_only_the_targets_counts(first, second, where):
 
 
 @pytest.mark.parametrize("split", [train_test_split, train_val_test_split])
-def test_a_one_call_split_uses_only_the_counts_of_a_target_in_the_frame(split):
+@pytest.mark.parametrize(
+    ("further", "options"),
+    [
+        ([], {}),
+        (["y"], {}),
+        ([], {"stratify": "y"}),
+        ([], {"stratify": ["sugar", "y"]}),
+        ([], {"stratify": "y", "stratify_by": "sugar"}),
+    ],
+)
+@pytest.mark.one_in(2)
+def test_a_one_call_split_uses_only_the_counts_of_a_target_in_the_frame(split, further, options):
     def labels_of(X, y, seed):
-        parts = split(X, stratify=X["y"], transformer="auto", effort=0.02, random_state=seed)
+        parts = split(X, *map(X.get, further), **options, effort=0.02, random_state=seed)
+        parts = [part for part in parts if part.ndim == 2]
         labels = pd.concat(pd.Series(label, part.index) for label, part in enumerate(parts))
         return labels.sort_index().to_numpy()
 
     assert np.abs(standard_scores(labels_of, "classes", TABLE.index, "inside", 5)).max() < 4
 
 
+@pytest.mark.filterwarnings("ignore:The training set")
 def test_the_control_finds_a_target_that_is_compared_or_crossed():
     def compared(X, y, seed):
         return last_labels(X, None, seed, stratify=False)
 
     def crossed(X, y, seed):
-        return last_labels(X, y.join(X["sugar"]), seed)
+        return last_labels(X, y["y"] + X["sugar"], seed)
 
     assert standard_scores(compared, "classes", TABLE.index, "inside", 8).min() < -4
     assert standard_scores(crossed, "classes", TABLE.index, "outside", 3).min() < -4
+
+
+# Every other patient is there twice, in other pairs: exactly, or with a slip.
+ORIGINAL = np.r_[:160, 1:160:2]
+SLIPS = np.where(np.arange(240) >= 200, 0.01, 0)
+WITH_COPIES = TABLE.iloc[ORIGINAL].reset_index(drop=True).eval("bp = bp + @SLIPS")
+OVERRULING = {"separation", "parted copies"}
+WITH_SHUFFLE = {pair[:2] for pair in TABLE_OF_PAIRS if not OVERRULING & set(pair)}
+QUICK_WITH_SHUFFLE = [
+    ("groups", "no slack"),
+    ("test_size", "size_by"),
+    ("n_repeats", "stratify_by two"),
+    ("a measurement", "kplus"),
+    ("halves", "cosine"),
+]
+
+
+def share_of_copies_together(params, n_draws):
+    """Return it in standard errors above what the same sizes give by chance."""
+    params = dict(params)
+    kind = params.pop("target", "classes")
+    X = WITH_COPIES.assign(pair=PAIRS) if "group_by" in params else WITH_COPIES
+    excess = variance = 0
+    for seed in range(n_draws):
+        y, _ = drawn_target(kind, ORIGINAL, np.random.default_rng(seed))
+        labels = last_labels(X, y, seed, **params)
+        chance = np.sum(np.square(np.bincount(labels) / len(labels)))
+        excess += np.sum(labels[160:] == labels[ORIGINAL[160:]]) - 80 * chance
+        variance += 80 * chance * (1 - chance)
+    return excess / np.sqrt(variance)
+
+
+@pytest.mark.filterwarnings("ignore:About .* near copy", "ignore:The training set")
+@pytest.mark.parametrize("pair", sorted(WITH_SHUFFLE) if ALL_CASES else QUICK_WITH_SHUFFLE)
+def test_a_pair_of_options_leaves_copies_to_chance(pair):
+    assert abs(share_of_copies_together(OPTIONS[pair[0]] | OPTIONS[pair[1]], n_draws=3)) < 4
+
+
+@pytest.mark.filterwarnings("ignore:About .* near copy")
+def test_the_control_finds_copies_that_are_parted_or_joined():
+    assert share_of_copies_together({"copies": "part"}, n_draws=3) < -4
+    assert share_of_copies_together({"separation": 0.1}, n_draws=1) > 4

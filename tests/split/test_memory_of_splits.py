@@ -247,7 +247,7 @@ def test_data_that_changes_between_two_hold_outs_leaves_no_stale_one():
 
 def test_a_repeated_call_gives_the_same_warnings():
     X, y = np.arange(8.0)[:, None] ** 2, [*"aaaabbbc"]
-    cv, given = splitter(n_splits=2, n_repeats=9, stratify=True), []
+    cv, given = splitter(n_splits=2, n_repeats=9, stratify=True, slack=0), []
     for n_taken in (1, 18, 18):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

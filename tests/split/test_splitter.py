@@ -48,7 +48,8 @@ def test_test_folds_are_the_partitioners_anticlusters(k, stratify):
 def test_hold_outs_are_optimal_and_differ(test_size, tie_break):
     expected = [len(part) for part in next(ShuffleSplit(test_size=test_size).split(X))]
     optimum = oracles.two_way_optimum(oracles.matrix(X), expected[0])
-    splits = list(DispersionSplit(4, test_size=test_size, tie_break=tie_break, effort=0.2).split(X))
+    cv = DispersionSplit(4, test_size=test_size, tie_break=tie_break, slack=0, effort=0.2)
+    splits = list(cv.split(X))
     assert len({test.tobytes() for _, test in splits}) == 4
     for train, test in splits:
         assert [len(train), len(test)] == expected
@@ -94,6 +95,7 @@ def test_the_transformer_is_cloned_and_sets_the_distances():
         ({"test_size": 178}, y, "test_size=178 is impossible"),
         ({"test_size": "half"}, y, "test_size='half' is impossible"),
         ({"stratify": True}, None, "needs class labels"),
+        ({"copies": "keep"}, y, "copies must be one of"),
         ({"stratify": y}, y, "True or False"),
     ],
 )
@@ -102,13 +104,13 @@ def test_bad_arguments(params, target, message):
         next(DispersionSplit(**params).split(X, target))
 
 
-@pytest.mark.filterwarnings("ignore:Array . is repeated in X")
 def test_train_test_split_keeps_types_and_indices():
     frame = pd.DataFrame(X, index=np.arange(len(X))[::-1] + 1000)
     arrays = [frame, frame[0], pl.DataFrame(X), pl.Series(X[:, 0]), X, X.tolist()]
     arrays += [sparse.csr_matrix(X), sparse.coo_array(X)]
     parts = train_test_split(*arrays, stratify=y)
-    train, test = next(DispersionSplit(1, test_size=0.25, stratify=True).split(X, y))
+    # The series repeat the first column, which is left out for that.
+    train, test = next(DispersionSplit(1, test_size=0.25, stratify=True).split(X[:, 1:], y))
     for index, array in enumerate(arrays):
         for part, rows in zip(parts[2 * index : 2 * index + 2], (train, test), strict=True):
             assert type(part) is type(array)
@@ -166,7 +168,7 @@ def test_repeated_k_folds_differ_and_keep_the_optimum(k, slack, tie_break):
 
 def test_three_parts_are_one_optimal_partition():
     D, rows = oracles.matrix(X), np.arange(len(X))
-    parts = train_val_test_split(D, rows, metric="precomputed", stratify=y, shuffle=True)
+    parts = train_val_test_split(D, rows, metric="precomputed", stratify=y, slack=0)
     labels = np.empty(len(X), int)
     for label, (matrix, part) in enumerate(zip(parts[:3], parts[3:], strict=True)):
         assert np.array_equal(matrix, D[np.ix_(part, parts[3])])
@@ -209,41 +211,13 @@ def test_sizes_that_exceed_the_rows_are_refused():
 def test_a_split_less_alike_than_a_random_one_warns_once():
     iris, species = oracles.load("iris")
     with pytest.warns(UserWarning, match=r"less alike than random.*slack=.auto") as caught:
-        list(DispersionSplit(3, test_size=0.1).split(iris))
+        list(DispersionSplit(3, test_size=0.1, slack=0, copies="part").split(iris))
     assert len(caught) == 1
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         train_test_split(iris, test_size=0.1, stratify=species)
         train_test_split(iris, test_size=0.1, slack=0.5)
-
-
-@pytest.mark.parametrize("form", ["dense", "sparse", "precomputed"])
-def test_copies_on_both_sides_warn_once(form):
-    rows = np.random.default_rng(0).normal(size=(400, 4))
-    rows = np.r_[rows, rows[:50]]
-    given = {"dense": rows, "sparse": sparse.csr_array(rows), "precomputed": oracles.matrix(rows)}[
-        form
-    ]
-    splitter = DispersionSplit(
-        2, test_size=0.2, effort=0.1, metric=form if form == "precomputed" else "l2"
-    )
-    with pytest.warns(
-        UserWarning, match=r"50 of 90 test rows have an exact copy.*groups=X"
-    ) as caught:
-        list(splitter.split(given))
-    assert len(caught) == 1
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        list(splitter.split(given, groups=rows))
-
-
-def test_the_warning_of_copies_counts_no_dropped_row():
-    rows = np.random.default_rng(0).normal(size=(400, 4))
-    rows = np.r_[rows, rows[:50]]
-    with pytest.warns(UserWarning, match="exact copy") as caught:
-        train, test = train_test_split(rows, train_size=360, test_size=60, effort=0.1)
-    n_copies = sum((row == train).all(axis=1).any() for row in test)
-    assert str(caught[0].message).startswith(f"{n_copies} of 60 test rows")
+        train_test_split(iris, test_size=0.1)
 
 
 @pytest.mark.filterwarnings("error")

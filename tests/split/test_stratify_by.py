@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import GridSearchCV, cross_validate
 
-from skanticluster import DispersionSplit
+from skanticluster import DispersionSplit, train_test_split, train_val_test_split
 
 rng = np.random.default_rng(0)
 TABLE = pd.DataFrame(
@@ -95,8 +95,10 @@ def test_the_inner_folds_of_a_nested_search_are_stratified_too():
 
     cv = DispersionSplit(2, stratify_by="site", transformer="auto", effort=0.1)
     cross_validate(GridSearchCV(DummyClassifier(), {}, cv=cv, scoring=scorer), raw, y, cv=cv)
-    inner = np.array(counts)[[0, 1, 3, 4]]
-    assert np.abs(inner - raw["site"].value_counts().sort_index().to_numpy() / 4).max() < 1
+    # For each outer fold, the two inner ones and then itself.
+    inner = np.reshape(counts, (2, 3, -1))[:, :2]
+    shares = inner.sum(axis=2, keepdims=True) * inner.sum(axis=1, keepdims=True) / 45
+    assert np.abs(inner - shares).max() < 1
 
 
 def test_the_type_of_a_column_overrules_the_guess():
@@ -121,3 +123,19 @@ def test_the_type_of_a_column_overrules_the_guess():
 def test_a_wrong_column_is_explained(X, params, message):
     with pytest.raises(ValueError, match=message):
         labels_of(X, **params)
+
+
+@pytest.mark.parametrize("split", [train_test_split, train_val_test_split])
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"stratify": "y", "stratify_by": ["site", "sex"]},
+        {"stratify": ["y", "site", "sex"]},
+        {"stratify_by": ["y", "site", "sex"]},
+    ],
+)
+def test_a_one_call_split_gives_each_column_its_own_counts(split, given):
+    table = TABLE.assign(y=y)
+    test = split(table, test_size=1 / 3, effort=0.2, **given)[-1]
+    for name in ("y", "site", "sex"):
+        assert (test[name].value_counts() - table[name].value_counts() / 3).abs().max() <= 1

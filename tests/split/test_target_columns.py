@@ -12,10 +12,16 @@ from scipy import sparse
 from sklearn import config_context
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyClassifier
+from sklearn.feature_selection import SequentialFeatureSelector
 from sklearn.model_selection import GridSearchCV, cross_validate
 from sklearn.preprocessing import FunctionTransformer, MaxAbsScaler, PowerTransformer
 
-from skanticluster import DispersionSplit, train_test_split, train_val_test_split
+from skanticluster import (
+    DispersionSplit,
+    GroupDispersionSplit,
+    train_test_split,
+    train_val_test_split,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:The parts are less alike")
 N = 60
@@ -210,16 +216,40 @@ def test_stratify_takes_positions_and_lists_of_names():
         rows(WITH_Y, "Y")
 
 
-def test_a_further_array_that_a_column_repeats_warns():
-    for y in (NAMES, WITH_Y[["y"]]):
-        with pytest.warns(UserWarning, match=r"Array 3 is repeated in X, by column 'y'.*stratify"):
-            train_test_split(WITH_Y, AMOUNT, y, effort=0)
-    train_test_split(WITH_Y, NAMES, stratify="y", effort=0)
+def rows_tested(X, *further, **options):
+    return train_test_split(X, *further, np.arange(N), effort=0, **options)[-1].tolist()
 
 
-def test_row_numbers_groups_and_other_forms_of_x_do_not():
-    table = FRAME.sort_values("a").assign(subject=SUBJECT).reset_index(drop=True)
-    train_test_split(table, table.index, table * 2, SUBJECT, groups=SUBJECT, effort=0)
+@pytest.mark.parametrize(
+    "further",
+    [[NAMES], [AMOUNT, WITH_Y[["y"]]], [np.eye(3)[CLASSES]], [FRAME, CLASSES], [WITH_Y, NAMES]],
+)
+@pytest.mark.parametrize("options", [{}, {"stratify": SUBJECT % 2}])
+def test_a_column_that_repeats_a_further_array_adds_nothing(further, options):
+    assert rows_tested(WITH_Y, *further, **options) == rows_tested(FRAME, **options)
+    assert rows_tested(WITH_Y, **options) != rows_tested(FRAME, **options)
+
+
+def test_row_numbers_and_other_forms_of_x_leave_nothing_out():
+    table = FRAME.sort_values("a").reset_index(drop=True)
+    D = oracles.matrix(table)
+    is_tested = np.isin(np.arange(N), rows_tested(table, table.index, table * 2, slack=0))
+    assert oracles.dispersion(D, is_tested) == oracles.two_way_optimum(D, N // 4)
+
+
+@pytest.mark.parametrize(
+    ("options", "meant"),
+    [
+        ({}, {"tie_break": "kplus", "slack": 1}),
+        ({"transformer": "auto", "groups": SUBJECT}, {"tie_break": "kplus", "slack": 1}),
+        ({"slack": 0}, {"tie_break": "kplus"}),
+        ({"stratify": CLASSES}, {"tie_break": "representative"}),
+        ({"metric": "manhattan"}, {"tie_break": "representative"}),
+    ],
+)
+def test_a_lone_frame_has_each_column_matched_by_itself_unless_told_otherwise(options, meant):
+    test = train_test_split(FRAME, effort=0.05, **options)[1]
+    assert test.equals(train_test_split(FRAME, effort=0.05, **options, **meant)[1])
 
 
 # group_by
@@ -280,3 +310,34 @@ def test_a_large_group_that_makes_the_folds_very_uneven_warns():
     with pytest.warns(UserWarning, match="far from the sizes.*holds 32 of the 60 rows.*finer"):
         folds(X, groups=np.maximum(np.arange(N), 31))
     folds(X, groups=np.maximum(np.arange(N), 27))
+
+
+def test_group_by_on_an_array_advises_no_positions():
+    selector = SequentialFeatureSelector(DummyClassifier(), cv=DispersionSplit(group_by="subject"))
+    with pytest.raises(ValueError, match=r"no column names.*list\(cv.split") as refusal:
+        selector.fit(FRAME.assign(subject=SUBJECT), CLASSES)
+    assert "position" not in str(refusal.value)
+
+
+def test_the_group_splitter_gives_the_same_folds_and_raises_without_groups():
+    expected = folds(FRAME, groups=SUBJECT)
+    cv = GroupDispersionSplit(3, effort=0)
+    assert [test.tolist() for _, test in cv.split(FRAME, groups=SUBJECT)] == expected
+    search = GridSearchCV(DummyClassifier(), {}, cv=copy.copy(cv))
+    with pytest.raises(ValueError, match=r"'groups' parameter should not be None.*routing"):
+        cross_validate(search, FRAME, CLASSES, groups=SUBJECT, cv=cv, error_score="raise")
+    with config_context(enable_metadata_routing=True):
+        cross_validate(search, FRAME, CLASSES, params={"groups": SUBJECT}, cv=cv)
+    cv.group_by = "subject"
+    assert [test.tolist() for _, test in cv.split(FRAME.assign(subject=SUBJECT))] == expected
+
+
+def test_a_hold_out_takes_groups_of_the_usual_size():
+    ratios = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        groups = np.repeat(np.arange(80), rng.integers(1, 20, 80))
+        table = rng.normal(size=(80, 3))[groups] + 0.3 * rng.normal(size=(len(groups), 3))
+        test = train_test_split(table, groups, groups=groups, test_size=0.2, effort=0.2)[-1]
+        ratios.append(len(test) / len(set(test)) / (len(groups) / 80))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.07)

@@ -33,6 +33,7 @@ class Assign(Allocation):
     blind: bool = False
     closed: Sequence[range] = ()
     # The rules.
+    match_classes: bool = False
     apart: Sequence[str] = ()
     fixed: str = ""
     size_by: str = ""
@@ -51,6 +52,13 @@ class Assign(Allocation):
             flag = "--compact" if self.compact else "--blind"
             raise CommandError(
                 f"{flag} concerns the wells of a plate. Pass --wells too, or drop it."
+            )
+        if self.match_classes and not (
+            self.stratify and OBJECTIVES[self.objective].matches_classes
+        ):
+            raise CommandError(
+                "--match-classes needs --stratify, and kplus, moments or variance as the "
+                "--objective. Pass those, or drop it."
             )
         if self.closed and not self.fixed:
             raise CommandError("--closed needs the parts that rows have already. Pass --fixed too.")
@@ -157,7 +165,7 @@ class Assign(Allocation):
         require_used(table, variables, "--weight", self._weighted)
         if len({table.position(name) for name, _ in self.weight}) < len(set(self.weight)):
             raise CommandError("--weight gives one column two weights. Drop one of them.")
-        if not OBJECTIVES[self.objective].matches_classes:
+        if not self.match_classes:
             asked_for = set(map(table.position, [*self.use, *self._weighted]))
             variables.targets = _repeating_strata(variables, rules) - asked_for
         return variables

@@ -24,6 +24,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("rules").add_argument
     add("--stratify", **COLUMNS, help="give each part its share of each class in these columns")
+    add(
+        "--match-classes",
+        action="store_true",
+        help="also make each of those classes alike across the parts; not for a model's target",
+    )
     add("--together", **COLUMNS, help="keep rows together that share an id in any of these")
     add("--apart", **COLUMNS, help="put rows apart that share an id in any of these")
     add("--fixed", metavar="COL", help="keep the parts given here, and their wells; a gap is free")

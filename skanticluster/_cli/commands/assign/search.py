@@ -27,6 +27,12 @@ _MANY_ROWS = 2000
 _NO_ROOM = ("no room", "no room for weight")
 
 
+class _CountingPartitioner(MaxDispersionPartitioner):
+    """Shares out only the counts of the classes, which may be a model's target."""
+
+    _may_match_classes = False
+
+
 class Search:
     """It sees only the rows outside the closed parts, and only the parts that they can go into."""
 
@@ -120,7 +126,8 @@ class Search:
             raise _no_room()
         verbose = sys.stderr.isatty() and len(self._rows) >= _MANY_ROWS
         sizes = [int(n) if n % 1 == 0 and abs(n) < 2**53 else n for n in flags.sizes or ()]
-        model = MaxDispersionPartitioner(
+        partitioner = MaxDispersionPartitioner if flags.match_classes else _CountingPartitioner
+        model = partitioner(
             len(numbers),
             sizes=sizes or None,
             max_size=max_size,

@@ -53,6 +53,8 @@ def methods_sentence(flags: Assign, inputs: Inputs, parts: pd.Series, model: Any
         )
     if rules.stratify:
         clauses.append(f"the assignment was stratified by {names_of(rules.stratify.values())}")
+    if flags.match_classes and aims:
+        clauses.append("each class was also made alike by itself")
     if rules.size_by is not None:
         clauses.append(f"sizes were measured by the total of {rules.size_by.values.name}")
     if flags.closed:
