@@ -6,7 +6,7 @@ from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from skanticluster import DispersionSplit, TableEncoder
+from skanticluster import GroupDispersionSplit, TableEncoder
 
 # Simulated: 200 visits of about 80 patients.
 rng = np.random.default_rng(0)
@@ -21,7 +21,7 @@ visits = pd.DataFrame(
 )
 
 # The splitter sees the raw table, and encodes it for the distances only.
-cv = DispersionSplit(4, stratify=True, transformer="auto", effort=0.2)
+cv = GroupDispersionSplit(4, stratify=True, effort=0.2)
 model = make_pipeline(TableEncoder(), RidgeClassifier())
 search = GridSearchCV(model, {"ridgeclassifier__alpha": [1, 10, 100]}, cv=cv)
 search.fit(visits, ill, groups=patient)

@@ -57,6 +57,11 @@ class Strata(NamedTuple):
     def n_columns(self) -> int:
         return len(self.columns)
 
+    def with_coarse_ranks(self) -> "Strata":
+        """Keep only the range of each rank. Fine quantiles would part rows with equal values."""
+        n_bins = _n_bins(len(self.columns[0])) if self.columns else 1
+        return self._replace(ranks=[np.floor(ranks * n_bins) / n_bins for ranks in self.ranks])
+
 
 class _Reading(NamedTuple):
     """One column's part in `Strata`."""
@@ -98,7 +103,11 @@ def _binned_if_distinct(column: Column) -> Column:
 
 
 def _bins(ranks: Array, n_rows: Any) -> Array:
-    return np.floor(ranks * np.clip(n_rows // 20, 2, _MAX_BINS))
+    return np.floor(ranks * _n_bins(n_rows))
+
+
+def _n_bins(n_rows: int) -> int:
+    return int(np.clip(n_rows // 20, 2, _MAX_BINS))
 
 
 def _strata(

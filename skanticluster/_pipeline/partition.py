@@ -146,7 +146,10 @@ def _solve(
     """Place the shuffled units as a random split does, and maximise the dispersion around them."""
     if is_shuffled.any():
         # This objective has only the strata's counts.
-        likeness = _likeness(rows, problem, "random", options)
+        counted = replace(
+            problem.constraints, strata=problem.constraints.strata.with_coarse_ranks()
+        )
+        likeness = _likeness(rows, replace(problem, constraints=counted), "random", options)
         seed = int(problem.rng.integers(2**62))
         start = Balancer(problem, random_solution(problem, start), likeness, options, seed).best(0)
         constraints = problem.constraints.with_placed(start, is_shuffled)

@@ -231,3 +231,12 @@ def test_exact_copies_warn_even_if_every_row_has_one(n_times):
 def test_rows_that_are_close_or_equal_by_chance_draw_no_warning(draw, metric, n_rows):
     X = draw(np.random.default_rng(0), n_rows)
     assert len(list(DispersionSplit(2, metric=metric, effort=0).split(X))) == 2
+
+
+@has_copies
+def test_a_stratified_measurement_does_not_part_the_copies():
+    X, original = entered_again(200, 200, 0)
+    y = np.random.default_rng(0).normal(size=200)[original]
+    cv = DispersionSplit(5, test_size=0.1, stratify=True, effort=0.1)
+    # By chance, about two of the pairs are in each test set. Forty quantiles would leave none.
+    assert sum(40 - len(set(original[test])) for _, test in cv.split(X, y)) >= 4

@@ -221,9 +221,10 @@ def share_of_copies_together(params, n_draws):
     params = dict(params)
     kind = params.pop("target", "classes")
     X = WITH_COPIES.assign(pair=PAIRS) if "group_by" in params else WITH_COPIES
+    units = PAIRS if {"groups", "group_by"} & set(params) else ORIGINAL
     excess = variance = 0
     for seed in range(n_draws):
-        y, _ = drawn_target(kind, ORIGINAL, np.random.default_rng(seed))
+        y, _ = drawn_target(kind, units, np.random.default_rng(seed))
         labels = last_labels(X, y, seed, **params)
         chance = np.sum(np.square(np.bincount(labels) / len(labels)))
         excess += np.sum(labels[160:] == labels[ORIGINAL[160:]]) - 80 * chance
