@@ -207,11 +207,11 @@ def test_measurements_and_gaps_are_no_classes_to_train_on(n):
 @pytest.mark.parametrize("as_integers", [False, True])
 def test_a_hold_out_tests_the_largest_values_of_a_measurement_as_often_as_any(as_integers):
     tested = []
-    for seed in range(40):
+    for seed in range(50):
         rng = np.random.default_rng(seed)
-        X, y = rng.normal(size=(140, 2)), rng.lognormal(0, 1.5, size=140)
+        X, y = rng.normal(size=(140, 2)), rng.lognormal(0, 2.5, size=140)
         y = np.sort(np.round(5 * y).astype(int) if as_integers else y)
-        test = train_test_split(X, np.arange(140), stratify=y, test_size=0.3, effort=0)[-1]
-        tested.append(np.isin([138, 139], test))
+        test = train_test_split(X, np.arange(140), stratify=y, test_size=0.2, effort=0.1)[-1]
+        tested.append(139 in test)
     # Two and a half standard errors.
-    assert np.mean(tested) == pytest.approx(0.3, abs=0.12)
+    assert np.mean(tested) == pytest.approx(0.2, abs=0.14)

@@ -240,3 +240,11 @@ def test_a_stratified_measurement_does_not_part_the_copies():
     cv = DispersionSplit(5, test_size=0.1, stratify=True, effort=0.1)
     # By chance, about two of the pairs are in each test set. Forty quantiles would leave none.
     assert sum(40 - len(set(original[test])) for _, test in cv.split(X, y)) >= 4
+
+
+@has_copies
+def test_copies_that_follow_each_other_are_not_parted_by_several_stratified_columns():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(200, 6)).repeat(2, axis=0), rng.integers(2, size=(200, 2))
+    rows = train_test_split(X, np.arange(400) // 2, stratify=y.repeat(2, axis=0), test_size=0.5)[-1]
+    assert len(set(rows)) == pytest.approx(150, abs=12)
