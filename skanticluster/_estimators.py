@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 
 from ._constraints import Arguments
 from ._distances import SPARSE_METRICS
+from ._input import Comparison, Input
 from ._pipeline import Options, Result, check_objective, check_options, check_tie_break, partition
 from ._solver import required_dispersion
 from ._tables import check_columns, is_auto
@@ -34,6 +35,7 @@ class _BasePartitioner(BaseEstimator):
     transformer: Any = None
     max_size: ArrayLike | None = None
     separation: float | None = None
+    _left_out: tuple[int, ...] = ()
     _may_match_classes = True
 
     @shared_entries
@@ -42,10 +44,10 @@ class _BasePartitioner(BaseEstimator):
         X: Any,
         y: Any = None,
         *,
-        stratify: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-        cannot_link: ArrayLike | None = None,
-        fixed: ArrayLike | None = None,
+        stratify: Any = None,
+        groups: Any = None,
+        cannot_link: Any = None,
+        fixed: Any = None,
         size_by: Any = None,
     ) -> _Self:
         """Partition the rows of X.
@@ -64,15 +66,20 @@ class _BasePartitioner(BaseEstimator):
             n_clusters=check_count("n_clusters", getattr(self, "n_clusters", 2), minimum=1),
             sizes=self.sizes,
             max_size=self.max_size,
+            separation=self.separation,
+        )
+        given = Input(
+            X,
+            Comparison(self.transformer, self.metric, self.metric_params),
             stratify=stratify,
             groups=groups,
-            separation=self.separation,
             cannot_link=cannot_link,
             fixed=fixed,
             size_by=size_by,
         )
-        result = partition(X, arguments, options)
+        result = partition(given, arguments, options)
         check_columns(self, X, reset=True)
+        self._left_out = tuple(given.left_out)
         self._store(result)
         return self
 
@@ -82,10 +89,10 @@ class _BasePartitioner(BaseEstimator):
         X: Any,
         y: Any = None,
         *,
-        stratify: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-        cannot_link: ArrayLike | None = None,
-        fixed: ArrayLike | None = None,
+        stratify: Any = None,
+        groups: Any = None,
+        cannot_link: Any = None,
+        fixed: Any = None,
         size_by: Any = None,
     ) -> Array:
         """Partition the rows of X, and return `labels_`.
@@ -107,9 +114,6 @@ class _BasePartitioner(BaseEstimator):
 
     def _options(self) -> Options:
         return check_options(
-            transformer=self.transformer,
-            metric=self.metric,
-            metric_params=self.metric_params,
             n_jobs=self.n_jobs,
             random_state=self.random_state,
             verbose=self.verbose,

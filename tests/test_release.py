@@ -137,7 +137,7 @@ VERSIONS = [VERSION_1, VERSION_2, VERSION_3, VERSION_4, VERSION_5, VERSION_6]
 # Each of these has its upgrade step in the changelog.
 NEW_DEFAULTS = {
     "DispersionSplit": {"slack": "auto"},
-    "train_test_split": {"shuffle": True, "slack": "auto", "tie_break": None},
+    "train_test_split": {"test_size": None, "shuffle": True, "slack": "auto", "tie_break": None},
     "train_val_test_split": {"shuffle": True, "slack": "auto", "tie_break": None},
 }
 READING = "--use age quality --sheet samples --encoding utf-8 --decimal . --dates dmy --plot p.svg"

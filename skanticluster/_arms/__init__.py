@@ -1,5 +1,3 @@
 """Draw study arms at random, among the balanced allocations."""
 
 from .draw import draw_arms
-
-__all__ = ["draw_arms"]

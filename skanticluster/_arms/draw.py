@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._balance import standardized
 from .._constraints import read_groups, read_strata, read_strata_of_draw
-from .._tables import dense_features, warn_of_reordered
-from .._utils.arrays import fingerprint
+from .._input import Comparison, Input
+from .._utils.arrays import dense_array, fingerprint
 from .._utils.errors import InputError, ResultWarning
 from .._utils.messages import name_rows, recorded_warnings, warn
 from .._utils.parallel import single_blas_thread
@@ -53,8 +52,8 @@ def draw_arms(
     *,
     n_draws: int | None = None,
     tolerance: float = 0.1,
-    stratify: ArrayLike | None = None,
-    groups: ArrayLike | None = None,
+    stratify: Any = None,
+    groups: Any = None,
     transformer: Any = "auto",
     random_state: Seed = None,
 ) -> Array:
@@ -80,10 +79,10 @@ def draw_arms(
     tolerance : float, default=0.1
         The most that the mean Mahalanobis imbalance of the arms' means may be, as a fraction of
         that under simple randomisation. `np.inf` accepts every allocation.
-    stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
+    stratify : column names, or array-like of shape (n_samples,) or (n_samples, n), default=None
         The ratio also holds within each class, quantile bin of a measurement, or combination.
         Of several columns, each one's own counts are kept within a row or two of their shares too.
-    groups : array-like of shape (n_samples,), default=None
+    groups : column name, or array-like of shape (n_samples,), default=None
         Rows with one id form a cluster, which is drawn whole. `ratio`, `stratify` and the chances
         then refer to the clusters, so each must be of one stratum. The imbalance is the average of
         those in the clusters' sizes, in their means, and in the means of their rows.
@@ -121,8 +120,9 @@ def draw_arms(
     tolerance = check_number(
         "tolerance", tolerance, "a number above 0, such as 0.1", closed="right"
     )
-    warn_of_reordered(X, {"stratify": stratify, "groups": groups})
-    features, _ = dense_features(X, transformer)
+    given = Input(X, Comparison(transformer), stratify=stratify, groups=groups)
+    stratify, groups = given.values.values()
+    features = dense_array(given.features()[0])
     n_rows = len(features)
     units = Units.of(None if groups is None else read_groups(groups, n_rows), n_rows)
     what = "groups" if units.has_groups else "rows"

@@ -5,18 +5,3 @@ from .moments import class_columns, dense, kplus_columns, principal_axes, standa
 from .objectives import OBJECTIVES, ObjectiveInputs, make_objective
 from .swap_constraints import Conflicts
 from .swap_search import SwapSearch
-
-__all__ = [
-    "OBJECTIVES",
-    "Conflicts",
-    "Likeness",
-    "ObjectiveInputs",
-    "SwapSearch",
-    "class_columns",
-    "dense",
-    "kplus_columns",
-    "make_objective",
-    "principal_axes",
-    "standardized",
-    "weighted",
-]

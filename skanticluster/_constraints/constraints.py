@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import warn_of_reordered
 from .._utils.arrays import constant, placed_totals
 from .._utils.errors import InputError
 from .._utils.graphs import Edges
@@ -32,7 +31,7 @@ from .sizes import (
     read_hold_out,
     read_sizes,
 )
-from .strata import Strata, read_strata, read_stratify_by
+from .strata import Strata, read_strata
 from .weights import (
     WEIGHT_TOLERANCE,
     Weights,
@@ -42,30 +41,18 @@ from .weights import (
     read_weights,
 )
 
-_PER_ROW = ("stratify", "groups", "cannot_link", "fixed", "size_by")
-
 
 @dataclass(frozen=True, kw_only=True)
 class Arguments:
-    """The constraints as the caller gave them."""
+    """The constraints that have no value for each row, as the caller gave them."""
 
     n_clusters: int = 2
     sizes: Any = None
     # In place of those two: "train_size", and then the size of each held-out part, by name.
     hold_out: Mapping[str, Any] | None = None
     max_size: Any = None
-    stratify: Any = None
-    # The positions of columns of X that are shared out beside `stratify`.
-    stratify_by: Sequence[int] = ()
-    groups: Any = None
     # Rows within this distance of each other become groups, before the constraints are read.
     separation: Any = None
-    cannot_link: Any = None
-    fixed: Any = None
-    # A weight for each row, or the name or position of a column of X.
-    size_by: Any = None
-    # The positions of the columns of X that add no distance: a model's target, and ids of groups.
-    left_out: Sequence[int] = ()
     # Whether a model may be scored on the parts, so that `stratify` may hold its target.
     is_scored: bool = False
 
@@ -146,27 +133,30 @@ class Constraints:
 
 
 def read_constraints(
-    given: Arguments, X: Any, n_samples: int, joined: Array | None = None
+    given: Arguments, values: Mapping[str, Any], n_samples: int, joined: Array | None = None
 ) -> Constraints:
     """Check each argument, and refuse the combinations that are plainly infeasible.
 
-    With a separation, `joined` holds its groups, which include the given ones.
+    `values` holds the arguments that have one for each row. With a separation, `joined`
+    holds its groups, which include the given ones.
     """
-    warn_of_reordered(X, {name: getattr(given, name) for name in _PER_ROW})
-    weights = read_weights(given.size_by, X, n_samples)
+    weights = read_weights(values.get("size_by"), n_samples)
     sizes = _read_sizes(given, weights, n_samples)
     n_clusters = len(sizes.counts)
-    pairs = read_cannot_link(given.cannot_link, X, n_samples, n_clusters)
-    units = anchored = _read_units(given.groups if joined is None else joined, sizes, n_samples)
+    pairs = read_cannot_link(values.get("cannot_link"), n_samples, n_clusters)
+    groups = values.get("groups")
+    units = anchored = _read_units(groups if joined is None else joined, sizes, n_samples)
     links = links_between(pairs, units)
-    of_x = read_stratify_by(given.stratify_by, X)
-    strata = read_strata(given.stratify, n_samples, units.has_groups, of_x, given.is_scored)
+    further = values.get("stratify_by")
+    strata = read_strata(
+        values.get("stratify"), n_samples, units.has_groups, further, given.is_scored
+    )
     if given.hold_out is not None:
         # A small part gets its share of a measurement's total only without an extreme value.
         strata = strata._replace(measurements=())
     # The rows that a hold-out drops are no part that the caller knows of.
     placed = read_fixed(
-        given.fixed, n_samples, sizes.n_held_out + 1 if sizes.n_held_out else n_clusters
+        values.get("fixed"), n_samples, sizes.n_held_out + 1 if sizes.n_held_out else n_clusters
     )
     fixed = fixed_units(placed, units)
     fixed_rows = units.per_row(fixed)
@@ -178,6 +168,7 @@ def read_constraints(
         check_none_is_empty(fixed, len(sizes.counts), units.has_groups)
         anchored = with_anchors(units, fixed_rows)
         links = with_anchor_links(links, fixed_rows, anchored)
+    sources = {"groups": groups, "separation": given.separation}
     return Constraints(
         sizes=sizes,
         strata=strata,
@@ -188,7 +179,7 @@ def read_constraints(
         was_placed=placed >= 0,
         weights=weights,
         max_size=given.max_size,
-        grouped_by=[name for name in ("groups", "separation") if getattr(given, name) is not None],
+        grouped_by=[name for name, source in sources.items() if source is not None],
     )
 
 

@@ -50,7 +50,7 @@ def read_columns(labels: Any, n_samples: int, name: str) -> list[Column]:
     if len(shape) not in (1, 2) or shape[0] != n_samples or 0 in shape:
         raise ValueError(
             f"{name} has shape {shape}, but there are {n_samples} rows. "
-            "Pass an array with one entry per row, of the same length as X."
+            "Pass an array with one entry per row, of the same length as X, or a column's name."
         )
     return list(map(with_lists, columns_of(labels)))
 

@@ -1,11 +1,10 @@
 """Read `cannot_link`: pairs of rows that must be apart. Each becomes an edge, called a link."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._tables import has_misleading_index, refuse_lazy, shape_of
+from .._tables import shape_of
 from .._utils.errors import InputError
 from .._utils.graphs import LINK, NO_EDGES, Edges
 from .._utils.messages import name_rows, warn
@@ -17,11 +16,8 @@ _NO_PAIRS = np.empty((0, 2), np.int64)
 _ADVICE = "Pass pairs of integer row positions, such as [(0, 5), (2, 7)], or one id for each row."
 
 
-def read_cannot_link(cannot_link: Any, X: Any, n_samples: int, n_clusters: int) -> Array:
+def read_cannot_link(cannot_link: Any, n_samples: int, n_clusters: int) -> Array:
     """Return pairs of row positions, whether the caller gave those or one id for each row."""
-    refuse_lazy(cannot_link, allow_iterator=True)
-    if isinstance(cannot_link, Iterator):
-        cannot_link = list(cannot_link)
     if _is_id_column(cannot_link):
         return _pairs_of_ids(cannot_link, n_samples, n_clusters)
     pairs = _read_pairs(cannot_link)
@@ -30,13 +26,11 @@ def read_cannot_link(cannot_link: Any, X: Any, n_samples: int, n_clusters: int) 
             "cannot_link has as many lists as X has rows. They are read as pairs of row positions, "
             "not as two ids for each row. To silence this, pass tuples or an array."
         )
-    if len(pairs) and has_misleading_index(X):
-        warn(
-            "cannot_link is read as row positions from 0, and X's index holds other integers. "
-            "If you meant index labels, convert them with X.index.get_indexer; to silence "
-            "this, pass X.reset_index(drop=True)."
-        )
     return pairs
+
+
+def are_pairs(cannot_link: Any) -> bool:
+    return not _is_id_column(cannot_link) and len(_read_pairs(cannot_link)) > 0
 
 
 def links_between(pairs: Array, units: Units) -> Edges:

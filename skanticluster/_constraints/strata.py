@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from .._tables import Column, Ruler, column_of, columns_of, with_fields_as_columns
+from .._tables import Column, Ruler, column_of, with_fields_as_columns
 from .._utils.messages import warn
 from .._utils.typing import Array
-from .ids import codes_of, combine, hashable, may_be_lists, read_columns, rows_as_lists, with_lists
+from .ids import codes_of, combine, hashable, may_be_lists, read_columns, rows_as_lists
 
 # Up to this many values are classes; or the second figure, beside one that fills most rows.
 _FEW_VALUES = 20
@@ -79,11 +79,12 @@ def read_strata(
     labels: Any,
     n_samples: int,
     has_groups: bool,
-    further: Sequence[Column] = (),
+    further: Any = None,
     is_scored: bool = False,
 ) -> Strata:
     """Read the columns of `labels`, if any, and some `further` ones that are not a target."""
-    return _strata(_read_labels(labels, n_samples), has_groups, further, is_scored)
+    own = _read_labels(labels, n_samples)
+    return _strata(own, has_groups, _read_labels(further, n_samples, "stratify_by"), is_scored)
 
 
 def read_strata_of_draw(labels: Any, n_samples: int, rows: Array) -> Strata:
@@ -142,14 +143,14 @@ def _strata(
     )
 
 
-def _read_labels(labels: Any, n_samples: int) -> list[Column]:
+def _read_labels(labels: Any, n_samples: int, name: str = "stratify") -> list[Column]:
     if labels is None:
         return []
-    columns = read_columns(with_fields_as_columns(labels), n_samples, "stratify")
+    columns = read_columns(with_fields_as_columns(labels), n_samples, name)
     if not may_be_lists(labels, columns):
         return columns
     warn(
-        "stratify is ambiguous: it is read as a list of labels for each row, whose order does "
+        f"{name} is ambiguous: it is read as a list of labels for each row, whose order does "
         "not matter. To say so, pass a set for each row. If the lists are the rows of a table, "
         "pass an array or a data frame."
     )
@@ -162,12 +163,6 @@ def _counted_classes(candidates: list[Array]) -> Array:
     if finest.max() >= MAX_LEVELS or not candidates[0].any():
         return finest
     return candidates[0]
-
-
-def read_stratify_by(positions: Sequence[int], X: Any) -> list[Column]:
-    if not positions:
-        return []
-    return list(map(with_lists, columns_of(X, positions)))
 
 
 def has_classes(column: Column) -> bool:

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import Column, column_of, column_positions, columns_of, is_column_key, objects
+from .._tables import Column, column_of, objects
 from .._utils.arrays import placed_totals
 from .._utils.errors import InputError
 from .._utils.messages import name_rows, name_unit
@@ -65,16 +65,13 @@ class Weights:
         return f"{text} s" if is_duration else text
 
 
-def read_weights(size_by: Any, X: Any, n_samples: int) -> Weights | None:
-    """Read one number or duration for each row, or the column of X that holds them."""
+def read_weights(size_by: Any, n_samples: int) -> Weights | None:
+    """Read one number or duration for each row."""
     if size_by is None:
         return None
-    if is_column_key(size_by, X):
-        [column] = columns_of(X, column_positions(X, [size_by], "size_by"))
-    else:
-        column, *others = read_columns(size_by, n_samples, "size_by")
-        if others:
-            raise ValueError("size_by has several columns. Pass one, such as their sum.")
+    column, *others = read_columns(size_by, n_samples, "size_by")
+    if others:
+        raise ValueError("size_by has several columns. Pass one, such as their sum.")
     _check_weights(column)
     largest = _exact(column.values.max())
     mantissas, exponents = np.frexp(_ratios(column.values, largest))

@@ -10,20 +10,3 @@ from .precomputed import NeighborGraph
 from .scan import Scanner
 from .single_linkage import linked_groups, linking_forest
 from .sparse import used_columns
-
-__all__ = [
-    "SPARSE_METRICS",
-    "ClosePairs",
-    "Distances",
-    "Minkowski",
-    "NeighborGraph",
-    "Rows",
-    "Scanner",
-    "equal_row_ids",
-    "is_binary",
-    "is_symmetric",
-    "linked_groups",
-    "linking_forest",
-    "read_rows",
-    "used_columns",
-]

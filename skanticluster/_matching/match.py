@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._pipeline import check_options
-from .._tables import refuse_lazy
+from .._input import Comparison, Input
 from .._utils.docs import shared_entries
 from .._utils.errors import BudgetWarning
 from .._utils.messages import warn
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array, Metric, Seed
-from .._utils.validation import check_count, generator
+from .._utils.validation import check_count, check_effort, generator
 from .balance import balanced
 from .closest import Closest
 from .reading import Reading
@@ -92,29 +91,19 @@ def match_sets(
     ratio = check_count("ratio", ratio, minimum=1)
     if not isinstance(balance, bool | np.bool_):
         raise ValueError(f"balance must be True or False; got {balance!r}.")
-    refuse_lazy(X)
-    options = check_options(
-        transformer=transformer,
-        metric=metric,
-        metric_params=metric_params,
-        objective="random",
-        slack=0,
-        effort=effort,
-        n_jobs=None,
-        random_state=random_state,
-        verbose=0,
-    )
+    effort = check_effort(effort)
     rng = generator(random_state)
-    reading = Reading(X, condition, exact, options)
+    comparison = Comparison(transformer, metric, metric_params)
+    reading = Reading(Input(X, comparison, condition=condition, exact=exact))
     pool, rows = reading.pool(caliper, ratio)
     must_prove = pool.n_conditions == 2 and not balance
-    closest = Closest(pool, options.effort, must_prove, int(rng.integers(2**31)))
+    closest = Closest(pool, effort, must_prove, int(rng.integers(2**31)))
     with single_blas_thread():
         found = closest.matches(n_matches)
         if n_matches is not None and len(found.rows) < n_matches:
             raise too_few(pool, found, n_matches)
         if balance and len(found.rows):
-            replaced = balanced(pool, rows, found.rows, options.effort, rng)
+            replaced = balanced(pool, rows, found.rows, effort, rng)
             if not np.array_equal(replaced, found.rows):
                 found = found._replace(rows=closest.rematched(replaced))
     if must_prove and not found.is_optimal:

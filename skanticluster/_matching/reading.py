@@ -1,15 +1,13 @@
 """Read the arguments of `match_sets` into a `Pool`."""
 
-from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from .._constraints import codes_of, combine, positions_repeating, read_columns
+from .._constraints import codes_of, combine, read_columns
 from .._distances import Distances, Rows
-from .._pipeline import Options, read_input
-from .._split import is_pairwise, named_positions
+from .._input import Input, positions_repeating
 from .._tables import (
     DURATIONS,
     FEW_LEVELS,
@@ -17,12 +15,10 @@ from .._tables import (
     Ruler,
     as_variable,
     columns_of,
-    is_column_key,
     names_of,
     nanoseconds_of,
     shape_of,
     take,
-    warn_of_reordered,
 )
 from .._utils.messages import warn
 from .._utils.typing import Array
@@ -33,19 +29,17 @@ from .pool import Caliper, Levels, Pool
 class Reading:
     """The rows that have a condition, and what is known of them."""
 
-    def __init__(self, X: Any, condition: Any, exact: Any, options: Options) -> None:
-        warn_of_reordered(X, {"condition": condition, "exact": exact})
-        self._X = X
-        self._options = options
-        self._given = read_input(X, options) if options.takes_distances else None
-        self.n_rows = shape_of(X)[0] if self._given is None else self._given.distances.n_samples
-        # The columns of X that add no distance, and the arrays that may repeat further such.
-        self._left_out: set[int] = set()
-        self._arrays: list[Column] = []
-        self._conditions = self._columns(condition, "condition")
+    def __init__(self, given: Input) -> None:
+        self._given = given
+        self._X = given.X
+        if given.comparison.takes_distances:
+            self.n_rows = given.rows.distances.n_samples
+        else:
+            self.n_rows = given.shape[0]
+        self._conditions = self._columns("condition")
         if not self._conditions:
-            raise ValueError(f"condition is {condition}. Pass a column, or each row's class.")
-        self._exact = self._columns(exact, "exact")
+            raise ValueError("condition is None or empty. Pass a column, or each row's class.")
+        self._exact = self._columns("exact")
         self.kept = np.flatnonzero(~np.any([each.missing for each in self._conditions], axis=0))
 
     def pool(self, caliper: Any, ratio: int) -> tuple[Pool, Rows]:
@@ -64,18 +58,13 @@ class Reading:
             return list(range(width))
         names = names or list(range(shape_of(self._X)[-1]))
         if width < len(names):
-            return [name for at, name in enumerate(names) if at not in self._left_out]
+            return [name for at, name in enumerate(names) if at not in self._given.left_out]
         return names
 
-    def _columns(self, value: Any, argument: str) -> list[Column]:
-        """Read an array, or the columns of X that are named, if any."""
-        if _are_keys(value, self._X):
-            positions = named_positions(value, self._X, argument, self._options)
-            self._left_out.update(positions)
-            return list(map(as_variable, columns_of(self._X, positions)))
-        columns = list(map(as_variable, read_columns(value, self.n_rows, argument)))
-        self._arrays += columns
-        return columns
+    def _columns(self, argument: str) -> list[Column]:
+        if (values := self._given.values[argument]) is None:
+            return []
+        return list(map(as_variable, read_columns(values, self.n_rows, argument)))
 
     def _levels(self, columns: list[Column]) -> Levels:
         if not columns:
@@ -118,25 +107,25 @@ class Reading:
             )
         calipers = []
         for key, width in caliper.items():
-            [column] = columns_of(
-                self._X, named_positions([key], self._X, "caliper", self._options)
-            )
+            [column] = columns_of(self._X, self._given.positions([key], "caliper"))
             calipers.append(_caliper(key, as_variable(column.take(self.kept)), width))
         return [each for each in calipers if each.width < np.inf]
 
     def _read_rows(self) -> Rows:
-        if self._given is not None:
-            return Rows(_Among(self._given.distances, self.kept))
-        X = self._X
-        are_pairs = is_pairwise(X, self._options)
+        given = self._given
+        if given.comparison.takes_distances:
+            return Rows(_Among(given.rows.distances, self.kept))
         has_gaps = len(self.kept) < self.n_rows
+        X = given.X
         if has_gaps:
-            X = take(X, self.kept, self.kept if are_pairs else None)
-        if len(shape_of(X)) == 2 and not are_pairs:
-            for array in self._arrays:
-                self._left_out.update(_source(array.take(self.kept), X))
+            X = take(X, self.kept, self.kept if given.is_pairwise else None)
+        for name, columns in [("condition", self._conditions), ("exact", self._exact)]:
+            for column in columns if given.has_columns and not given.named[name] else ():
+                given.left_out.update(_source(column.take(self.kept), X))
+        pool = Input(X, given.comparison)
+        pool.left_out = given.left_out
         try:
-            return read_input(X, self._options, sorted(self._left_out))
+            return pool.rows
         except ValueError as error:
             if not has_gaps:
                 raise
@@ -154,16 +143,6 @@ class _Among(Distances):
 
     def block(self, rows: Array, cols: Array) -> Array:
         return self._whole.block(self._rows[rows], self._rows[cols])
-
-
-def _are_keys(value: Any, X: Any) -> bool:
-    """Tell names of columns from a value for each row, of which some would repeat."""
-    if is_column_key(value, X):
-        return True
-    if not isinstance(value, list | tuple) or not all(isinstance(key, Hashable) for key in value):
-        return False
-    is_short = len(value) < shape_of(X)[0] or set(value) <= set(names_of(X) or ())
-    return is_short and len(set(value)) == len(value)
 
 
 def _source(array: Column, X: Any) -> list[int]:

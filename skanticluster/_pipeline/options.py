@@ -1,6 +1,5 @@
 """The parameters that the estimators and the splitters share."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -9,20 +8,16 @@ import numpy as np
 
 from .._balance import OBJECTIVES
 from .._constraints import Constraints
-from .._tables import is_auto
 from .._utils.budget import Budget
 from .._utils.parallel import Workers
-from .._utils.typing import Metric, Seed, Slack
-from .._utils.validation import check_choice, check_count, check_number
+from .._utils.typing import Seed, Slack
+from .._utils.validation import check_choice, check_count, check_effort, check_number
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to read the rows and how to search, checked."""
+    """How to search, checked."""
 
-    transformer: Any
-    metric: Metric
-    metric_params: Mapping[str, Any] | None
     objective: str
     slack: Slack
     effort: float
@@ -44,15 +39,6 @@ class Options:
             return 0.0
         return self.slack
 
-    @property
-    def has_own_transformer(self) -> bool:
-        return not (self.transformer is None or is_auto(self.transformer))
-
-    @property
-    def takes_distances(self) -> bool:
-        """Whether X itself holds the distances."""
-        return self.metric == "precomputed" and not self.has_own_transformer
-
     def budget(self, constraints: Constraints) -> Budget:
         """Set no limit where two anticlusters take polynomial time, or a proof is promised."""
         is_promised = self.must_prove and not constraints.units.has_groups
@@ -64,9 +50,6 @@ class Options:
 
 def check_options(
     *,
-    transformer: Any,
-    metric: Metric,
-    metric_params: Mapping[str, Any] | None,
     objective: str,
     slack: Any,
     effort: Any,
@@ -79,19 +62,15 @@ def check_options(
     copies: Any = "part",
 ) -> Options:
     """Check the shared parameters, all but the objective, which goes by two names."""
-    effort = check_number("effort", effort, "a finite number of at least 0", closed="left")
     if not (n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)):
         raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
     if not (isinstance(slack, str) and slack == "auto"):
         allowed = 'a number from 0 to 1, the share of the dispersion to give up, or "auto"'
         slack = check_number("slack", slack, allowed, maximum=1)
     return Options(
-        transformer=transformer,
-        metric=metric,
-        metric_params=metric_params,
         objective=objective,
         slack=slack,
-        effort=effort,
+        effort=check_effort(effort),
         disperse=reports_dispersion or slack != 1,
         must_prove=must_prove,
         may_match_classes=may_match_classes,

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .._balance import OBJECTIVES, Likeness, ObjectiveInputs, make_objective
 from .._constraints import Arguments, Constraints, read_constraints
 from .._distances import Rows, Scanner
+from .._input import Input
 from .._solver import (
     Problem,
     Report,
@@ -20,7 +20,6 @@ from .._solver import (
     measure_dispersion,
     random_solution,
 )
-from .._tables import is_column_key, shape_of
 from .._utils.errors import InputError
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array
@@ -30,7 +29,6 @@ from .copies import find_copies
 from .missed_shares import warn_of_missed_shares
 from .options import Options
 from .quotas import derive_quotas
-from .reading import read_input
 from .separation import Separation
 from .slack import Balancer, balance, is_near, select_restart, select_slack
 
@@ -40,22 +38,26 @@ _GROUP_CLASS_TOLERANCES = (0.02, 0.1)
 _CLEARLY = 1.05
 
 
-def partition(X: Any, arguments: Arguments, options: Options) -> Result:
+def partition(given: Input, arguments: Arguments, options: Options) -> Result:
     """Read the input, search, and check the result."""
-    rows = read_input(X, options, arguments.left_out)
-    _refuse_column_of_distances(arguments.size_by, X, options)
+    rows = given.rows
+    if rows.features is None and OBJECTIVES[options.objective].needs_features:
+        raise ValueError(
+            f"The objective {options.objective!r} needs numeric features, and X holds precomputed "
+            "distances or other objects. Pass the features, or use 'representative' or 'diversity'."
+        )
     if arguments.separation is None:
-        constraints = read_constraints(arguments, X, rows.distances.n_samples)
+        constraints = read_constraints(arguments, given.values, rows.distances.n_samples)
         result = _search_class_tolerances(rows, constraints, options)
         warn_of_missed_shares(result.labels, constraints)
     else:
-        separation = Separation(X, rows, arguments, options)
+        separation = Separation(given, arguments, options)
         # Whoever has chosen a separation above 0 has said what a copy is.
         if arguments.separation:
             options = replace(options, shuffles_copies=False)
         result = _search_separated(rows, separation, options)
     # If every column is left out, the counts alone are meant to make the split.
-    if not arguments.left_out or len(arguments.left_out) < shape_of(X)[1]:
+    if not given.compares_nothing:
         warn_of_equal_distances(rows.distances)
     return _checked(result)
 
@@ -70,14 +72,6 @@ def _search_separated(rows: Rows, separation: Separation, options: Options) -> R
     if not separation.warn_of_sizes(result.labels, constraints):
         warn_of_missed_shares(result.labels, constraints)
     return result
-
-
-def _refuse_column_of_distances(size_by: Any, X: Any, options: Options) -> None:
-    if options.takes_distances and size_by is not None and is_column_key(size_by, X):
-        raise ValueError(
-            "size_by names a column of X, and a precomputed X holds only distances. Pass the "
-            "weights themselves, to an estimator's fit or to train_test_split."
-        )
 
 
 def _search_class_tolerances(rows: Rows, constraints: Constraints, options: Options) -> Result:

@@ -4,8 +4,7 @@ The *separation* of a partition is the least distance between two rows of differ
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from decimal import ROUND_FLOOR, Context, Decimal
 from typing import Any
 
@@ -22,6 +21,7 @@ from .._constraints import (
     read_groups,
 )
 from .._distances import Rows, Scanner, equal_row_ids, linked_groups, linking_forest
+from .._input import Input
 from .._tables import columns_of, shape_of, with_constant_columns
 from .._utils.budget import Budget
 from .._utils.errors import InputError, ResultWarning
@@ -51,7 +51,8 @@ _ADVICE_DIGITS = Context(prec=3, rounding=ROUND_FLOOR)
 class Separation:
     """The groups that one separation makes, together with the caller's own."""
 
-    def __init__(self, X: Any, rows: Rows, arguments: Arguments, options: Options) -> None:
+    def __init__(self, given: Input, arguments: Arguments, options: Options) -> None:
+        rows = given.rows
         allowed = "a distance of at least 0, or None"
         if isinstance(arguments.separation, bool | np.bool_):
             raise ValueError(f"separation must be {allowed}, and is no switch. Pass the distance.")
@@ -62,23 +63,21 @@ class Separation:
             _rounding_of_coordinates(rows, self._value),
         )
         self._noise = _noise(rows)
-        # The constraints may be read many times.
-        if isinstance(arguments.cannot_link, Iterator):
-            arguments = replace(arguments, cannot_link=list(arguments.cannot_link))
-        self._X = X
+        self._values = given.values
         self._arguments = arguments
         n_rows = rows.distances.n_samples
-        own = None if arguments.groups is None else read_groups(arguments.groups, n_rows)
+        groups = given.values["groups"]
+        own = None if groups is None else read_groups(groups, n_rows)
         units = Units.of(own, n_rows)
         self._scanner = Scanner(rows.distances, units, options.workers, options.verbose)
         # A transformer may round equal rows differently, by any amount.
         self._equal = NO_EDGES
-        if options.has_own_transformer:
-            self._equal = _between_equal_rows(X, arguments.left_out)
+        if given.comparison.has_own_transformer:
+            self._equal = _between_equal_rows(given.X, sorted(given.left_out))
         self._forest = self._forest_within(self._value)
 
     def constraints(self) -> Constraints:
-        return self._constraints(self._arguments, self._forest)
+        return self._constraints(self._values, self._forest)
 
     def explained(self, error: InputError) -> InputError:
         """Add the cause and the remedy to an error, unless it comes without a separation too."""
@@ -107,9 +106,9 @@ class Separation:
         bound = max(separation * (1 + self._rounding), self._noise)
         return Edges.join(self._equal, linking_forest(self._scanner, bound))
 
-    def _constraints(self, arguments: Arguments, forest: Edges) -> Constraints:
+    def _constraints(self, values: dict[str, Any], forest: Edges) -> Constraints:
         groups = linked_groups(self._scanner.units, forest)
-        return read_constraints(arguments, self._X, len(groups), groups)
+        return read_constraints(self._arguments, values, len(groups), groups)
 
     def _advice(self, allowed: float) -> str:
         largest = np.bincount(linked_groups(self._scanner.units, self._forest)).max()
@@ -149,10 +148,10 @@ class Separation:
 
     def _miss(self, forest: Edges) -> float:
         """Return by what fraction these groups make a split miss a size; infinity if none fits."""
-        arguments = replace(self._arguments, stratify=None, stratify_by=())
+        values = self._values | {"stratify": None, "stratify_by": None}
         try:
             with recorded_warnings(silent=True):
-                constraints = self._constraints(arguments, forest)
+                constraints = self._constraints(values, forest)
                 quotas, _ = nearest_sizes(constraints, Budget.for_effort(_ADVICE_EFFORT))
         except InputError:
             return np.inf

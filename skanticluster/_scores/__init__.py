@@ -9,17 +9,3 @@ from .summaries import (
     level_masks,
     shown_variables,
 )
-
-__all__ = [
-    "MAX_LEVELS",
-    "anticlusters",
-    "balance_table",
-    "dispersion_score",
-    "diversity_score",
-    "energy_ratio",
-    "largest_difference",
-    "level_masks",
-    "moment_ratio",
-    "separation_score",
-    "shown_variables",
-]

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._balance import kplus_columns
 from .._constraints import read_labels
-from .._distances import Distances, NeighborGraph, Scanner, read_rows
-from .._tables import feature_scales, read_features, transformed, warn_of_reordered
+from .._distances import Distances, NeighborGraph, Scanner
+from .._input import Comparison, Input
 from .._utils.arrays import chunks, sums_by, tiles
 from .._utils.docs import shared_entries
 from .._utils.typing import Array, Metric
@@ -22,11 +21,11 @@ _DIVERSITY_TILE = 128
 @shared_entries
 def dispersion_score(
     X: Any,
-    labels: ArrayLike,
+    labels: Any,
     *,
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
-    groups: ArrayLike | None = None,
+    groups: Any = None,
     transformer: Any = None,
 ) -> float:
     """Compute the smallest distance between two rows with the same label.
@@ -37,10 +36,10 @@ def dispersion_score(
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         The rows, or their distances with `metric="precomputed"`.
-    labels : array-like of shape (n_samples,)
+    labels : column name, or array-like of shape (n_samples,)
         The anticluster of each row.
     $metric metric_params
-    groups : array-like of shape (n_samples,), default=None
+    groups : column name, or array-like of shape (n_samples,), default=None
         Pairs of rows with one id do not count.
     $transformer
 
@@ -55,18 +54,19 @@ def dispersion_score(
     >>> dispersion_score([[0], [1], [3], [7]], [0, 1, 0, 1])
     3.0
     """
-    scanner, codes = _scanner(X, labels, metric, metric_params, groups, transformer)
+    comparison = Comparison(transformer, metric, metric_params)
+    scanner, codes = _read_partition(X, labels, groups, comparison)
     return scanner.closest_pair(codes).bound
 
 
 @shared_entries
 def separation_score(
     X: Any,
-    labels: ArrayLike,
+    labels: Any,
     *,
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
-    groups: ArrayLike | None = None,
+    groups: Any = None,
     transformer: Any = None,
 ) -> float:
     """Compute the smallest distance between two rows with different labels.
@@ -77,10 +77,10 @@ def separation_score(
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         The rows, or their distances with `metric="precomputed"`.
-    labels : array-like of shape (n_samples,)
+    labels : column name, or array-like of shape (n_samples,)
         The part of each row.
     $metric metric_params
-    groups : array-like of shape (n_samples,), default=None
+    groups : column name, or array-like of shape (n_samples,), default=None
         Pairs of rows with one id do not count.
     $transformer
 
@@ -95,7 +95,8 @@ def separation_score(
     >>> separation_score([[0], [1], [3], [7]], [0, 0, 1, 1])
     2.0
     """
-    scanner, codes = _scanner(X, labels, metric, metric_params, groups, transformer)
+    comparison = Comparison(transformer, metric, metric_params)
+    scanner, codes = _read_partition(X, labels, groups, comparison)
     if not codes.any():
         return np.inf
     return scanner.closest_pair_across(codes).bound
@@ -104,7 +105,7 @@ def separation_score(
 @shared_entries
 def diversity_score(
     X: Any,
-    labels: ArrayLike,
+    labels: Any,
     *,
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
@@ -120,7 +121,7 @@ def diversity_score(
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         The rows, or all their distances with `metric="precomputed"`.
-    labels : array-like of shape (n_samples,)
+    labels : column name, or array-like of shape (n_samples,)
         The anticluster of each row.
     $metric metric_params transformer
 
@@ -140,9 +141,9 @@ def diversity_score(
     >>> diversity_score([[0], [1], [3], [7]], [0, 1, 0, 1])
     9.0
     """
-    warn_of_reordered(X, {"labels": labels})
-    distances = _every_distance(X, metric, metric_params, transformer, "diversity_score")
-    codes = read_labels(labels, distances.n_samples, "labels")
+    comparison = Comparison(transformer, metric, metric_params)
+    scanner, codes = _read_partition(X, labels, None, comparison)
+    distances = _every_distance(scanner, "diversity_score")
     total = 0.0
     blocks = chunks(np.argsort(codes, kind="stable"), _DIVERSITY_TILE)
     for at, rows in enumerate(blocks):
@@ -159,7 +160,7 @@ def diversity_score(
 @shared_entries
 def energy_ratio(
     X: Any,
-    labels: ArrayLike,
+    labels: Any,
     *,
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
@@ -178,7 +179,7 @@ def energy_ratio(
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         The rows, or all their distances with `metric="precomputed"`.
-    labels : array-like of shape (n_samples,)
+    labels : column name, or array-like of shape (n_samples,)
         The anticluster of each row; at least two must occur.
     $metric metric_params transformer
 
@@ -199,10 +200,11 @@ def energy_ratio(
     >>> round(energy_ratio(X, [0, 1, 0, 1]), 2), round(energy_ratio(X, [0, 0, 1, 1]), 2)
     (0.6, 1.8)
     """
-    warn_of_reordered(X, {"labels": labels})
-    distances = _every_distance(X, metric, metric_params, transformer, "energy_ratio").for_energy()
+    comparison = Comparison(transformer, metric, metric_params)
+    scanner, codes = _read_partition(X, labels, None, comparison)
+    distances = _every_distance(scanner, "energy_ratio").for_energy()
     n = distances.n_samples
-    codes, sizes = _anticlusters(labels, n, "energy_ratio")
+    sizes = _sizes(codes, "energy_ratio")
 
     total = 0.0
     within = 0.0
@@ -221,7 +223,7 @@ def energy_ratio(
 
 
 @shared_entries
-def moment_ratio(X: Any, labels: ArrayLike, *, transformer: Any = None) -> float:
+def moment_ratio(X: Any, labels: Any, *, transformer: Any = None) -> float:
     """Compute how much the anticlusters' means and variances differ, relative to random labels.
 
     This is the k-plus loss over its mean under random labels of the same sizes. The loss is
@@ -233,7 +235,7 @@ def moment_ratio(X: Any, labels: ArrayLike, *, transformer: Any = None) -> float
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         The rows.
-    labels : array-like of shape (n_samples,)
+    labels : column name, or array-like of shape (n_samples,)
         The anticluster of each row; at least two must occur.
     $transformer
 
@@ -254,11 +256,11 @@ def moment_ratio(X: Any, labels: ArrayLike, *, transformer: Any = None) -> float
     >>> round(moment_ratio(X, [0, 1, 0, 1]), 2), round(moment_ratio(X, [0, 0, 1, 1]), 2)
     (0.3, 1.2)
     """
-    warn_of_reordered(X, {"labels": labels})
-    features, fitted = transformed(X, transformer)
-    columns = kplus_columns(read_features(features), feature_scales(fitted))
+    given = Input(X, Comparison(transformer), labels=labels)
+    columns = kplus_columns(*given.features())
     n = columns.shape[0]
-    codes, sizes = _anticlusters(labels, n, "moment_ratio")
+    codes = read_labels(given.values["labels"], n, "labels")
+    sizes = _sizes(codes, "moment_ratio")
 
     def squares_of_sums(codes: Array) -> float:
         sums = sums_by(codes, columns, codes.max() + 1)
@@ -272,39 +274,28 @@ def moment_ratio(X: Any, labels: ArrayLike, *, transformer: Any = None) -> float
     return float(max(squares_of_sums(codes) - offset, 0) / total * (n - 1) / (len(sizes) - 1))
 
 
-def _scanner(
-    X: Any,
-    labels: ArrayLike,
-    metric: Metric,
-    metric_params: Mapping[str, Any] | None,
-    groups: ArrayLike | None,
-    transformer: Any,
+def _read_partition(
+    X: Any, labels: Any, groups: Any, comparison: Comparison
 ) -> tuple[Scanner, Array]:
     """Return a scanner of the pairs that count, and the numbered labels."""
-    warn_of_reordered(X, {"labels": labels, "groups": groups})
-    distances = read_rows(X, metric, metric_params, transformer).distances
-    codes = read_labels(labels, distances.n_samples, "labels")
-    if groups is None:
-        group_codes = None
-    else:
-        group_codes = read_labels(groups, distances.n_samples, "groups")
-    return Scanner(distances, Units.of(group_codes, len(codes))), codes
+    given = Input(X, comparison, labels=labels, groups=groups)
+    labels, groups = given.values.values()
+    distances = given.rows.distances
+    n = distances.n_samples
+    units = Units.of(None if groups is None else read_labels(groups, n, "groups"), n)
+    return Scanner(distances, units), read_labels(labels, n, "labels")
 
 
-def _every_distance(
-    X: Any, metric: Metric, metric_params: Mapping[str, Any] | None, transformer: Any, score: str
-) -> Distances:
-    distances = read_rows(X, metric, metric_params, transformer).distances
-    if isinstance(distances, NeighborGraph):
+def _every_distance(scanner: Scanner, score: str) -> Distances:
+    if isinstance(scanner.distances, NeighborGraph):
         raise ValueError(
             f"{score} needs every distance, and a sparse graph holds only some. "
             "Pass the features, or a dense matrix."
         )
-    return distances
+    return scanner.distances
 
 
-def _anticlusters(labels: ArrayLike, n_samples: int, score: str) -> tuple[Array, Array]:
-    codes = read_labels(labels, n_samples, "labels")
+def _sizes(codes: Array, score: str) -> Array:
     if not codes.any():
         raise ValueError(f"{score} compares anticlusters, so labels needs at least two values.")
-    return codes, np.bincount(codes)
+    return np.bincount(codes)

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._constraints import read_labels
+from .._input import Comparison, Input
 from .._tables import (
     Column,
     Ruler,
@@ -16,9 +16,7 @@ from .._tables import (
     is_identifier,
     names_of,
     refuse_numbers_as_text,
-    shape_of,
     variables_of,
-    warn_of_reordered,
 )
 from .._utils.typing import Array
 
@@ -37,14 +35,14 @@ class _Row(NamedTuple):
     difference: float = np.nan
 
 
-def balance_table(X: Any, labels: ArrayLike) -> DataFrame:
+def balance_table(X: Any, labels: Any) -> DataFrame:
     """Tabulate how alike the anticlusters are, variable by variable. It needs pandas.
 
     Parameters
     ----------
     X : data frame, array-like or sparse matrix of shape (n_samples, n_features)
         The raw table, read as `TableEncoder` reads it. Names and ids are left out.
-    labels : array-like of shape (n_samples,)
+    labels : column name, or array-like of shape (n_samples,)
         The anticluster of each row.
 
     Returns
@@ -81,9 +79,10 @@ def balance_table(X: Any, labels: ArrayLike) -> DataFrame:
         raise ImportError("balance_table needs pandas. Run `pip install pandas`.") from error
     from .report_frame import DIFFERENCE, INDEX_NAMES, ReportFrame
 
-    parts, codes = anticlusters(X, labels)
+    given = Input(X, Comparison(), labels=labels)
+    parts, codes = anticlusters(given)
     rows = [_Row("size", "n", np.bincount(codes) * 1.0)]
-    rows += [row for column in shown_variables(X) for row in _rows(column, codes)]
+    rows += [row for column in shown_variables(given) for row in _rows(column, codes)]
     index = pd.MultiIndex.from_tuples([row[:2] for row in rows], names=INDEX_NAMES)
     if len(parts) > _MAX_COLUMNS:
         parts = ["min", "max"]
@@ -94,20 +93,22 @@ def balance_table(X: Any, labels: ArrayLike) -> DataFrame:
     return table.rename_axis(columns="anticluster")
 
 
-def anticlusters(X: Any, labels: ArrayLike) -> tuple[list[Any], Array]:
+def anticlusters(given: Input) -> tuple[list[Any], Array]:
     """Return the distinct labels in ascending order, and each row's position among them."""
-    warn_of_reordered(X, {"labels": labels})
-    codes = read_labels(labels, shape_of(X)[0], "labels")
+    labels = given.values["labels"]
+    codes = read_labels(labels, given.shape[0], "labels")
     first_rows = np.unique(codes, return_index=True)[1]
     distinct = np.asarray(labels, dtype=object)[first_rows].ravel()
     order = np.argsort(distinct, kind="stable")
     return distinct[order].tolist(), np.argsort(order)[codes]
 
 
-def shown_variables(X: Any) -> Iterator[Column]:
+def shown_variables(given: Input) -> Iterator[Column]:
     """Yield the variables that can be compared, each with a name."""
-    is_named = names_of(X) is not None
-    for column in variables_of(X):
+    is_named = names_of(given.X) is not None
+    for at, column in enumerate(variables_of(given.X)):
+        if at in given.left_out:
+            continue
         if not is_named:
             column = column._replace(name=f"x{column.name}")
         if not column.is_quantity:

@@ -8,30 +8,3 @@ from .problem import Problem, Report, Solution, measure_dispersion
 from .proof import required_dispersion
 from .repair import n_violations, repair, reshuffle
 from .two_colcc import Components, two_colcc, two_color
-
-__all__ = [
-    "INFEASIBLE",
-    "OPTIMAL",
-    "Components",
-    "Permutation",
-    "Problem",
-    "Report",
-    "Solution",
-    "any_solution",
-    "color_links",
-    "fill",
-    "interchange",
-    "maximize_dispersion",
-    "measure_dispersion",
-    "meet_quotas",
-    "n_violations",
-    "nearest_feasible",
-    "permuting",
-    "random_solution",
-    "repair",
-    "required_dispersion",
-    "reshuffle",
-    "run_highs",
-    "two_colcc",
-    "two_color",
-]

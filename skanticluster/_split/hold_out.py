@@ -1,21 +1,20 @@
 """The one-call splits of arrays."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
 
 from .._constraints import Arguments
-from .._pipeline import Options, check_options, check_tie_break
+from .._input import Comparison, Input
+from .._pipeline import check_options, check_tie_break
 from .._tables import (
     aligned,
     is_auto,
-    is_column_key,
     names_of,
     refuse_lazy,
+    refuse_no_rows,
     shape_of,
     take,
     warn_of_reordered,
@@ -23,34 +22,23 @@ from .._tables import (
 from .._utils.docs import shared_entries
 from .._utils.typing import Metric, Seed, Slack
 from .._utils.validation import generator
-from .columns import (
-    further_target_positions,
-    is_pairwise,
-    named_positions,
-    take_columns,
-    target_positions,
-    unstratified_target,
-)
 from .partitions import partitions, shuffled_parts
+from .target import leave_out_target, positions_of_further
 
-
-class _Default(float):
-    """A default that can be told from the same number passed on purpose."""
-
-
-_QUARTER = _Default(0.25)
+_SIZES = ("train_size", "val_size", "test_size")
+_ROLES = ("stratify", "stratify_by", "groups", "fixed", "size_by")
 
 
 @shared_entries
 def train_test_split(
     *arrays: Any,
-    test_size: float | None = _QUARTER,
+    test_size: float | None = None,
     train_size: float | None = None,
     shuffle: bool = True,
     stratify: Any = None,
     stratify_by: Any = None,
     groups: Any = None,
-    fixed: ArrayLike | None = None,
+    fixed: Any = None,
     size_by: Any = None,
     separation: float | None = None,
     transformer: Any = None,
@@ -71,11 +59,11 @@ def train_test_split(
     Parameters
     ----------
     $arrays
-    test_size : float or int, default=0.25
-        The fraction, rounded up, or the number of rows in the test part. If only `train_size`
-        is given, the rest of the rows.
-    $train_size shuffle stratify:split stratify_by groups:split
-    fixed : array-like of shape (n_samples,), default=None
+    test_size : float or int, default=None
+        The fraction, rounded up, or the number of rows in the test part. None means 0.25, or the
+        rest of the rows if `train_size` is given.
+    $train_size shuffle stratify:split stratify_by groups
+    fixed : column name, or array-like of shape (n_samples,), default=None
         The part of each row that has one already: 0 for train, and 1 for test.
         -1 or a missing value leaves a row free. Sizes count all rows, and fractions give way.
     $size_by separation
@@ -95,30 +83,9 @@ def train_test_split(
     >>> X_test, y_test
     ([[1]], ['b'])
     """
-    if test_size is None or test_size is _QUARTER:
-        test_size = 0.25 if train_size is None else None
-    options = check_options(
-        transformer=transformer,
-        effort=effort,
-        metric=metric,
-        metric_params=metric_params,
-        **_search_of(arrays, stratify, metric, tie_break, slack),
-        copies=copies,
-        n_jobs=n_jobs,
-        random_state=random_state,
-        verbose=verbose,
-    )
-    sizes = {"train_size": train_size, "test_size": test_size}
-    arguments = Arguments(
-        hold_out=sizes,
-        stratify=stratify,
-        groups=groups,
-        fixed=fixed,
-        size_by=size_by,
-        separation=separation,
-        is_scored=True,
-    )
-    return _split(arrays, arguments, stratify_by, options, shuffle, n_parts=2)
+    if test_size is None and train_size is None:
+        test_size = 0.25
+    return _split(**locals())
 
 
 @shared_entries
@@ -131,7 +98,7 @@ def train_val_test_split(
     stratify: Any = None,
     stratify_by: Any = None,
     groups: Any = None,
-    fixed: ArrayLike | None = None,
+    fixed: Any = None,
     size_by: Any = None,
     separation: float | None = None,
     transformer: Any = None,
@@ -156,8 +123,8 @@ def train_val_test_split(
         The fraction, rounded up, or the number of rows in the validation part.
     test_size : float or int, default=0.15
         The same for the test part.
-    $train_size shuffle stratify:split stratify_by groups:split
-    fixed : array-like of shape (n_samples,), default=None
+    $train_size shuffle stratify:split stratify_by groups
+    fixed : column name, or array-like of shape (n_samples,), default=None
         The part of each row that has one already: 0 for train, 1 for validation and 2 for test.
         -1 or a missing value leaves a row free. Sizes count all rows, and fractions give way.
     $size_by separation
@@ -175,121 +142,64 @@ def train_val_test_split(
     >>> [len(part) for part in train_val_test_split([[row] for row in range(20)])]
     [14, 3, 3]
     """
-    options = check_options(
-        transformer=transformer,
-        effort=effort,
-        metric=metric,
-        metric_params=metric_params,
-        **_search_of(arrays, stratify, metric, tie_break, slack),
-        copies=copies,
-        n_jobs=n_jobs,
-        random_state=random_state,
-        verbose=verbose,
-    )
-    sizes = {"train_size": train_size, "val_size": val_size, "test_size": test_size}
-    arguments = Arguments(
-        hold_out=sizes,
-        stratify=stratify,
-        groups=groups,
-        fixed=fixed,
-        size_by=size_by,
-        separation=separation,
-        is_scored=True,
-    )
-    return _split(arrays, arguments, stratify_by, options, shuffle, n_parts=3)
-
-
-def _search_of(
-    arrays: tuple[Any, ...], stratify: Any, metric: Metric, tie_break: str | None, slack: Slack
-) -> dict[str, Any]:
-    """Choose the objective and the slack that the caller has left open.
-
-    A lone data frame may hold a target that is never named. Whatever compares whole rows would
-    make that agree with the features in all parts, so each column is matched only by itself.
-    """
-    if tie_break is not None:
-        return {"objective": check_tie_break(tie_break), "slack": slack}
-    is_lone_frame = len(arrays) == 1 and names_of(arrays[0]) is not None
-    if not (is_lone_frame and stratify is None and metric == "euclidean"):
-        return {"objective": "representative", "slack": slack}
-    return {"objective": "kplus", "slack": 1 if is_auto(slack) else slack}
+    return _split(**locals())
 
 
 def _split(
     arrays: tuple[Any, ...],
-    arguments: Arguments,
-    stratify_by: Any,
-    options: Options,
     shuffle: bool,
-    n_parts: int,
+    separation: float | None,
+    transformer: Any,
+    metric: Metric,
+    metric_params: Mapping[str, Any] | None,
+    tie_break: str | None,
+    **others: Any,
 ) -> list[Any]:
+    """Take the parameters of either function by their names."""
+    sizes = {name: others.pop(name) for name in _SIZES if name in others}
+    roles = {name: others.pop(name) for name in _ROLES}
+    _check_shuffle(shuffle)
+    comparison = Comparison(transformer, metric, metric_params)
+    first, *further = _checked_arrays(arrays, comparison)
+    given = Input(first, comparison, **roles)
+
+    # A lone data frame may hold a target that is never named. Whatever compares whole rows would
+    # make that agree with the features in all parts, so each column is matched only by itself.
+    may_hide_target = names_of(first) and not further and roles["stratify"] is None
+    if tie_break is None and may_hide_target and metric == "euclidean":
+        tie_break = "kplus"
+        if is_auto(others["slack"]):
+            others["slack"] = 1
+    elif tie_break is None:
+        tie_break = "representative"
+    leave_out_target(given, positions_of_further(given, further))
+
+    options = check_options(objective=check_tie_break(tie_break), **others)
+    arguments = Arguments(hold_out=sizes, separation=separation, is_scored=True)
+    labels = next(partitions(given, arguments, options))
+    parts = shuffled_parts(labels, len(sizes), generator(options.random_state))
+    columns = parts[0] if given.is_pairwise else None
+    taken = [take(first, rows, columns) for rows in parts]
+    return taken + [take(array, rows) for array in further for rows in parts]
+
+
+def _checked_arrays(arrays: tuple[Any, ...], comparison: Comparison) -> list[Any]:
+    """Check that they have the same rows. Make a square matrix of precomputed distances."""
     if not arrays:
         raise ValueError("A split needs at least one array: pass X first.")
-    _check_shuffle(shuffle)
+    first, *further = arrays
     for array in arrays:
         refuse_lazy(array)
-        if isinstance(array, Mapping) and isinstance(key := next(iter(array), None), str):
-            raise ValueError(
-                f"A {type(array).__name__} has no rows to split. Pass one of its entries, such as "
-                f"[{key!r}], or make a table of them."
-            )
-    first, *others = arrays
-    if options.takes_distances:
-        if len(shape_of(first)) == 1:
-            first = squareform(first)
-        else:
-            first = aligned(first)
-    lengths = [
-        array.shape[0] if hasattr(array, "shape") else len(array) for array in (first, *others)
-    ]
+        refuse_no_rows(array)
+    if comparison.takes_distances and len(shape_of(first)) == 1:
+        first = squareform(first)
+    elif comparison.takes_distances:
+        first = aligned(first)
+    lengths = [each.shape[0] if hasattr(each, "shape") else len(each) for each in (first, *further)]
     if len(set(lengths)) > 1:
         raise ValueError(f"The arrays have inconsistent lengths {lengths}. Pass one entry per row.")
-    further = {f"Array {at}": array for at, array in enumerate(others, start=2)}
-    warn_of_reordered(first, further)
-    arguments = _with_columns(arguments, stratify_by, first, others, options)
-
-    labels = next(partitions(first, arguments, options))
-    parts = shuffled_parts(labels, n_parts, generator(options.random_state))
-    if is_pairwise(first, options):
-        columns = parts[0]
-    else:
-        columns = None
-    taken = [take(first, rows, columns) for rows in parts]
-    return taken + [take(array, rows) for array in others for rows in parts]
-
-
-def _with_columns(
-    given: Arguments, stratify_by: Any, X: Any, further: list[Any], options: Options
-) -> Arguments:
-    """Look up the columns that are named, and leave the target and the ids out of the distances."""
-    stratify, of_stratify = _looked_up(given.stratify, X, "stratify", options)
-    groups, of_groups = _looked_up(given.groups, X, "groups", options)
-    shared_out = named_positions(stratify_by, X, "stratify_by", options)
-    of_further = further_target_positions(X, further, options)
-    if stratify is None:
-        stratify, of_target = unstratified_target(X, of_further, shared_out, of_groups)
-    else:
-        of_target = [*of_stratify, *target_positions(X, stratify, options)]
-    return replace(
-        given,
-        stratify=stratify,
-        stratify_by=[at for at in shared_out if at not in of_target],
-        groups=groups,
-        left_out=sorted({*of_target, *of_further, *of_groups}),
-    )
-
-
-def _looked_up(value: Any, X: Any, argument: str, options: Options) -> tuple[Any, list[int]]:
-    """Return the values that an argument holds or names, and the positions of those it names."""
-    if value is None:
-        return None, []
-    # A list with an entry for each row holds values, even if those are names of columns too.
-    is_short_list = isinstance(value, list) and 0 < len(value) < shape_of(X)[0]
-    are_names = is_short_list and all(key in (names_of(X) or ()) for key in value)
-    if not (are_names or is_column_key(value, X)):
-        return value, []
-    positions = named_positions(value, X, argument, options)
-    return take_columns(X, positions), positions
+    warn_of_reordered(first, {f"Array {at}": array for at, array in enumerate(further, start=2)})
+    return [first, *further]
 
 
 def _check_shuffle(shuffle: Any) -> None:

@@ -1,20 +1,20 @@
 """The partitions behind the splitter and the one-call splits, and their warnings."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from .._constraints import Arguments, Sizes, Strata, codes_of
+from .._input import Input
 from .._pipeline import Options, partition, partition_again
 from .._utils.arrays import fingerprint
 from .._utils.messages import listed, warn
 from .._utils.typing import Array
 
 
-def partitions(X: Any, arguments: Arguments, options: Options) -> Iterator[Array]:
+def partitions(given: Input, arguments: Arguments, options: Options) -> Iterator[Array]:
     """Yield the rows' labels for ever, each time different ones. Give each warning only once."""
-    result = partition(X, arguments, options)
+    result = partition(given, arguments, options)
     sizes = result.constraints.sizes
     strata = result.constraints.strata
     seen: set[int] = set()

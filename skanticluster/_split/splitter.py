@@ -1,7 +1,6 @@
 """The cross-validation splitter."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import islice
 from numbers import Integral
 from typing import Any
@@ -11,15 +10,15 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
 from .._constraints import Arguments, connected_groups, read_groups
-from .._pipeline import Options, check_options, check_tie_break, read_input
-from .._tables import is_column_key, names_of, shape_of, warn_of_reordered
+from .._input import Comparison, Input
+from .._pipeline import check_options, check_tie_break
+from .._tables import is_column_key, names_of
 from .._utils.docs import shared_entries
-from .._utils.parallel import Workers
 from .._utils.typing import Array, Metric, Seed, Slack
 from .._utils.validation import check_count, generator
-from .columns import named_positions, take_columns, target_positions, unstratified_target
 from .memory import Memory, is_pure
 from .partitions import partitions, shuffled_parts
+from .target import leave_out_target, positions_of_target
 
 
 @shared_entries
@@ -157,41 +156,29 @@ class DispersionSplit(BaseCrossValidator):
         test : ndarray
             The same for the test rows.
         """
-        options = self._options()
-        arguments = self._arguments(X, y, groups, options)
-        labelings = self._partitions(X, arguments, options)
-        try:
-            if self.test_size is None:
-                for labels in islice(labelings, self.n_repeats):
-                    for fold in range(self.n_splits):
-                        yield np.flatnonzero(labels != fold), np.flatnonzero(labels == fold)
-            else:
-                rng = generator(self.random_state)
-                for labels in islice(labelings, self.get_n_splits()):
-                    train, test = shuffled_parts(labels, 2, rng)
-                    yield train, test
-        except ValueError:
-            _explain_placeholder(X, options)
-            raise
+        labelings = self._partitions(X, y, groups)
+        settings = [self.metric, self.metric_params, self.transformer]
+        if isinstance(self.random_state, Integral) and is_pure(settings):
+            memory: Memory = vars(self).setdefault("_memory", Memory())
+            # No result depends on the workers.
+            inputs = X, y, groups, self.__getstate__() | {"n_jobs": None}
+            labelings = memory.recall(inputs, labelings)
+        if self.test_size is None:
+            for labels in islice(labelings, self.n_repeats):
+                for fold in range(self.n_splits):
+                    yield np.flatnonzero(labels != fold), np.flatnonzero(labels == fold)
+        else:
+            rng = generator(self.random_state)
+            for labels in islice(labelings, self.get_n_splits()):
+                train, test = shuffled_parts(labels, 2, rng)
+                yield train, test
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the remembered splits out of pickles and copies."""
         return {name: value for name, value in vars(self).copy().items() if name != "_memory"}
 
-    def _partitions(self, X: Any, arguments: Arguments, options: Options) -> Iterator[Array]:
-        settings = [self.metric, self.metric_params, self.transformer]
-        if not (isinstance(self.random_state, Integral) and is_pure(settings)):
-            return partitions(X, arguments, options)
-        memory: Memory = vars(self).setdefault("_memory", Memory())
-        # No result depends on the workers, whose number can change with joblib's context.
-        inputs = X, arguments, replace(options, workers=Workers())
-        return memory.recall(inputs, partitions(X, arguments, options))
-
-    def _options(self) -> Options:
-        return check_options(
-            transformer=self.transformer,
-            metric=self.metric,
-            metric_params=self.metric_params,
+    def _partitions(self, X: Any, y: Any, groups: Any) -> Iterator[Array]:
+        options = check_options(
             objective=check_tie_break(self.tie_break),
             slack=self.slack,
             copies=self.copies,
@@ -200,10 +187,18 @@ class DispersionSplit(BaseCrossValidator):
             random_state=self.random_state,
             verbose=self.verbose,
         )
+        hold_out = {"train_size": None, "test_size": self.test_size}
+        arguments = Arguments(
+            n_clusters=self.n_splits,
+            hold_out=None if self.test_size is None else hold_out,
+            separation=self.separation,
+            is_scored=True,
+        )
+        given = self._read(X, y, groups)
+        _refuse_placeholder(given)
+        yield from partitions(given, arguments, options)
 
-    def _arguments(
-        self, X: Any, y: ArrayLike | None, groups: ArrayLike | None, options: Options
-    ) -> Arguments:
+    def _read(self, X: Any, y: Any, groups: Any) -> Input:
         if not isinstance(self.stratify, bool | np.bool_):
             raise ValueError("stratify must be True or False here; pass the labels to split as y.")
         if self.stratify and y is None:
@@ -214,33 +209,27 @@ class DispersionSplit(BaseCrossValidator):
                 "rows. Add the weights to X, or pass them to MaxDispersionPartitioner's fit and "
                 "use its labels_ in a PredefinedSplit."
             )
-        has_names = names_of(X) or options.takes_distances
+        comparison = Comparison(self.transformer, self.metric, self.metric_params)
+        has_names = names_of(X) or comparison.takes_distances
         if not has_names and np.asarray(self.group_by).dtype.kind == "U":
             raise ValueError(
                 f"group_by names {self.group_by!r}, and X has no column names. Pass a data frame. "
                 "If a tool such as SequentialFeatureSelector makes an array of it, pass "
                 "list(cv.split(X, y)) as its cv."
             )
-        shared_out = named_positions(self.stratify_by, X, "stratify_by", options)
-        of_groups = named_positions(self.group_by, X, "group_by", options)
-        if of_groups:
-            groups = _joined_groups(take_columns(X, of_groups), groups, X)
-        stratify = y if self.stratify else None
-        of_target = target_positions(X, y, options)
-        if not self.stratify:
-            stratify, of_target = unstratified_target(X, of_target, shared_out, of_groups)
-        hold_out = {"train_size": None, "test_size": self.test_size}
-        return Arguments(
-            n_clusters=self.n_splits,
-            hold_out=None if self.test_size is None else hold_out,
-            stratify=stratify,
-            stratify_by=[at for at in shared_out if at not in of_target],
-            size_by=self.size_by,
+        given = Input(
+            X,
+            comparison,
+            stratify=y if self.stratify else None,
+            stratify_by=self.stratify_by,
             groups=groups,
-            separation=self.separation,
-            left_out=sorted({*of_target, *of_groups}),
-            is_scored=True,
+            group_by=self.group_by,
+            size_by=self.size_by,
         )
+        if given.values["group_by"] is not None:
+            given.values["groups"] = _joined_groups(given)
+        leave_out_target(given, set() if self.stratify else positions_of_target(given, y))
+        return given
 
 
 class GroupDispersionSplit(DispersionSplit):
@@ -258,35 +247,30 @@ class GroupDispersionSplit(DispersionSplit):
     [[0, 1], [2, 3]]
     """
 
-    def _arguments(
-        self, X: Any, y: ArrayLike | None, groups: ArrayLike | None, options: Options
-    ) -> Arguments:
+    def _read(self, X: Any, y: Any, groups: Any) -> Input:
         if groups is None and self.group_by is None:
             raise ValueError(
                 "The 'groups' parameter should not be None. Pass groups to split, or to fit. In a "
                 "nested search they reach the inner splitter only after sklearn.set_config("
                 "enable_metadata_routing=True), and as params={'groups': groups}."
             )
-        return super()._arguments(X, y, groups, options)
+        return super()._read(X, y, groups)
 
 
-def _joined_groups(ids: Any, groups: ArrayLike | None, X: Any) -> Array:
+def _joined_groups(given: Input) -> Array:
     """Number the groups that keep both the ids of `group_by` and any `groups` whole."""
-    n_samples = shape_of(X)[0]
-    own = read_groups(ids, n_samples, "group_by")
-    if groups is None:
-        return own
-    warn_of_reordered(X, {"groups": groups})
-    return connected_groups(own, read_groups(groups, n_samples))
+    names = [name for name in ("group_by", "groups") if given.values[name] is not None]
+    ids = [read_groups(given.values[name], given.shape[0], name) for name in names]
+    return connected_groups(*ids)
 
 
-def _explain_placeholder(X: Any, options: Options) -> None:
-    """Raise a better error if X cannot be read because it only has one dimension."""
-    if len(shape_of(X)) != 1:
-        return
+def _refuse_placeholder(given: Input) -> None:
+    """Say more if X cannot be read because it has only one dimension."""
     try:
-        read_input(X, options)
+        given.rows  # noqa: B018
     except ValueError as error:
+        if len(given.shape) != 1:
+            raise
         raise ValueError(
             f"{error} If lightgbm.cv or xgboost.cv passed this X, in place of the features, give "
             "them folds=list(cv.split(X, y))."

@@ -52,6 +52,17 @@ def refuse_lazy(X: Any, *, allow_iterator: bool = False) -> None:
     raise ValueError(f"This {kind.__name__} is lazy, and all its rows are needed. {remedy}.")
 
 
+def refuse_no_rows(X: Any) -> None:
+    if X is None:
+        raise ValueError("X is None. Pass the rows, as an array or a data frame.")
+    if isinstance(X, Mapping) and not issparse(X):
+        key = reprlib.repr(next(iter(X), "train"))
+        raise ValueError(
+            f"A {type(X).__name__} has no rows. Pass one of its entries, such as [{key}], or make "
+            "a table of them with pandas.DataFrame."
+        )
+
+
 def refuse_many_axes(shape: tuple[int, ...]) -> None:
     if len(shape) > 2:
         raise ValueError(
@@ -155,14 +166,6 @@ def column_positions(X: Any, keys: Sequence[Any], argument: str) -> list[int]:
             )
         positions += found
     return positions
-
-
-def positions_of(keys: Any, X: Any, argument: str) -> list[int]:
-    """Find the different columns that one name or position, a list of them, or None stands for."""
-    if keys is None:
-        return []
-    listed = [keys] if is_column_key(keys, X) else list(keys)
-    return list(dict.fromkeys(column_positions(X, listed, argument)))
 
 
 def columns_of(X: Any, positions: Sequence[int] | None = None) -> Iterator[Column]:

@@ -12,10 +12,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from .._utils.typing import Array
-from .arrays import read_features
 from .columns import Column
-from .containers import columns_of, names_of, refuse_lazy, shape_of
-from .encoder import NothingVaries, TableEncoder
+from .containers import columns_of, names_of, refuse_lazy
+from .encoder import TableEncoder
 
 
 def is_auto(transformer: Any) -> bool:
@@ -77,16 +76,6 @@ def feature_scales(fitted: Any) -> Array | None:
     if isinstance(fitted, TableEncoder) and fitted._weights:
         return fitted._scales()
     return None
-
-
-def dense_features(X: Any, transformer: Any) -> tuple[Array, Array | None]:
-    """Return the features and their `feature_scales`: one constant column if nothing varies."""
-    try:
-        features, fitted = transformed(X, transformer)
-    except NothingVaries:
-        return np.zeros((shape_of(X)[0], 1)), None
-    features = read_features(features)
-    return features.toarray() if issparse(features) else features, feature_scales(fitted)
 
 
 def _step_that_needs_y(transformer: Any, error: Exception) -> Any:

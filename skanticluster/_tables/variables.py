@@ -11,7 +11,7 @@ import numpy as np
 from .._utils.messages import warn
 from .._utils.typing import Array
 from .columns import Column, column_of
-from .containers import columns_of, refuse_many_axes, refuse_one_axis, shape_of
+from .containers import columns_of, refuse_many_axes, refuse_no_rows, refuse_one_axis, shape_of
 
 _NUMBER = re.compile(
     r"[<>~]?\s*[-+\N{MINUS SIGN}]?[$€£]?\s*"
@@ -28,6 +28,7 @@ def variables_of(X: Any) -> Iterator[Column]:
 
 
 def table_columns(X: Any) -> Iterator[Column]:
+    refuse_no_rows(X)
     refuse_many_axes(shape := shape_of(X))
     refuse_one_axis(X)
     if len(shape) != 2:

@@ -43,6 +43,10 @@ def tiles(rows: Array, cols: Array, size: int) -> Iterator[tuple[Array, Array]]:
             yield tile_rows, tile_cols
 
 
+def dense_array(X: Any) -> Array:
+    return X.toarray() if issparse(X) else X
+
+
 def constant(value: int, size: int) -> Array:
     """Return a read-only array of one value, which takes no memory."""
     return np.broadcast_to(np.int64(value), size)

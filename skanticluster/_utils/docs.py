@@ -110,7 +110,7 @@ X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
     `pdist` vector, or a sparse neighbour graph.
 y : ignored
     Present for pipelines. To keep class shares, pass `stratify=y`.
-stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
+stratify : column names, or array-like of shape (n_samples,) or (n_samples, n), default=None
     Classes, a measurement, or a list of labels for each row. Each part gets its share, rounded
     down or up, of each class or of each range of the measurement. A missing value is a class too.
     With several columns that holds for their combinations, and each column is also balanced on its
@@ -118,8 +118,9 @@ stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=N
     We take numbers with over 20 values for a measurement if they
     are floats or seldom repeat. To overrule that, pass classes as text or a categorical, and a
     measurement as floats.
-groups : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
-    Rows with one id stay together, and their distances to each other do not count.
+groups : column names, or array-like of shape (n_samples,) or (n_samples, n), default=None
+    Rows with one id stay together, and their distances to each other do not count. A column that
+    is named here, in `cannot_link` or in `fixed` adds nothing to the distances.
     Sizes and class shares then come as near as whole groups allow. With several columns, rows stay
     together only if they agree in all. To keep each column's ids whole, use `connected_groups`.
 stratify:split : array-like of shape (n_samples,) or (n_samples, n_columns), or names, default=None
@@ -131,19 +132,14 @@ stratify:split : array-like of shape (n_samples,) or (n_samples, n_columns), or 
     pass one column that holds those. That inflates a score if one is the target.
     We take numbers with over 20 values for a measurement if they are floats or seldom repeat. To
     overrule that, pass classes as text or a categorical, and a measurement as floats.
-groups:split : array-like of shape (n_samples,) or (n_samples, n_columns), or names, default=None
-    Each row's id, or the name or position of the column of the first array that holds it. A column
-    that is named adds nothing to the distances. Rows with one id stay together, and sizes and class
-    shares come as near as whole groups allow. With several columns, rows stay together only if they
-    agree in all. To keep each column's ids whole, use `connected_groups`.
-cannot_link : array-like of shape (n_samples,) or (n_pairs, 2), default=None
+cannot_link : column name, or array-like of shape (n_samples,) or (n_pairs, 2), default=None
     Rows with the same id go into different parts, and a row without an id is free. Pairs of row
     positions work too.
-fixed : array-like of shape (n_samples,), default=None
+fixed : column name, or array-like of shape (n_samples,), default=None
     The label of each row that is placed already, and -1 or a missing value for the rest.
     Sizes count all rows, and unless they are counts they give way to these, as do the classes'
     shares. Pairs of two fixed rows do not count towards the dispersion.
-size_by : array-like of shape (n_samples,), or a column name or position, default=None
+size_by : column name, or array-like of shape (n_samples,), default=None
     Each row's weight, such as its seconds, tokens or cost: numbers or durations of at least 0.
     Equal parts, fractions and `max_size` then refer to its total, and each part comes within 1% of
     its share, or as near as the search can find. Means and the shares of classes still count rows.
@@ -157,7 +153,7 @@ train_size : float or int, default=None
 shuffle : bool, default=True
     Only True is allowed. In scikit-learn, False holds out the last rows, which this never does.
 """
-# A name may have a second entry, such as `groups:split`.
+# A name may have a second entry, such as `slack:split`.
 _ENTRIES = {
     entry.split()[0].lstrip("*"): re.sub(r"^(\w+):\w+", r"\1", entry)
     for entry in re.split(r"(?m)^(?=\S)", _TEXT)

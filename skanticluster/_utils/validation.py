@@ -22,6 +22,10 @@ def check_number(
     return float(_check_scalar(name, value, allowed, Real, 0, maximum, closed))
 
 
+def check_effort(effort: Any) -> float:
+    return check_number("effort", effort, "a finite number of at least 0", closed="left")
+
+
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     if not (isinstance(value, str) and value in choices):
         raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
@@ -41,8 +45,8 @@ def _check_scalar(
     high: float = np.inf,
     closed: str = "both",
 ) -> Any:
-    # `check_scalar` lets NaN pass, and for a wrong type raises a TypeError, which callers of our
-    # releases do not expect.
+    # `check_scalar` lets NaN pass, and for a wrong type raises a TypeError, where all our
+    # other checks raise a ValueError.
     with suppress(TypeError, ValueError):
         check_scalar(value, name, kind, min_val=low, max_val=high, include_boundaries=closed)
         if value == value:

@@ -2,5 +2,3 @@
 
 from .assign import assign_wells
 from .plate import Plate, read_placed, read_wells
-
-__all__ = ["Plate", "assign_wells", "read_placed", "read_wells"]

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._balance import class_columns, kplus_columns, principal_axes, weighted
 from .._constraints import Strata, read_strata
-from .._tables import dense_features, warn_of_reordered
+from .._input import Comparison, Input
+from .._utils.arrays import dense_array
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array, Seed
 from .._utils.validation import generator
@@ -26,8 +26,8 @@ def assign_wells(
     X: Any,
     wells: str | Sequence[str] = "A01:H12",
     *,
-    stratify: ArrayLike | None = None,
-    fixed: ArrayLike | None = None,
+    stratify: Any = None,
+    fixed: Any = None,
     compact: bool = False,
     transformer: Any = "auto",
     random_state: Seed = 0,
@@ -47,9 +47,9 @@ def assign_wells(
         The wells to use: rectangles by two opposite corners, and single wells, with commas between
         them. "A01:H11" keeps the last column free, "B02:G11" the rim, and "B01:H01,A02:H12" the
         first well. They may span up to 1,536 wells. After Z, the rows go on with AA.
-    stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
+    stratify : column names, or array-like of shape (n_samples,) or (n_samples, n), default=None
         The classes to share out. With several columns, the guarantee is for their combinations.
-    fixed : array-like of shape (n_samples,), default=None
+    fixed : column name, or array-like of shape (n_samples,), default=None
         The well of each sample that is placed already, which must be one of `wells`, and a missing
         value for the others. Those go where they make the whole plate most even.
     compact : bool, default=False
@@ -77,8 +77,10 @@ def assign_wells(
     plate = read_wells(wells)
     if not isinstance(compact, bool | np.bool_):
         raise ValueError(f"compact must be True or False; got {compact!r}.")
-    warn_of_reordered(X, {"stratify": stratify, "fixed": fixed})
-    features, scales = dense_features(X, transformer)
+    given = Input(X, Comparison(transformer), stratify=stratify, fixed=fixed)
+    stratify, fixed = given.values.values()
+    features, scales = given.features()
+    features = dense_array(features)
     n_samples = len(features)
     rng = generator(random_state)
     if n_samples > plate.n_wells:

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._constraints import read_groups
+from .._input import Comparison, Input
 from .._scores import MAX_LEVELS, anticlusters, largest_difference, level_masks, shown_variables
-from .._tables import Ruler, count_levels, warn_of_reordered
+from .._tables import Ruler, count_levels
 from .._utils.errors import InputError
 from .._utils.typing import Array
 from ._chance import shuffled_groups
@@ -25,9 +25,7 @@ _SHUFFLES = (20, 200)
 _SHUFFLED_LABELS = 2**22
 
 
-def plot_balance(
-    X: Any, labels: ArrayLike, *, groups: ArrayLike | None = None, ax: Axes | None = None
-) -> Axes:
+def plot_balance(X: Any, labels: Any, *, groups: Any = None, ax: Axes | None = None) -> Axes:
     """Draw each variable's standardised difference against the range that random splits give.
 
     The dot is the "max std. diff." of `balance_table`: the largest difference between two
@@ -41,9 +39,9 @@ def plot_balance(
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         The variables to compare, which may be a raw table.
-    labels : array-like of shape (n_samples,)
+    labels : column name, or array-like of shape (n_samples,)
         The anticluster of each row.
-    groups : array-like of shape (n_samples,), default=None
+    groups : column name, or array-like of shape (n_samples,), default=None
         Rows with one id stay together in the random splits, whose sizes are then as near as whole
         groups come. Pass the groups that the split had: shuffled single rows are far more alike.
     ax : matplotlib Axes, default=None
@@ -54,8 +52,10 @@ def plot_balance(
     ax : matplotlib Axes
         The axes drawn on.
     """
-    parts, codes = anticlusters(X, labels)
-    differences = np.array([largest_difference(measures, codes) for _, measures in _rows(X)])
+    given = Input(X, Comparison(), labels=labels, groups=groups)
+    groups = given.values["groups"]
+    parts, codes = anticlusters(given)
+    differences = np.array([largest_difference(measures, codes) for _, measures in _rows(given)])
     if not len(differences):
         raise InputError("X has only names and ids. Pass the variables to compare.", "only ids")
     shown = np.sort(np.argsort(-differences, kind="stable")[:_MAX_ROWS])
@@ -64,12 +64,11 @@ def plot_balance(
     if groups is None:
         shuffles = [rng.permutation(codes) for _ in range(n_shuffles)]
     else:
-        warn_of_reordered(X, {"groups": groups})
         of_row = read_groups(groups, len(codes))
         shuffles = [shuffled_groups(of_row, np.bincount(codes), rng) for _ in range(n_shuffles)]
     names = []
     by_chance = []
-    for at, (name, measures) in enumerate(_rows(X)):
+    for at, (name, measures) in enumerate(_rows(given)):
         if at in shown:
             names.append(name)
             by_chance.append([largest_difference(measures, shuffled) for shuffled in shuffles])
@@ -91,9 +90,9 @@ def plot_balance(
     return ax
 
 
-def _rows(X: Any) -> Iterator[tuple[str, list[Array]]]:
+def _rows(given: Input) -> Iterator[tuple[str, list[Array]]]:
     """Yield each row's name, and the measures whose largest difference it shows."""
-    for column in shown_variables(X):
+    for column in shown_variables(given):
         if column.is_quantity and not column.missing.all():
             yield str(column.name), [Ruler.of(column).measure(column)]
         elif not column.missing.all():

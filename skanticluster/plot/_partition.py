@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import issparse
 from sklearn.decomposition import PCA
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._distances import read_rows
+from .._distances import NeighborGraph
+from .._input import Comparison, Input
 from .._tables import TableEncoder, names_of
 from .._utils.typing import Array
 from ._style import axes, legend, style
@@ -104,9 +106,10 @@ def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
     """Return two coordinates for each row, and their names."""
     transformer = getattr(estimator, "transformer_", None)
     labels = estimator.labels_
-    if transformer is not None:
-        X = transformer.transform(X)
-    rows = read_rows(X, estimator.metric, estimator.metric_params)
+    frozen = None if transformer is None else FrozenEstimator(transformer)
+    given = Input(X, Comparison(frozen, estimator.metric, estimator.metric_params))
+    given.left_out.update(estimator._left_out)
+    rows = given.rows
     distances = rows.distances
     features = rows.features
     if distances.n_samples != len(labels):
@@ -117,12 +120,14 @@ def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
     if features is not None and features.shape[1] <= 2:
         if issparse(features):
             features = features.toarray()
-        names = names_of(X) or [f"x{at}" for at in range(features.shape[1])]
+        names = [f"x{at}" for at in range(features.shape[1])]
+        if transformer is None and (own := names_of(X)):
+            names = [name for at, name in enumerate(own) if at not in given.left_out]
         if isinstance(transformer, TableEncoder):
             names = [f"{name}, standardised" for name in transformer.get_feature_names_out()]
         return np.column_stack([features, labels * 1.0])[:, :2], [*map(str, names), "anticluster"]
     points = distances.coordinates(np.random.default_rng(0))
-    if estimator.metric == "precomputed" and not issparse(X):
+    if estimator.metric == "precomputed" and not isinstance(distances, NeighborGraph):
         # Classical scaling from the distances to pivot rows (Brandes and Pich, 2006).
         points = points**2 - np.mean(points**2, axis=1, keepdims=True)
     plane = np.zeros((len(points), 2))

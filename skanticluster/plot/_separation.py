@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._constraints import read_groups, read_labels
-from .._distances import Distances, read_rows
-from .._tables import warn_of_reordered
+from .._distances import Distances
+from .._input import Comparison, Input
 from .._utils.arrays import chunks
 from .._utils.docs import shared_entries
 from .._utils.typing import Array, Metric
@@ -33,11 +32,11 @@ _SHOWN_FRACTION = 0.97
 @shared_entries
 def plot_separation(
     X: Any,
-    labels: ArrayLike,
+    labels: Any,
     *,
     metric: Metric = "euclidean",
     metric_params: Mapping[str, Any] | None = None,
-    groups: ArrayLike | None = None,
+    groups: Any = None,
     transformer: Any = None,
     train: Any = "auto",
     ax: Axes | None = None,
@@ -55,10 +54,10 @@ def plot_separation(
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         The rows, or their distances with `metric="precomputed"`.
-    labels : array-like of shape (n_samples,)
+    labels : column name, or array-like of shape (n_samples,)
         The part of each row; at least two must occur.
     $metric metric_params
-    groups : array-like of shape (n_samples,), default=None
+    groups : column name, or array-like of shape (n_samples,), default=None
         Rows with one id stay together in the random splits.
     $transformer
     train : label, "auto" or None, default="auto"
@@ -72,8 +71,9 @@ def plot_separation(
     ax : matplotlib Axes
         The axes drawn on.
     """
-    warn_of_reordered(X, {"labels": labels, "groups": groups})
-    distances = read_rows(X, metric, metric_params, transformer).distances
+    given = Input(X, Comparison(transformer, metric, metric_params), labels=labels, groups=groups)
+    labels, groups = given.values.values()
+    distances = given.rows.distances
     n_rows = distances.n_samples
     codes = read_labels(labels, n_rows, "labels")
     if not codes.any():

@@ -325,7 +325,7 @@ def test_a_fault_of_the_search_is_caught_before_it_is_returned(given, broken, mo
 
 
 def test_the_last_check_catches_a_torn_group():
-    constraints = read_constraints(Arguments(groups=[0, 0, 1, 1]), None, 4)
+    constraints = read_constraints(Arguments(), {"groups": [0, 0, 1, 1]}, 4)
     quotas = quotas_for_rows(constraints.sizes.counts)
     verify(np.array([0, 0, 1, 1]), constraints, quotas)
     with pytest.raises(RuntimeError, match="breaks a group"):

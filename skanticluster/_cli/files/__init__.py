@@ -9,23 +9,3 @@ from .workbook_reader import Sheet, check_span, read_sheets
 from .workbook_writer import Workbook
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-
-__all__ = [
-    "STANDARD",
-    "WORKBOOK_SUFFIXES",
-    "NewSheet",
-    "Sheet",
-    "Style",
-    "TextFile",
-    "Workbook",
-    "XmlCell",
-    "as_text_file",
-    "check_span",
-    "free_name",
-    "is_same_file",
-    "read_bytes",
-    "read_sheets",
-    "read_text_file",
-    "write_files",
-    "write_standard_output",
-]

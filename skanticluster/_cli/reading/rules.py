@@ -79,7 +79,7 @@ class Rules:
 
     def links(self, n_parts: int) -> Array | None:
         """Return the pairs of rows that must be apart."""
-        pairs = [read_cannot_link(ids, None, len(ids), n_parts) for ids in self.apart]
+        pairs = [read_cannot_link(ids, len(ids), n_parts) for ids in self.apart]
         if pairs:
             return np.vstack(pairs)
         return None

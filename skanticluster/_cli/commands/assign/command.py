@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...._balance import OBJECTIVES
-from ...._constraints import repeats
+from ...._input import repeats
 from ...._tables import columns_of
 from ...._utils.typing import Slack
 from ...common.cell import Cell
