@@ -106,11 +106,15 @@ class _BasePartitioner(BaseEstimator):
         labels : ndarray of shape (n_samples,)
             The anticluster of each row.
         """
-        given = {"stratify": stratify, "groups": groups, "cannot_link": cannot_link}
-        # A subclass that overrides `fit` need not know of these, which came later.
-        later = {"fixed": fixed, "size_by": size_by}
-        given |= {name: value for name, value in later.items() if value is not None}
-        return self.fit(X, y, **given).labels_
+        return self.fit(
+            X,
+            y,
+            stratify=stratify,
+            groups=groups,
+            cannot_link=cannot_link,
+            fixed=fixed,
+            size_by=size_by,
+        ).labels_
 
     def _options(self) -> Options:
         return check_options(

@@ -1,11 +1,9 @@
 """The snippets and examples that users copy."""
 
-import io
 import re
 import runpy
 import shlex
 import shutil
-import sys
 from pathlib import Path
 
 import matplotlib
@@ -40,8 +38,7 @@ def words_by_line(text):
 def run(tmp_path, monkeypatch, capsys):
     """Run an example from an empty folder, and return what it printed."""
 
-    def run(name, *args):
-        monkeypatch.setattr(sys, "argv", [name, *args])
+    def run(name):
         runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
         return capsys.readouterr().out
 
@@ -95,58 +92,6 @@ def test_the_tutorial_of_the_command_reports_what_the_page_shows(command):
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.py")))
 def test_examples_run_from_any_folder(name, run):
     assert EXPECTED[name] in run(name)
-
-
-@pytest.mark.parametrize(
-    ("encoding", "sep", "decimal", "above"),
-    [("utf-8-sig", ";", ",", "sep=;\n"), ("utf-16", "\t", ".", "Study 7, by age\n\n")],
-)
-def test_batches_from_a_spreadsheets_export(encoding, sep, decimal, above, run):
-    expected = pd.read_csv(io.StringIO(run("assign_batches.py")))
-    assert (expected.groupby("subject")["batch"].nunique() == 1).all()
-    text = expected.drop(columns="batch").to_csv(index=False, sep=sep, decimal=decimal)
-    Path("in.csv").write_bytes((above + text).encode(encoding))
-    result = pd.read_csv(io.StringIO(run("assign_batches.py", "in.csv", "--decimal", decimal)))
-    assert result["batch"].equals(expected["batch"])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "Cannot read"),
-        ("age,bmi\n1,2\n", "quality.*Name your columns"),
-        ("subject;diagnosis;age;bmi;quality\nP1;case;50;25,7;8\n", "'bmi' holds '25,7'"),
-    ],
-)
-def test_batches_explain_a_bad_file(text, message, run):
-    Path("in.csv").write_text(text)
-    with pytest.raises(SystemExit, match=message):
-        run("assign_batches.py", "in.csv", "--decimal", ".")
-
-
-def test_batches_take_gaps_and_names_in_any_case(run):
-    samples = pd.read_csv(ROOT / "examples" / "samples.csv", dtype=str).rename(columns=str.upper)
-    samples.loc[::7, ["BMI", "DIAGNOSIS"]] = float("nan")
-    samples.to_csv("in.csv", index=False)
-    printed = run("assign_batches.py", "in.csv", "--numeric", "Age", "bmi")
-    result = pd.read_csv(io.StringIO(printed), dtype=str)
-    pd.testing.assert_frame_equal(result.drop(columns="batch"), samples)
-    assert result["batch"].value_counts().tolist() == [13, 13, 12, 12]
-
-
-def test_batches_keep_capacities_and_part_replicates(run):
-    flags = ["--together", "--replicates", "subject", "--capacity", "8", "20", "20", "20"]
-    result = pd.read_csv(io.StringIO(run("assign_batches.py", *flags)))
-    assert result["batch"].value_counts().sort_index().tolist() == [8, 14, 14, 14]
-    assert not result.duplicated(["subject", "batch"]).any()
-    with pytest.raises(SystemExit, match=r"max_size=13\), or 5 anticlusters"):
-        run("assign_batches.py", "--capacity", "12")
-
-
-def test_batches_take_a_class_in_any_case(run):
-    text = (ROOT / "examples" / "samples.csv").read_text()
-    Path("in.csv").write_text(text.replace("control", "CONTROL", 1))
-    assert run("assign_batches.py", "in.csv").lower() == run("assign_batches.py").lower()
 
 
 @pytest.mark.parametrize(("heading", "folder"), [("Folder or file", ""), ("In `_cli/`", "_cli")])

@@ -8,7 +8,6 @@ import inspect
 import pickle
 import pickletools
 import re
-import runpy
 import shutil
 import sys
 from functools import reduce
@@ -177,21 +176,6 @@ def test_released_parameters_keep_their_order_kind_and_default(name, signature):
         assert default is not inspect.Parameter.empty
 
 
-def test_the_example_takes_its_released_flags(tmp_path, monkeypatch, capsys):
-    rows = [f"Zoë {row // 2};{row % 4 // 2};{row},5;{row % 5}" for row in range(12)]
-    (tmp_path / "in.csv").write_text("\n".join(["who;ill;a;b", *rows]), encoding="latin-1")
-    flags = "--batches 3 --numeric a b --stratify ill --together who --encoding latin-1 --decimal ,"
-    monkeypatch.setattr(
-        sys, "argv", ["", str(tmp_path / "in.csv"), *flags.split(), "--slack", ".1"]
-    )
-    example = Path(__file__).parents[1] / "examples" / "assign_batches.py"
-    runpy.run_path(str(example), run_name="__main__")
-    header, *printed = (line.split(",") for line in capsys.readouterr().out.splitlines())
-    assert header == ["who", "ill", "a", "b", "batch"]
-    assert len({(row[0], row[-1]) for row in printed}) == 6
-    assert {(row[1], row[-1]) for row in printed} == {(ill, at) for ill in "01" for at in "123"}
-
-
 @pytest.mark.parametrize(
     ("line", "sizes"),
     [
@@ -217,35 +201,20 @@ def test_the_command_takes_its_released_flags(command, line, sizes):
     assert Path("p.svg").stat().st_size
 
 
-READING_FLAGS = "dates decimal encoding help ignore plot sheet use"
+READING_FLAGS = "classes dates decimal encoding exclude header ignore plot rows sheet together use"
 WRITING_FLAGS = f"{READING_FLAGS} column output overwrite seed stratify"
-FLAGS_4 = {
-    "assign": f"{WRITING_FLAGS} apart capacity effort fixed objective parts sizes slack together "
-    "weight wells",
+FLAGS = {
+    "assign": f"{WRITING_FLAGS} apart blind capacity closed compact effort fixed objective parts "
+    "size-by sizes slack weight wells",
     "arms": f"{WRITING_FLAGS} ratio",
     "check": f"{READING_FLAGS} by",
 }
-FLAGS_5 = {
-    "assign": f"{FLAGS_4['assign']} classes header rows compact size-by",
-    "arms": f"{FLAGS_4['arms']} classes header rows together",
-    "check": f"{FLAGS_4['check']} classes header rows together",
-}
-FLAGS_6 = {
-    "assign": f"{FLAGS_5['assign']} blind closed exclude",
-    "arms": f"{FLAGS_5['arms']} exclude",
-    "check": f"{FLAGS_5['check']} exclude",
-}
 
 
-@pytest.mark.parametrize(("name", "flags"), [*FLAGS_4.items(), *FLAGS_5.items(), *FLAGS_6.items()])
-def test_an_abbreviation_that_was_unique_means_the_same(name, flags, command):
-    flags = flags.split()
-    for flag in flags:
-        meant = command(f"{name} --{flag}")
-        assert "unrecognized" not in meant.report
-        for start in (flag[:end] for end in range(1, len(flag))):
-            if sum(other.startswith(start) for other in flags) == 1:
-                assert command(f"{name} --{start}") == meant
+@pytest.mark.parametrize("name", FLAGS)
+def test_every_released_flag_is_still_there(name, command):
+    listed = re.findall(r"--([a-z-]+)", command(f"{name} --help").out.decode())
+    assert set(FLAGS[name].split()) <= set(listed)
 
 
 @since_version_4

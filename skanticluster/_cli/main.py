@@ -70,28 +70,8 @@ def _run(flags: dict[str, Any]) -> None:
 
 def _flags(argv: Sequence[str] | None) -> dict[str, Any]:
     """Return the flags that are given, by the names of the fields of a `Command`."""
-    parser = _parser()
     words = list(sys.argv[1:] if argv is None else argv)
-    flags = vars(parser.parse_args(_spelled_out(words))) | {"words": words}
-    # Released command lines may name the file right after the one column of --apart.
-    if "file" not in flags and len(flags.get("apart", ())) > 1:
-        flags["file"] = flags["apart"].pop()
-    if "file" not in flags:
-        parser.error("the file is required: name it first, before the flags")
-    return flags
-
-
-def _spelled_out(words: list[str]) -> list[str]:
-    """Expand the abbreviations of `FIRST_CHOICES`, which argparse would call ambiguous."""
-    choices = _FLAGS[words[0]].FIRST_CHOICES if words and words[0] in _FLAGS else {}
-    end = words.index("--") if "--" in words else len(words)
-    words = list(words)
-    for at, word in enumerate(words[:end]):
-        start, equals, value = word.partition("=")
-        for shortest, flag in choices.items():
-            if start.startswith(shortest) and flag.startswith(start):
-                words[at] = flag + equals + value
-    return words
+    return vars(_parser().parse_args(words)) | {"words": words}
 
 
 def _fail(message: str, status: int = 1) -> int:
@@ -117,6 +97,8 @@ class _Parser(argparse.ArgumentParser):
         self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: file"):
+            message = "the file is required: name it first, before the flags"
         sys.exit(_fail(f"{message}. See `{self.prog} --help`.", status=2))
 
 
@@ -138,7 +120,7 @@ def _parser() -> argparse.ArgumentParser:
             name, help=purpose, description=f"{purpose.capitalize()}.", **examples(name)
         )
         about_file = "a CSV, TSV or xlsx file with a row of column names, or - for standard input"
-        command.add_argument("file", help=about_file).required = False
+        command.add_argument("file", help=about_file)
         flags.add_flags(command)
         add_reading_flags(command)
     return parser

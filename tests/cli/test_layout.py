@@ -6,7 +6,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from skanticluster._cli.table import read_table
+from skanticluster._cli.common.log import Log
+from skanticluster._cli.reading.table import read_table
 
 NAMES = "name,team,quiz,exam"
 PEOPLE = ["Ada", "Bo", "Cy", "Di", "Ed", "Flo", "Gus", "Hal", "Ivy", "Jo"]
@@ -22,7 +23,7 @@ SETTINGS = ["[Header]", *(f"Setting {key},{len(key)}" for key in PEOPLE * 2), ""
 def read(tmp_path):
     def read(lines, **options):
         (tmp_path / "in.csv").write_bytes(("\n".join(lines) + "\n").encode())
-        return read_table(tmp_path / "in.csv", **options)
+        return read_table(tmp_path / "in.csv", Log(), **options)
 
     return read
 
@@ -70,7 +71,7 @@ def test_the_samples_are_found(above, names, between, rows, after, read):
 def test_subtotals_among_numbered_samples_are_left_out(read):
     table = read([NAMES, *NUMBERED[:5], "Subtotal,,10,280", *NUMBERED[5:]])
     assert table.row_numbers == [*range(2, 7), *range(8, 13)]
-    assert "not for samples: row 7." in table.notes[0]
+    assert "not for samples: row 7." in table.log.notes[0]
 
 
 GRID = [f"{letter},x,x,y,y,y" for letter in "ABCDEF"]

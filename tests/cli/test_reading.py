@@ -8,9 +8,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from skanticluster._cli.common.log import Log
 from skanticluster._cli.files import disk, opc, workbook_reader
+from skanticluster._cli.reading.table import read_table
 from skanticluster._cli.reading.variables import choose_variables
-from skanticluster._cli.table import read_table
 
 NAMES = ["id", "site", "day", "cost"]
 CLEAN = pd.DataFrame(
@@ -37,7 +38,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "table"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        table = read_table(path, **options)
+        table = read_table(path, Log(), **options)
         used = choose_variables(table, table.log, (), {}, only_named=False).used.values()
         return pd.DataFrame({values.name.lower(): values for values in used})
 

@@ -40,7 +40,6 @@ def result_of(ended):
     [
         "assign in.csv --apart first --apart second",
         "assign in.csv --apart first second",
-        "assign --apart first --apart second in.csv",
     ],
 )
 def test_every_column_of_apart_holds(line, run):

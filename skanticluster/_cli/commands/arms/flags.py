@@ -6,8 +6,6 @@ from ..flags import COLUMNS, add_writing_flags, count
 
 PURPOSE = "allocate the rows to study arms at random, among the balanced allocations"
 EXAMPLE = "patients.csv --ratio 2 1 --stratify site -o arms.xlsx"
-# Flags by their shortest abbreviation in an earlier release, where a later flag starts alike.
-FIRST_CHOICES = {"--h": "--help", "--c": "--column", "--e": "--encoding", "--r": "--ratio"}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

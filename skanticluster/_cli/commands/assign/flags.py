@@ -8,8 +8,6 @@ from ..flags import COLUMNS, add_writing_flags, count, ranges
 
 PURPOSE = "split the rows into parts that are alike, such as batches, plates or teams"
 EXAMPLE = "samples.xlsx --wells A01:H11 --stratify diagnosis --together subject -o plates.xlsx"
-# Flags by their shortest abbreviation in an earlier release, where a later flag starts alike.
-FIRST_CHOICES = {"--h": "--help", "--cl": "--classes", "--co": "--column", "--si": "--sizes"}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

@@ -6,8 +6,6 @@ from ..flags import COLUMNS
 
 PURPOSE = "show how alike the parts in an existing column are"
 EXAMPLE = "plates.xlsx --by part --plot balance.png"
-# Flags by their shortest abbreviation in an earlier release, where a later flag starts alike.
-FIRST_CHOICES = {"--h": "--help", "--e": "--encoding"}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
