@@ -88,6 +88,10 @@ class Constraints:
         return self.units.has_groups or self.weights is not None
 
     @property
+    def has_groups_and_classes(self) -> bool:
+        return self.units.has_groups and self.strata.members is not None
+
+    @property
     def loads(self) -> Array:
         """What each row adds to its anticluster's size: its weight, or else 1."""
         if self.weights is None:

@@ -7,8 +7,11 @@ from .._distances import Distances, NeighborGraph
 from .._utils.errors import ResultWarning
 from .._utils.messages import warn
 from .._utils.typing import Array
-from .slack import Balancer, is_good_enough
+from .search import Result
+from .slack import is_good_enough
 
+# In many dimensions even good parts have an energy ratio near 1, so the excess must be clear.
+_CLEARLY = 1.05
 # Distances within this fraction of each other are equal, as those of whitened rows come out.
 _EQUAL_FRACTION = 1e-6
 # Once so many distances are equal, no more are looked at.
@@ -72,19 +75,26 @@ def warn_of_equal_distances(distances: Distances) -> None:
     warn(ResultWarning(message, "equal distances"))
 
 
-def warn_of_lopsided(labels: Array, balancer: Balancer, auto_would_widen: bool) -> None:
-    """Say that the parts are less alike than random ones, and name the remedy."""
-    constraints = balancer.likeness.inputs.constraints.names()
+def warn_of_lopsided(result: Result) -> bool:
+    """Warn if the parts are less alike than random ones, and name the remedy; say whether."""
+    balancer = result.balancer
+    labels = result.unit_labels
+    # Shuffled units are as lopsided as chance has it, and no remedy would change that.
+    if result.is_shuffled.any() and not balancer.can_free_rows:
+        return False
+    if not balancer.likeness.is_lopsided(labels, _CLEARLY):
+        return False
+    constraints = result.constraints.names()
     if balancer.can_free_rows and not is_good_enough(balancer, labels):
         cause = "dispersion"
         remedy = (
             "Keeping close rows apart leaves too few of them free to move. "
             'Pass slack="auto" to give up just enough dispersion to make the parts alike.'
         )
-    elif auto_would_widen:
+    elif result.constraints.has_groups_and_classes and balancer.options.slack != "auto":
         cause = "class limits"
         remedy = (
-            "Whole `groups` meet the shares of `stratify` in too few ways. With "
+            "Whole `groups` may meet the shares of `stratify` in too few ways. With "
             'slack="auto", a splitter or a MaxDispersionPartitioner loosens those a little.'
         )
     elif constraints:
@@ -103,3 +113,4 @@ def warn_of_lopsided(labels: Array, balancer: Balancer, auto_would_widen: bool) 
         f"shuffled rows average 1. {remedy}"
     )
     warn(ResultWarning(message, "lopsided", ratio=ratio, cause=cause, constraints=constraints))
+    return True

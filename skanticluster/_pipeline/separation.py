@@ -4,8 +4,10 @@ The *separation* of a partition is the least distance between two rows of differ
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from decimal import ROUND_FLOOR, Context, Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,6 +54,10 @@ class Separation:
     """The groups that one separation makes, together with the caller's own."""
 
     def __init__(self, given: Input, arguments: Arguments, options: Options) -> None:
+        # Each row's group, or None if no separation is asked for.
+        self.groups: Array | None = None
+        if arguments.separation is None:
+            return
         rows = given.rows
         allowed = "a distance of at least 0, or None"
         if isinstance(arguments.separation, bool | np.bool_):
@@ -75,28 +81,30 @@ class Separation:
         if given.comparison.has_own_transformer:
             self._equal = _between_equal_rows(given.X, sorted(given.left_out))
         self._forest = self._forest_within(self._value)
+        self.groups = linked_groups(units, self._forest)
 
-    def constraints(self) -> Constraints:
-        return self._constraints(self._values, self._forest)
-
-    def explained(self, error: InputError) -> InputError:
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
         """Add the cause and the remedy to an error, unless it comes without a separation too."""
-        allowed = self._allowed_miss()
-        if self._miss(self._forest) <= allowed:
-            return error
-        message = f"{error} {self._advice(allowed)}"
-        return InputError(message, error.kind, **error.facts)
+        try:
+            yield
+        except InputError as error:
+            if self.groups is None or self._miss(self._forest) <= self._allowed_miss:
+                raise
+            raise InputError(f"{error} {self._advice()}", error.kind, **error.facts) from None
 
     def warn_of_sizes(self, labels: Array, constraints: Constraints) -> bool:
         """Warn if the separation has made the rows' labels miss their sizes; say whether."""
+        if self.groups is None:
+            return False
         loads = np.bincount(labels, constraints.loads)
         miss = _miss(loads, loads, constraints)
-        if miss <= MAX_SILENT_MISS or miss <= (allowed := self._allowed_miss()):
+        if miss <= MAX_SILENT_MISS or miss <= self._allowed_miss:
             return False
         missed = "sizes" if constraints.weights is None else "totals"
         message = (
             f"The parts have {listed(np.bincount(labels).tolist())} rows, and miss their {missed} "
-            f"by up to {miss:.0%}. {self._advice(allowed)}"
+            f"by up to {miss:.0%}. {self._advice()}"
         )
         warn(ResultWarning(message, "separation"))
         return True
@@ -106,20 +114,16 @@ class Separation:
         bound = max(separation * (1 + self._rounding), self._noise)
         return Edges.join(self._equal, linking_forest(self._scanner, bound))
 
-    def _constraints(self, values: dict[str, Any], forest: Edges) -> Constraints:
-        groups = linked_groups(self._scanner.units, forest)
-        return read_constraints(self._arguments, values, len(groups), groups)
-
-    def _advice(self, allowed: float) -> str:
+    def _advice(self) -> str:
         largest = np.bincount(linked_groups(self._scanner.units, self._forest)).max()
         cause = (
             f"A separation of {self._value:g} joins close rows into groups of up to {largest:,}."
         )
-        if (advised := self._largest_that_fits(allowed)) is None:
+        if (advised := self._largest_that_fits()) is None:
             return f"{cause} Even 0 does not fit, so drop some of the copies, or leave it out."
         return f"{cause} The largest that fits is separation={advised:g}."
 
-    def _largest_that_fits(self, allowed: float) -> float | None:
+    def _largest_that_fits(self) -> float | None:
         """Bisect on the forest's edges, and scan again below the first that is too many.
 
         Sizes that some groups can meet, finer ones can too. The second scan confirms the rounded
@@ -127,21 +131,24 @@ class Separation:
         """
         forest = self._forest
         while len(forest):
-            if (too_far := self._first_too_many(forest, allowed)) < self._noise:
+            if (too_far := self._first_too_many(forest)) < self._noise:
                 return None
             below = too_far / (1 + 2 * self._rounding)
             separation = float(_ADVICE_DIGITS.create_decimal(Decimal(below)))
             forest = self._forest_within(separation)
-            if self._miss(forest) <= allowed:
+            if self._miss(forest) <= self._allowed_miss:
                 return separation
         return None
 
-    def _first_too_many(self, forest: Edges, allowed: float) -> float:
+    def _first_too_many(self, forest: Edges) -> float:
         """Return the length of the edge at which the sizes miss by more than is allowed."""
         n_edges = range(1, len(forest))
-        first = bisect_left(n_edges, True, key=lambda n: self._miss(forest[:n]) > allowed)
+        first = bisect_left(
+            n_edges, True, key=lambda n: self._miss(forest[:n]) > self._allowed_miss
+        )
         return float(forest.distance[first])
 
+    @cached_property
     def _allowed_miss(self) -> float:
         """The other constraints may miss by more already, or be infeasible."""
         return max(self._miss(NO_EDGES), MAX_SILENT_MISS)
@@ -149,9 +156,10 @@ class Separation:
     def _miss(self, forest: Edges) -> float:
         """Return by what fraction these groups make a split miss a size; infinity if none fits."""
         values = self._values | {"stratify": None, "stratify_by": None}
+        groups = linked_groups(self._scanner.units, forest)
         try:
             with recorded_warnings(silent=True):
-                constraints = self._constraints(values, forest)
+                constraints = read_constraints(self._arguments, values, len(groups), groups)
                 quotas, _ = nearest_sizes(constraints, Budget.for_effort(_ADVICE_EFFORT))
         except InputError:
             return np.inf

@@ -321,7 +321,7 @@ def _remedy_for_lopsided(facts: Any) -> str:
     if facts.cause == "dispersion":
         return "Keeping similar rows apart leaves too few free to move. Pass --slack auto."
     if facts.cause == "class limits":
-        return "Whole groups meet the shares of --stratify in too few ways. Pass --slack auto."
+        return "Whole groups may meet the shares of --stratify in too few ways. Try --slack auto."
     if facts.cause == "constraints":
         rules = " or ".join(_FLAGS[name] for name in facts.constraints)
         return f"Loosening {rules} may help, or --objective representative with a higher --effort."
