@@ -14,7 +14,7 @@ from math import prod
 
 import numpy as np
 
-from .._distances import Distances, Minkowski
+from .._distances import Distances, Minkowski, nearest_distances
 from .._utils.arrays import SMALL_TABLE, chunks, sums_by
 from .._utils.typing import Array
 
@@ -143,16 +143,9 @@ class EnergyDistances:
         """Return each row's mean distance to its nearest rows; in large data, among a sample."""
         others = self.order[: int(np.clip(2**23 // self.n_samples, 64, SMALL_TABLE))]
         n_nearest = min(_PARAMS.n_neighbors, len(others) - 1)
-        parts = []
-        for rows in chunks(np.arange(self.n_samples), 2**18 // len(others)):
-            if self.are_stored:
-                block = self._all[rows][:, others]
-            else:
-                block = self._compute(rows, others)
-            block[rows[:, None] == others] = np.inf
-            nearest = np.partition(block, n_nearest - 1, axis=1)[:, :n_nearest]
-            parts.append(np.sort(nearest, axis=1).mean(axis=1))
-        return np.concatenate(parts)
+        rows = np.arange(self.n_samples)
+        nearest = nearest_distances(self.distances, rows, others, n_nearest, units=rows)
+        return (self.distances.unsquared(nearest) / self.scale).mean(axis=1)
 
     @cached_property
     def _all(self) -> Array:

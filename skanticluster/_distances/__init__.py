@@ -6,6 +6,7 @@ from .close_pairs import ClosePairs
 from .equal_rows import equal_row_ids
 from .geometric import Minkowski
 from .metrics import SPARSE_METRICS, Rows, is_symmetric, read_rows
+from .nearest import nearest_distances
 from .precomputed import NeighborGraph
 from .scan import Scanner
 from .single_linkage import linked_groups, linking_forest

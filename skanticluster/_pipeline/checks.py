@@ -91,12 +91,6 @@ def warn_of_lopsided(result: Result) -> bool:
             "Keeping close rows apart leaves too few of them free to move. "
             'Pass slack="auto" to give up just enough dispersion to make the parts alike.'
         )
-    elif result.constraints.has_groups_and_classes and balancer.options.slack != "auto":
-        cause = "class limits"
-        remedy = (
-            "Whole `groups` may meet the shares of `stratify` in too few ways. With "
-            'slack="auto", a splitter or a MaxDispersionPartitioner loosens those a little.'
-        )
     elif constraints:
         cause = "constraints"
         at_fault = " or ".join(f"`{name}`" for name in constraints)
@@ -104,6 +98,12 @@ def warn_of_lopsided(result: Result) -> bool:
             f"The search found no better ones that meet {at_fault}. Loosen or drop that; "
             "a higher `effort` may help too."
         )
+        if result.constraints.has_groups_and_classes and balancer.options.slack != "auto":
+            cause = "class limits"
+            remedy += (
+                " Whole groups may meet the shares of `stratify` in too few ways. With "
+                'slack="auto", a splitter or a MaxDispersionPartitioner loosens those a little.'
+            )
     else:
         cause = "objective"
         remedy = 'The "representative" objective with a higher `effort` may find better ones.'

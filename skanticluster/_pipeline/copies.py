@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import binom
 
-from .._distances import Distances, Minkowski, Rows, Scanner, equal_row_ids
-from .._utils.arrays import chunks
+from .._distances import Minkowski, Rows, Scanner, equal_row_ids, nearest_distances
 from .._utils.messages import warn
 from .._utils.typing import Array
 from .._utils.units import Units
@@ -87,7 +86,8 @@ def _copies(scanner: Scanner, features: Any) -> _Copies:
     distinct = np.sort(np.unique(ids, return_index=True)[1])
     n_sampled = max(_PARAMS.max_sampled_pairs // len(distinct), _PARAMS.min_sampled)
     sample = np.sort(np.random.default_rng(0).permutation(distinct)[:n_sampled])
-    nearest = _known(_nearest(scanner.distances, units, sample, distinct))
+    k = _PARAMS.n_neighbors
+    nearest = _known(nearest_distances(scanner.distances, sample, distinct, k, units.of_row))
     has_spread = nearest[:, -1] > 0
 
     has_copy = np.zeros(units.n_units, bool)
@@ -97,19 +97,6 @@ def _copies(scanner: Scanner, features: Any) -> _Copies:
     has_copy[units.of_row[is_common & (units.per_row(units.n_rows) == 1)]] = False
     has_copy[units.of_row[is_repeated]] = True
     return _Copies(has_copy, nearest[has_spread], is_repeated[sample[has_spread]])
-
-
-def _nearest(distances: Distances, units: Units, sample: Array, rows: Array) -> Array:
-    """Return the ascending distances from each sampled row to the nearest in other units."""
-    k = _PARAMS.n_neighbors
-    nearest = np.full((len(sample), k), np.inf)
-    for cols in chunks(rows, 2**18 // len(sample)):
-        block = distances.estimate(sample, cols)
-        is_near = (block < nearest[:, -1:]).any(axis=0)
-        block = block[:, is_near]
-        block[units.of_row[sample, None] == units.of_row[cols[is_near]]] = np.inf
-        nearest = np.partition(np.hstack([nearest, block]), k - 1, axis=1)[:, :k]
-    return np.maximum(np.sort(nearest, axis=1), 0)
 
 
 def _known(nearest: Array) -> Array:

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from .._distances import ClosePairs, Distances, Scanner
+from .._distances import ClosePairs, Distances, Scanner, nearest_distances
 from .._utils.arrays import SMALL_TABLE, chunks, rank_in_run, rows_by_label, tiles
 from .._utils.assignment import assign_layers
 from .._utils.budget import work
@@ -139,8 +139,7 @@ def _knn_distances(distances: Distances, rows: Array, k: int) -> Array:
     n = distances.n_samples
     sample = np.random.default_rng(0).choice(n, min(n, _PARAMS.density_sample), replace=False)
     rank = min(max(k * len(sample) // n, 4), len(sample) - 1)
-    blocks = (distances.estimate(part, sample) for part in chunks(rows, 128))
-    return np.concatenate([np.partition(block, rank, axis=1)[:, rank] for block in blocks])
+    return nearest_distances(distances, rows, sample, rank + 1)[:, -1]
 
 
 # The start.

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse import issparse
-from sklearn.decomposition import PCA
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from .._balance import principal_axes
 from .._distances import NeighborGraph
 from .._input import Comparison, Input
 from .._tables import TableEncoder, names_of
+from .._utils.arrays import centred
 from .._utils.typing import Array
 from ._style import axes, legend, style
 
@@ -131,9 +132,8 @@ def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
         # Classical scaling from the distances to pivot rows (Brandes and Pich, 2006).
         points = points**2 - np.mean(points**2, axis=1, keepdims=True)
     plane = np.zeros((len(points), 2))
-    if np.ptp(points, axis=0).any():
-        n_axes = min(2, points.shape[1])
-        plane[:, :n_axes] = PCA(n_axes, random_state=0).fit_transform(points)
+    projected = principal_axes(centred(points), 2, np.random.default_rng(0), rotate=True)
+    plane[:, : projected.shape[1]] = projected
     # The scale of a projection says nothing of the distances.
     return plane / (plane[:, 0].std() or 1.0), ["projection axis 1", "projection axis 2"]
 
