@@ -6,29 +6,20 @@ content, or if the metric or the transformer is not known to depend on its param
 
 from __future__ import annotations
 
-import hashlib
-import pickle
-import sys
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import count
 from numbers import Integral
-from types import BuiltinFunctionType, FunctionType, SimpleNamespace
 from typing import Any, NamedTuple
 
+import joblib
 import numpy as np
-from scipy.sparse import issparse
 from sklearn import get_config
 
-from .._utils.arrays import batches
+from .._tables import columns_of
 from .._utils.messages import recorded_warnings, warn
 from .._utils.typing import Array
 
-# The packages whose objects pickle all that they hold.
-_TRUSTED = sys.stdlib_module_names | {
-    *("dateutil", "numpy", "pandas", "polars", "pyarrow", "pytz", "scipy"),
-    *("skanticluster", "sklearn"),
-}
 # The modules whose functions only compute. Others of NumPy's or pandas' may read a file.
 _PURE = ("scipy.spatial.distance", "sklearn.metrics.", "sklearn.preprocessing.", "sklearn.compose.")
 
@@ -40,7 +31,7 @@ class Memory:
         # Replaced as a whole, so that threads need no lock.
         self._last: tuple[Hashable, tuple[_Entry, ...]] = None, ()
 
-    def recall(self, inputs: Any, partitions: Iterator[Array]) -> Iterator[Array]:
+    def recall(self, inputs: Sequence[Any], partitions: Iterator[Array]) -> Iterator[Array]:
         """Yield what `partitions` would, which must be a function of the content of `inputs`.
 
         It is advanced only beyond those that are remembered. The solver's state holds X and is not
@@ -99,53 +90,18 @@ def is_pure(setting: Any) -> bool:
     return True
 
 
-def content_key(value: Any) -> Hashable:
+def content_key(inputs: Sequence[Any]) -> Hashable:
     """Return a key that is equal only for equal content, or None if that cannot be told."""
-    digest = hashlib.sha256()
     # A transformer follows these settings. scikit-learn changes the one left out by itself.
     settings = get_config() | {"skip_parameter_validation": None}
     try:
-        _Hasher(SimpleNamespace(write=digest.update)).dump((value, settings))
+        return joblib.hash((list(map(_content, inputs)), settings), "sha1")
     except Exception:  # Pickling runs the objects' own code, which may raise anything.
         return None
-    return digest.digest()
-
-
-class _Hasher(pickle.Pickler):
-    """Pickles by content alone. `joblib.hash` would take any function or class by its name."""
-
-    def __init__(self, file: Any) -> None:
-        super().__init__(file, protocol=4)
-        # Without this, two equal strings would pickle otherwise than one string twice.
-        self.fast = True
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, type | FunctionType | BuiltinFunctionType):
-            if (value.__module__ or "builtins").partition(".")[0] in _TRUSTED:
-                return NotImplemented
-            raise pickle.PicklingError("This function or class may depend on anything.")
-        if (content := _content(value)) is not None:
-            return tuple, ((type(value), content),)
-        return NotImplemented
 
 
 def _content(value: Any) -> Any:
-    """Describe the containers whose pickle would be a large copy, or tell of their layout."""
-    if type(value) in (np.ndarray, np.memmap) and value.ndim and not value.dtype.hasobject:
-        digest = hashlib.sha256()
-        for part in batches(value, value[:1].size):
-            digest.update(part.tobytes())
-        return value.dtype, value.shape, digest.digest()
-    if issparse(value):
-        entries = value.tocoo()
-        return value.shape, entries.coords, entries.data
-    if not (kind := type(value)).__module__.startswith("pandas"):
-        return None
-    if hasattr(kind, "iloc") and value.ndim == 2:
-        return value.index, value.columns, [column.array for _, column in value.items()]
-    # pandas' arrays of times pickle what they have cached, and so do its nullable types.
-    if kind.__name__ in ("DatetimeArray", "TimedeltaArray"):
-        return str(value.dtype), value.asi8
-    if hasattr(kind, "numpy_dtype"):
-        return str(value)
-    return None
+    """Describe a pandas table, whose own pickle tells of its layout and of what it has cached."""
+    if not hasattr(value, "iloc"):
+        return value
+    return value.index, list(map(str, np.atleast_1d(value.dtypes))), list(columns_of(value))

@@ -10,7 +10,8 @@ from sklearn.utils import check_array
 from .._utils.messages import MAX_SHOWN, and_more
 from .._utils.typing import Array
 from .columns import is_missing
-from .containers import as_array, names_of, refuse_many_axes, refuse_one_axis
+from .containers import as_array, names_of
+from .shapes import refuse_many_axes, refuse_one_axis
 
 _NOT_NUMBERS = (str, bytes, datetime.date, datetime.time, datetime.timedelta)
 

@@ -18,7 +18,8 @@ from .._utils.typing import Array
 from .._utils.validation import check_number
 from .codings import Levels, Quantity
 from .columns import Column, Ruler
-from .containers import check_columns, column_positions, shape_of
+from .containers import shape_of
+from .names import check_columns, column_positions
 from .variables import (
     as_variable,
     count_levels,

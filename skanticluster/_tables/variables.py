@@ -11,7 +11,8 @@ import numpy as np
 from .._utils.messages import warn
 from .._utils.typing import Array
 from .columns import Column, column_of
-from .containers import columns_of, refuse_many_axes, refuse_no_rows, refuse_one_axis, shape_of
+from .containers import columns_of, shape_of
+from .shapes import refuse_many_axes, refuse_no_rows, refuse_one_axis
 
 _NUMBER = re.compile(
     r"[<>~]?\s*[-+\N{MINUS SIGN}]?[$€£]?\s*"
