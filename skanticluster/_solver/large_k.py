@@ -54,8 +54,8 @@ class _Params:
 _PARAMS = _Params()
 
 
-def solve_large_k(problem: Problem, start: Array, proof: Proof, fraction: float) -> Solution:
-    """Improve valid labels, with a `fraction` of the budget for the tabu search."""
+def solve_large_k(problem: Problem, start: Array, proof: Proof) -> Solution:
+    """Improve valid labels, with half of the budget for the tabu search."""
     scanner = problem.scanner
     labels = start
     # The estimates come from matrix products, whose rounding must not depend on the cores.
@@ -65,14 +65,9 @@ def solve_large_k(problem: Problem, start: Array, proof: Proof, fraction: float)
             proof = clique
         if required_dispersion(proof.bound, problem.slack) > 0:
             labels = _assign_densest_first(problem, labels)
-    with problem.budget.part(fraction) as part:
+    with problem.budget.part(1 / 2) as part:
         labels, reached = _raise_dispersion(replace(problem, budget=part), labels, proof.bound)
     return Solution(labels, reached, ClosePairs(problem.constraints.links, 0.0), proof)
-
-
-def compares_all_pairs(n_rows: int) -> bool:
-    """Say whether the start can afford to compare each row with all those placed before it."""
-    return n_rows**2 / 2 <= _PARAMS.max_pairs
 
 
 # The bound.

@@ -13,31 +13,31 @@ from .._utils.errors import InputError
 from .._utils.graphs import Edges
 from .._utils.typing import Array
 from .feasibility import fill, meet_quotas
-from .large_k import compares_all_pairs, neighborhood_clique, solve_large_k
+from .large_k import neighborhood_clique, solve_large_k
 from .problem import Problem, Solution
 from .proof import NO_BOUND, Proof
 from .threshold_graph import (
+    DENSITIES,
+    affords_scan,
     below_nearby_clique,
     keep_forest,
+    n_kept_edges,
     odd_cycle,
     shortest_edges,
     spanning_forest,
-    useful_densities,
 )
 from .threshold_search import Thresholds, ThresholdSearch, search_thresholds
 
 
 @dataclass(frozen=True)
 class _Params:
-    # From about this many anticlusters on, `large_k` reaches more than a graph's first attempts.
-    min_large_k: int = 24
-    # The search on a graph keeps tables of units by anticlusters, of 128 MB at most.
+    # A threshold graph has about n * k / 2 edges. Beyond so many times what a scan keeps, `large_k`
+    # reaches more: on 20,000 diamonds in 500 parts, 1.97 for 1.43.
+    max_edge_factor: float = 1.3
+    # The search on a graph keeps tables of units by anticlusters, of 128 MB at most. Below so many
+    # anticlusters it is used all the same.
     max_graph_entries: int = 2**24
-    # The fraction of the budget for `large_k`: by itself, and where a graph gets the rest.
-    large_k_alone: float = 1 / 2
-    large_k_first: float = 1 / 3
-    # With more colours, only the first and quickest attempts on a graph succeed, so it gets less.
-    max_full_budget_colors: int = 100
+    min_large_k: int = 24
     # The fraction of the budget, on top of it, for a first try below a clique of nearby rows.
     quick_fraction: float = 1 / 4
     # For bringing random labels within the quotas.
@@ -64,20 +64,21 @@ def maximize_dispersion(problem: Problem, start: Array | None) -> Solution:
         pairs, proof = spanning_forest(scanner, problem.constraints.links, proof)
         return search_thresholds(problem, pairs, proof, start)
     # A caller's neighbour graph is small, and `large_k` would look at the pairs that it lacks.
-    if k >= _PARAMS.min_large_k and not isinstance(scanner.distances, NeighborGraph):
-        if quotas.n_units * k > _PARAMS.max_graph_entries:
-            labels = any_solution(problem, start).labels
-            return solve_large_k(problem, labels, proof, _PARAMS.large_k_alone)
-        if compares_all_pairs(scanner.n_samples):
-            return _large_k_then_graph(problem, start, proof)
+    has_large_k = k >= _PARAMS.min_large_k and not isinstance(scanner.distances, NeighborGraph)
+    if has_large_k and _is_graph_too_large(quotas):
+        return solve_large_k(problem, any_solution(problem, start).labels, proof)
 
-    if (solution := _proven_below_nearby_clique(problem, start, proof)) is not None:
+    solution = _proven_below_nearby_clique(problem, start, proof)
+    if solution is None:
+        solution = _on_growing_graphs(problem, start, proof)
+    if solution.will_do(problem.slack) or k == 1:
         return solution
-    solution = _on_growing_graphs(problem, start, proof, reached=0.0)
-    assert solution is not None, "the first scan always runs"
-    if solution.reached < solution.proof.bound == np.inf and k > 1:
-        return solution._replace(proof=neighborhood_clique(scanner, k))
-    return solution
+    if has_large_k and solution.reached >= solution.pairs.bound:  # The edges have run out.
+        other = solve_large_k(problem, solution.labels, solution.proof)
+        solution = max(solution, other, key=lambda found: found.reached)
+        return solution._replace(proof=other.proof)
+    proofs = solution.proof, neighborhood_clique(scanner, k)
+    return solution._replace(proof=min(proofs, key=lambda proof: proof.bound))
 
 
 def any_solution(problem: Problem, start: Array | None) -> Solution:
@@ -120,15 +121,9 @@ def color_links(links: Edges, quotas: Quotas, budget: Budget, rng: np.random.Gen
     return search.best_labels()
 
 
-def _large_k_then_graph(problem: Problem, start: Array | None, proof: Proof) -> Solution:
-    first = solve_large_k(
-        problem, any_solution(problem, start).labels, proof, _PARAMS.large_k_first
-    )
-    if first.will_do(problem.slack):
-        return first
-    fraction = min(_PARAMS.max_full_budget_colors / problem.quotas.n_clusters, 1) ** 2
-    problem = replace(problem, budget=Budget(problem.budget.left * fraction))
-    return _on_growing_graphs(problem, first.labels, first.proof, first.reached) or first
+def _is_graph_too_large(quotas: Quotas) -> bool:
+    most_edges = n_kept_edges(_PARAMS.max_edge_factor, quotas.n_units, quotas.n_clusters)
+    return quotas.n_units * quotas.n_clusters > min(2 * most_edges, _PARAMS.max_graph_entries)
 
 
 def _proven_below_nearby_clique(
@@ -136,7 +131,7 @@ def _proven_below_nearby_clique(
 ) -> Solution | None:
     """Return a proven optimum from a quick scan, or None.
 
-    Without it, five parts of 56,000 embeddings take 15 s for 4, and of tables up to twice as long.
+    Without it, five parts of 56,000 embeddings take three times as long. Tables gain little.
 
     Which rows are nearby depends on the principal axes. So a failure leaves no trace, in the budget
     or in the random numbers, and the search that follows is the same for any axes.
@@ -154,23 +149,19 @@ def _proven_below_nearby_clique(
     return None
 
 
-def _on_growing_graphs(
-    problem: Problem, start: Array | None, proof: Proof, reached: float
-) -> Solution | None:
-    """Scan for more edges for as long as the labels cut them all; None if no scan is affordable."""
-    solution = None
-    is_first_method = not reached
-    for density in useful_densities(problem, reached):
-        if (scanned := shortest_edges(problem, proof, density, is_first_method)) is None:
+def _on_growing_graphs(problem: Problem, start: Array | None, proof: Proof) -> Solution:
+    """Scan for more edges for as long as the labels cut them all, and the budget lasts."""
+    reached = 0.0
+    for density in DENSITIES:
+        if density > DENSITIES[0] and not affords_scan(problem, density):
             break
-        pairs, proof = scanned
+        pairs, proof = shortest_edges(problem, proof, density)
         solution = search_thresholds(problem, pairs, proof, start)
         start = solution.labels
         reached = max(reached, solution.reached)
-        solution = solution._replace(reached=reached)
         if solution.will_do(problem.slack) or reached < pairs.bound:
             break
-    return solution
+    return solution._replace(reached=reached)
 
 
 def _bound_within_anchors(problem: Problem) -> Proof:

@@ -23,9 +23,6 @@ from .two_colcc import kruskal_with_sides
 
 @dataclass(frozen=True)
 class _Params:
-    # The edges that each scan in turn may keep, for each row and anticluster. A scan runs only if
-    # the labels cut all edges of the one before, so this trades further scans against memory.
-    densities: tuple[float, ...] = (0.5, 2, 8)
     # Edges on top of those, so that a table of 500 rows needs only one scan.
     base_edges: int = 2**18
     # Further anticlusters bring no more edges, so that memory does not grow with k.
@@ -41,6 +38,9 @@ class _Params:
 
 
 _PARAMS = _Params()
+# The edges that each scan in turn may keep, for each row and anticluster. A scan runs only if the
+# labels cut all edges of the one before, so this trades further scans against memory.
+DENSITIES = (0.5, 2, 8)
 
 
 def spanning_forest(scanner: Scanner, links: Edges, proof: Proof) -> tuple[ClosePairs, Proof]:
@@ -114,46 +114,22 @@ def below_nearby_clique(problem: Problem, proof: Proof) -> tuple[ClosePairs, Pro
     proof = thresholds.proof
     if proof.bound > nearby.bound or scanner.speedup(proof.bound) < _PARAMS.min_speedup:
         return None
-    limit = len(links) + _n_edges(
-        _PARAMS.densities[0], scanner.n_samples, problem.quotas.n_clusters
-    )
+    limit = len(links) + n_kept_edges(DENSITIES[0], scanner.n_samples, problem.quotas.n_clusters)
     return scanner.scan(partial(_keep_first, limit), ClosePairs(links, proof.bound)), proof
 
 
-def useful_densities(problem: Problem, reached: float) -> list[float]:
-    """List the densities of edges at which a scan would go beyond the dispersion `reached`."""
-    scanner = problem.scanner
-    k = problem.quotas.n_clusters
-    if reached > 0:
-        n_below = scanner.estimate_pairs_below(reached)
-    else:
-        n_below = 0
-    return [d for d in _PARAMS.densities if _n_edges(d, scanner.n_samples, k) >= 1.2 * n_below]
-
-
-def shortest_edges(
-    problem: Problem, proof: Proof, density: float, is_first_method: bool
-) -> tuple[ClosePairs, Proof] | None:
-    """Return the shortest edges and the best proof so far, or None if the budget is too small.
-
-    If no other method has run, the first scan is free, and each looks for cliques in its samples.
-    """
-    budget = problem.budget
+def affords_scan(problem: Problem, density: float) -> bool:
     n_rows = problem.scanner.n_samples
-    is_free = is_first_method and density == _PARAMS.densities[0]
-    n_edges = min(_n_edges(density, n_rows, problem.quotas.n_clusters), n_rows**2 / 2)
-    affordable = max(budget.left / 2, _PARAMS.always_affordable)
-    if not is_free and estimate("scan", edges=n_edges) > affordable:
-        return None
-    pairs, proof = _scan_shortest(problem, proof, density, seeks_cliques=is_first_method)
-    budget.spend(0 if is_free else work("scan", edges=len(pairs.edges)))
-    return pairs, proof
+    n_edges = min(n_kept_edges(density, n_rows, problem.quotas.n_clusters), n_rows**2 / 2)
+    affordable = max(problem.budget.left / 2, _PARAMS.always_affordable)
+    return estimate("scan", edges=n_edges) <= affordable
 
 
-def _scan_shortest(
-    problem: Problem, proof: Proof, density: float, seeks_cliques: bool
-) -> tuple[ClosePairs, Proof]:
-    """Scan ever larger samples, each of which tells the next where to start, and then all rows."""
+def shortest_edges(problem: Problem, proof: Proof, density: float) -> tuple[ClosePairs, Proof]:
+    """Return the shortest edges and the best proof so far. Only the first density is free.
+
+    Scan ever larger samples, each of which tells the next where to start, and then all rows.
+    """
     scanner = problem.scanner
     links = problem.constraints.links
     quotas = problem.quotas
@@ -165,7 +141,7 @@ def _scan_shortest(
             size = scanner.n_samples
         else:
             size = len(rows)
-        limit = len(links) + _n_edges(density, size, min(quotas.n_clusters, needed))
+        limit = len(links) + n_kept_edges(density, size, min(quotas.n_clusters, needed))
         # Start where the last sample suggests that the limit will be reached. A wrong
         # guess costs time only, but a tree needs one to keep its answer short.
         rank = len(links) + 32 + int(limit * (n_sampled / size) ** 2)
@@ -176,17 +152,19 @@ def _scan_shortest(
         start = ClosePairs(links, min(float(np.nextafter(guess, np.inf)), proof.bound))
         pairs = scanner.scan(partial(_keep_first, limit), start, rows)
         n_sampled = size
-        if rows is not None and seeks_cliques:
+        if rows is not None:
             thresholds = Thresholds(pairs, proof)
             thresholds.bisect_upper_bound(partial(refute_by_clique, quotas, problem.budget))
             proof = thresholds.proof
-            if density == _PARAMS.densities[0] and proof.bound <= pairs.bound:
+            if density == DENSITIES[0] and proof.bound <= pairs.bound:
                 # The edges per row below the first clique tend to fall as n grows.
                 needed = 3 * len(pairs.edges.below(proof.bound)) / size
+    if density > DENSITIES[0]:
+        problem.budget.spend(work("scan", edges=len(pairs.edges)))
     return pairs, proof
 
 
-def _n_edges(density: float, n_rows: int, per_row: float) -> int:
+def n_kept_edges(density: float, n_rows: int, per_row: float) -> int:
     return int(density * (_PARAMS.base_edges + n_rows * min(per_row, _PARAMS.max_edges_per_row)))
 
 

@@ -220,8 +220,7 @@ class ThresholdSearch:
         thresholds = self._thresholds
         is_first = round_number == 0
         self._core = replace(self._best)
-        # Where `large_k` has given a clique already, a better one can wait for the third round.
-        if round_number == 2 or (is_first and thresholds.proof.rows is None):
+        if round_number in (0, 2):
             with budget.part(_PARAMS.clique_fraction, budget.multiplier) as part:
                 test = partial(refute_by_clique, self._quotas, part)
                 thresholds.bisect_upper_bound(test, self._best.index)

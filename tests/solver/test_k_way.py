@@ -221,7 +221,7 @@ def test_equally_spaced_rows(k):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_more_close_pairs_than_fit_in_memory_leave_the_figures_true(tune):
-    tune("_solver.threshold_graph", densities=(1e-5, 4e-5))
+    tune("_solver.threshold_graph", base_edges=0, max_edges_per_row=1e-2)
     X = np.random.default_rng(0).normal(size=(200, 2))
     model = MaxDispersionPartitioner(8).fit(X)
     oracles.assert_consistent(model, oracles.matrix(X), [25] * 8)
