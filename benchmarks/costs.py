@@ -37,7 +37,7 @@ FUNCTIONS = {
     "fill": ["_solver.feasibility.fill"],
     "interchange": ["_solver.feasibility.interchange"],
     "repair setup": ["_solver.repair.TabuSearch.__init__"],
-    "repair step": ["_solver.feasibility.repair", "_pipeline.class_limits.repair"],
+    "repair step": ["_solver.feasibility.repair", "_quotas.class_limits.repair"],
     "SAT domains": ["_solver.k_coloring.solve_sat"],
     "SAT setup": ["_solver.sat._solver_for"],
     "SAT search": ["_solver.sat._solve"],

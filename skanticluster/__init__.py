@@ -7,8 +7,8 @@ from . import _pickles
 
 if TYPE_CHECKING:
     from ._arms import draw_arms
-    from ._constraints import connected_groups
     from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
+    from ._input import connected_groups
     from ._matching import match_sets
     from ._scores import (
         balance_table,
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
         moment_ratio,
         separation_score,
     )
-    from ._solver import two_color
     from ._split import (
         DispersionSplit,
         GroupDispersionSplit,
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
         train_val_test_split,
     )
     from ._tables import TableEncoder
+    from ._two_color import two_color
     from ._wells import assign_wells
 
 __version__ = "0.6.0"
@@ -53,7 +53,7 @@ __all__ = [
 ]
 
 # The modules that hold them.
-_MODULES = "_arms _constraints _estimators _matching _scores _solver _split _tables _wells"
+_MODULES = "_arms _estimators _input _matching _scores _split _tables _two_color _wells"
 
 
 def __getattr__(name: str) -> Any:

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from ._constraints import Arguments
 from ._distances import SPARSE_METRICS
 from ._input import Comparison, Input
 from ._pipeline import Options, Result, check_objective, check_options, check_tie_break, partition
+from ._quotas import Arguments
 from ._solver import required_dispersion
 from ._tables import check_columns, is_auto
 from ._utils.docs import shared_entries

@@ -40,7 +40,6 @@ _ALIASES: dict[str, dict[str, str]] = {
     "._summaries": {"balance_table": ":balance_table"},
     "._tables.encoder": {"_Levels": _PRIVATE["_LevelsV2"], "_Quantity": _PRIVATE["_QuantityV2"]},
     "._tables.released": {"_Levels": _PRIVATE["_LevelsV2"], "_Quantity": _PRIVATE["_QuantityV2"]},
-    "._two_color": {"two_color": ":two_color"},
 }
 
 

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint
 from scipy.sparse import coo_array, eye_array, kron
 
-from ._constraints import read_sizes
 from ._distances import Distances, read_rows
+from ._quotas import read_sizes
 from ._solver import INFEASIBLE, OPTIMAL, run_highs
 from ._utils.typing import Array, Metric
 

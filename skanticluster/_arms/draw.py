@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._balance import standardized
-from .._constraints import read_groups, read_strata, read_strata_of_draw
-from .._input import Comparison, Input
+from .._input import Comparison, Input, read_groups, read_strata, read_strata_of_draw
 from .._utils.arrays import dense_array, fingerprint
 from .._utils.errors import InputError, ResultWarning
 from .._utils.messages import name_rows, recorded_warnings, warn

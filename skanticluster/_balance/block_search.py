@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constraints import Quotas
+from .._solver import Quotas
 from .._utils.typing import Array
 from .blocks import Batch, SwapGains
 from .swap_constraints import FORBIDDEN, QuotaPenalty, quota_penalty

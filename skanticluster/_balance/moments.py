@@ -14,8 +14,8 @@ from scipy.linalg import clarkson_woodruff_transform
 from scipy.sparse import csr_array, hstack, issparse
 from sklearn.preprocessing import StandardScaler
 
-from .._constraints import MAX_LEVELS, Strata
 from .._distances import is_binary, used_columns
+from .._input import MAX_LEVELS, Strata
 from .._utils.arrays import centred, largest_magnitude
 from .._utils.interrupts import interruptibly
 from .._utils.typing import Array

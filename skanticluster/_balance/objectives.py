@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import issparse
 
-from .._constraints import Constraints
 from .._distances import Rows
+from .._quotas import Constraints
 from .._tables import feature_scales
 from .._utils.typing import Array
 from .._utils.units import Units

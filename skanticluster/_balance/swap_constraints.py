@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._constraints import CLASSES, LOAD, Quotas
 from .._distances import ClosePairs, Distances
+from .._solver import CLASSES, LOAD, Quotas
 from .._utils.arrays import batches, rows_by_label
 from .._utils.typing import Array
 from .._utils.units import Units

@@ -18,8 +18,7 @@ import numpy as np
 from joblib import delayed
 from scipy.optimize import linear_sum_assignment
 
-from .._constraints import Quotas
-from .._solver import Permutation, permuting
+from .._solver import Permutation, Quotas, permuting
 from .._utils.arrays import SMALL_TABLE, sums_by
 from .._utils.budget import Budget, work
 from .._utils.messages import progress

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils import get_tags
 
-from .._constraints import are_pairs
 from .._distances import Rows, is_symmetric, read_rows
 from .._tables import (
     NothingVaries,
@@ -30,6 +29,7 @@ from .._tables import (
 )
 from .._utils.messages import listed, warn
 from .._utils.typing import Array, Metric
+from .links import are_pairs
 
 _Read = TypeVar("_Read")
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from .._constraints import codes_of, combine, has_classes
 from .._tables import (
     FEW_LEVELS,
     Column,
@@ -23,6 +22,8 @@ from .._tables import (
 )
 from .._utils.arrays import rank_in_run
 from .._utils.typing import Array
+from .ids import codes_of, combine
+from .strata import has_classes
 
 # The most columns of one target to look for. Each takes a pass over the rows.
 _MAX_TARGETS = 256

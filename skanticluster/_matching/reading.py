@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._constraints import codes_of, combine, read_columns
 from .._distances import Distances, Rows
-from .._input import Input, positions_repeating
+from .._input import Input, codes_of, combine, positions_repeating, read_columns
 from .._tables import (
     DURATIONS,
     FEW_LEVELS,

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._constraints import Constraints, Quotas, check_whole_totals
 from .._distances import Distances, NeighborGraph
+from .._quotas import Constraints, check_whole_totals
+from .._solver import Quotas
 from .._utils.errors import ResultWarning
 from .._utils.messages import warn
 from .._utils.typing import Array

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._balance import OBJECTIVES
-from .._constraints import Constraints
+from .._quotas import Constraints
 from .._utils.budget import Budget
 from .._utils.parallel import Workers
 from .._utils.typing import Seed, Slack

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._balance import OBJECTIVES
-from .._constraints import Arguments, read_constraints
 from .._distances import Scanner
 from .._input import Input
+from .._quotas import Arguments, read_constraints, warn_of_missed_shares
 from .checks import verify, warn_of_equal_distances, warn_of_lopsided
 from .copies import find_copies
-from .missed_shares import warn_of_missed_shares
 from .options import Options
 from .search import Result, search, search_again
 from .separation import Separation

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from .._balance import OBJECTIVES, Likeness, ObjectiveInputs, make_objective
-from .._constraints import Constraints
 from .._distances import Rows, Scanner
+from .._quotas import Constraints, derive_quotas
 from .._solver import (
     Problem,
+    Quotas,
     Report,
     Solution,
     any_solution,
@@ -17,11 +20,11 @@ from .._solver import (
     measure_dispersion,
     random_solution,
 )
+from .._utils.budget import Budget
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array
 from .._utils.validation import generator
 from .options import Options
-from .quotas import derive_quotas
 from .slack import Balancer, balance, is_near, select_restart, select_slack
 
 # With groups, a class count this near to its share is as good as exact; and "auto" may go this far.
@@ -62,44 +65,62 @@ def _search(
     # `start` holds valid labels, if deriving the quotas has found some.
     quotas, start = derive_quotas(constraints, class_tolerance, budget)
 
-    scanner = _scanner(rows, constraints, options)
-    given = Problem(scanner, constraints, quotas, options.least_slack, budget, rng)
-    problem, solution = _solve(rows, given, start, is_shuffled, options)
+    given = _problem(rows, constraints, quotas, options, budget, rng)
+    problem, solution = _solve(rows, constraints, given, start, is_shuffled, options)
 
-    likeness = _likeness(rows, given, options.objective, options)
+    likeness = _likeness(rows, constraints, options.objective, options, rng)
     balancer = Balancer(problem, solution, likeness, options, balance_seed)
     slack = select_slack(balancer)
-    return Result(balance(balancer, slack), slack, rows, given, is_shuffled, balancer)
+    return Result(balance(balancer, slack), slack, rows, constraints, given, is_shuffled, balancer)
 
 
 def _solve(
-    rows: Rows, problem: Problem, start: Array | None, is_shuffled: Array, options: Options
+    rows: Rows,
+    constraints: Constraints,
+    problem: Problem,
+    start: Array | None,
+    is_shuffled: Array,
+    options: Options,
 ) -> tuple[Problem, Solution]:
     """Place the shuffled units as a random split does, and maximise the dispersion around them."""
     if is_shuffled.any():
         # This objective has only the strata's counts.
-        counted = replace(
-            problem.constraints, strata=problem.constraints.strata.with_coarse_ranks()
-        )
-        likeness = _likeness(rows, replace(problem, constraints=counted), "random", options)
+        counted = replace(constraints, strata=constraints.strata.with_coarse_ranks())
+        likeness = _likeness(rows, counted, "random", options, problem.rng)
         seed = int(problem.rng.integers(2**62))
-        start = Balancer(problem, random_solution(problem, start), likeness, options, seed).best(0)
-        constraints = problem.constraints.with_placed(start, is_shuffled)
-        quotas = replace(problem.quotas, fixed=constraints.fixed)
-        scanner = _scanner(rows, constraints, options)
-        problem = replace(problem, scanner=scanner, constraints=constraints, quotas=quotas)
+        drawn = random_solution(problem, start, constraints.sizes.target)
+        start = Balancer(problem, drawn, likeness, options, seed).best(0)
+        placed = constraints.with_placed(start, is_shuffled)
+        quotas = replace(problem.quotas, fixed=placed.fixed)
+        problem = _problem(rows, placed, quotas, options, problem.budget, problem.rng)
     if options.disperse:
         return problem, maximize_dispersion(problem, start)
     return problem, any_solution(problem, start)
 
 
-def _scanner(rows: Rows, constraints: Constraints, options: Options) -> Scanner:
-    is_free = constraints.units.per_row(constraints.fixed) < 0
-    return Scanner(rows.distances, constraints.anchored, options.workers, options.verbose, is_free)
+def _problem(
+    rows: Rows,
+    constraints: Constraints,
+    quotas: Quotas,
+    options: Options,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> Problem:
+    units = constraints.units
+    is_free = units.per_row(constraints.fixed) < 0
+    scanner = Scanner(
+        rows.distances, constraints.anchored, options.workers, options.verbose, is_free
+    )
+    slack = options.least_slack
+    return Problem(
+        scanner, units, constraints.links, constraints.was_placed, quotas, slack, budget, rng
+    )
 
 
-def _likeness(rows: Rows, problem: Problem, objective: str, options: Options) -> Likeness:
-    inputs = ObjectiveInputs(rows, problem.constraints, OBJECTIVES[objective], problem.rng)
+def _likeness(
+    rows: Rows, constraints: Constraints, objective: str, options: Options, rng: np.random.Generator
+) -> Likeness:
+    inputs = ObjectiveInputs(rows, constraints, OBJECTIVES[objective], rng)
     with single_blas_thread():
         return Likeness(inputs, make_objective(inputs, options.may_match_classes))
 
@@ -111,7 +132,9 @@ def search_again(previous: Result, seen: set[int]) -> Result:
     if previous.is_shuffled.any():
         options = balancer.options
         given = replace(previous.given, budget=options.budget(previous.constraints))
-        problem, solution = _solve(previous.rows, given, labels, previous.is_shuffled, options)
+        problem, solution = _solve(
+            previous.rows, previous.constraints, given, labels, previous.is_shuffled, options
+        )
         balancer = Balancer(problem, solution, balancer.likeness, options, balancer.seed)
         labels = solution.labels
     labels, slack = select_restart(balancer, labels, previous.slack, seen)
@@ -126,16 +149,13 @@ class Result:
     # The fraction of the dispersion that the labels were allowed to give up.
     slack: float
     rows: Rows
+    constraints: Constraints
     # The problem as the caller set it. In the balancer's, the shuffled units are placed too.
     given: Problem
     is_shuffled: Array
     balancer: Balancer
     # Whether the caller has been warned of lopsided parts.
     has_warned: bool = False
-
-    @property
-    def constraints(self) -> Constraints:
-        return self.given.constraints
 
     @property
     def labels(self) -> Array:

@@ -13,17 +13,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from .._constraints import (
-    LOAD,
-    Arguments,
-    Constraints,
-    codes_of,
-    combine,
-    read_constraints,
-    read_groups,
-)
 from .._distances import Rows, Scanner, equal_row_ids, linked_groups, linking_forest
-from .._input import Input
+from .._input import Input, codes_of, combine, read_groups
+from .._quotas import MAX_SILENT_MISS, Arguments, Constraints, nearest_sizes, read_constraints
+from .._solver import LOAD
 from .._tables import columns_of, shape_of, with_constant_columns
 from .._utils.budget import Budget
 from .._utils.errors import InputError, ResultWarning
@@ -32,9 +25,7 @@ from .._utils.messages import listed, recorded_warnings, warn
 from .._utils.typing import Array
 from .._utils.units import Units
 from .._utils.validation import check_number
-from .missed_shares import MAX_SILENT_MISS
 from .options import Options
-from .size_limits import nearest_sizes
 
 # A distance that exceeds the separation only by rounding is at it: by this fraction, or by so many
 # last digits of a shorter float. In float32, 0.3 is 0.30000001, and 1 - 0.9 is 0.10000002.

@@ -147,7 +147,7 @@ class Balancer:
             self.solution.pairs,
             self.solution.threshold(slack),
             problem.scanner.distances,
-            problem.constraints.units,
+            problem.units,
             quotas.n_clusters,
         )
         objective = self.likeness.objective

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._balance import kplus_columns
-from .._constraints import read_labels
 from .._distances import Distances, NeighborGraph, Scanner
-from .._input import Comparison, Input
+from .._input import Comparison, Input, read_labels
 from .._utils.arrays import chunks, sums_by, tiles
 from .._utils.docs import shared_entries
 from .._utils.typing import Array, Metric

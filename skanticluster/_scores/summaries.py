@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._constraints import read_labels
-from .._input import Comparison, Input
+from .._input import Comparison, Input, read_labels
 from .._tables import (
     Column,
     Ruler,

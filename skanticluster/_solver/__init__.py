@@ -6,5 +6,6 @@ from .maximize import any_solution, color_links, maximize_dispersion, random_sol
 from .milp import INFEASIBLE, OPTIMAL, run_highs
 from .problem import Problem, Report, Solution, measure_dispersion
 from .proof import required_dispersion
+from .quotas import CLASSES, LOAD, Quotas, classes_by_unit, quotas_for_rows
 from .repair import n_violations, repair, reshuffle
-from .two_colcc import Components, two_colcc, two_color
+from .two_colcc import Components, kruskal_with_sides, two_colcc

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, tril
 
-from .._constraints import Quotas
 from .._utils.budget import Budget, estimate, work
 from .._utils.graphs import Edges, approximate_core
 from .._utils.typing import Array
 from .proof import Proof
+from .quotas import Quotas
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._constraints import LOAD, Quotas, apportion
-from .._utils.arrays import chunks
+from .._utils.arrays import apportion, chunks
 from .._utils.budget import Budget, work
 from .._utils.graphs import Edges, bipartite_flow
 from .._utils.typing import Array
 from .interchange import interchange
 from .milp import solve_milp
+from .quotas import LOAD, Quotas
 from .repair import n_violations, repair
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._constraints import Quotas
 from .._utils.arrays import chunks
 from .._utils.budget import Budget
 from .._utils.errors import InputError
@@ -10,6 +9,7 @@ from .._utils.graphs import Edges
 from .._utils.messages import name_rows
 from .milp import solve_milp
 from .proof import Proof
+from .quotas import Quotas
 
 # For the search for the links at fault. Where it runs out, some that are not remain.
 _EFFORT = 0.15

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constraints import LOAD, Quotas
 from .._utils.arrays import rank_in_run
 from .._utils.budget import Budget, work
 from .._utils.graphs import Edges
 from .._utils.typing import Array
+from .quotas import LOAD, Quotas
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from .._constraints import LOAD, Quotas
 from .._utils.budget import Budget, work
 from .._utils.graphs import Edges, adjacency, bipartite_flow, k_core
 from .._utils.typing import Array
 from .feasibility import charged_fill, meet_quotas
 from .proof import Proof, Verdict
+from .quotas import LOAD, Quotas
 from .sat import solve_sat
 
 # A flow over all pairs takes a tenth of a second at this size.

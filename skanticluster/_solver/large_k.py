@@ -67,7 +67,7 @@ def solve_large_k(problem: Problem, start: Array, proof: Proof) -> Solution:
             labels = _assign_densest_first(problem, labels)
     with problem.budget.part(1 / 2) as part:
         labels, reached = _raise_dispersion(replace(problem, budget=part), labels, proof.bound)
-    return Solution(labels, reached, ClosePairs(problem.constraints.links, 0.0), proof)
+    return Solution(labels, reached, ClosePairs(problem.links, 0.0), proof)
 
 
 # The bound.
@@ -144,7 +144,7 @@ def _assign_densest_first(problem: Problem, start: Array) -> Array:
     """Permute the labels of `start` within each type. Fixed and linked units keep theirs."""
     quotas = problem.quotas
     is_held = quotas.fixed >= 0
-    is_held[problem.constraints.links.ends] = True
+    is_held[problem.links.ends] = True
     conflicts = partial(_ever_fewer_conflicts, problem)
     with permuting(start, is_held, quotas, conflicts, problem.rng) as permutation:
         permutation.labels = _spread_by_density(problem, start, permutation.is_held)
@@ -319,7 +319,7 @@ class _MinConflicts:
         self._budget = problem.budget
         self._rng = problem.rng
         self._counts = self._quotas.counts(labels)
-        self._links = adjacency(problem.constraints.links.ends, len(labels))
+        self._links = adjacency(problem.links.ends, len(labels))
         # The step from which each unit may be swapped again.
         self._step = 0
         self._tabu_until = np.where(self._quotas.fixed < 0, 0, _NEVER)

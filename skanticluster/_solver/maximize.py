@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constraints import Quotas
 from .._distances import ClosePairs, NeighborGraph
 from .._utils.arrays import tiles
 from .._utils.budget import Budget
@@ -16,6 +15,7 @@ from .feasibility import fill, meet_quotas
 from .large_k import neighborhood_clique, solve_large_k
 from .problem import Problem, Solution
 from .proof import NO_BOUND, Proof
+from .quotas import Quotas
 from .threshold_graph import (
     DENSITIES,
     affords_scan,
@@ -61,7 +61,7 @@ def maximize_dispersion(problem: Problem, start: Array | None) -> Solution:
     if k == quotas.n_units - len(quotas.fixed_units) + len(quotas.anchors):
         return any_solution(problem, start)._replace(proof=proof)
     if k == 2:
-        pairs, proof = spanning_forest(scanner, problem.constraints.links, proof)
+        pairs, proof = spanning_forest(scanner, problem.links, proof)
         return search_thresholds(problem, pairs, proof, start)
     # A caller's neighbour graph is small, and `large_k` would look at the pairs that it lacks.
     has_large_k = k >= _PARAMS.min_large_k and not isinstance(scanner.distances, NeighborGraph)
@@ -83,7 +83,7 @@ def maximize_dispersion(problem: Problem, start: Array | None) -> Solution:
 
 def any_solution(problem: Problem, start: Array | None) -> Solution:
     """Meet the links and quotas, without a look at the distances."""
-    links = problem.constraints.links
+    links = problem.links
     quotas = problem.quotas
     if start is None and len(links):
         start = color_links(links, quotas, problem.budget, problem.rng)
@@ -92,17 +92,16 @@ def any_solution(problem: Problem, start: Array | None) -> Solution:
     return Solution(start, 0.0, ClosePairs(links, 0.0), NO_BOUND)
 
 
-def random_solution(problem: Problem, start: Array | None) -> Solution:
+def random_solution(problem: Problem, start: Array | None, target: Array) -> Solution:
     """Do as `any_solution`, but leave each unit's label to chance, as far as the quotas allow."""
     quotas = problem.quotas
     rng = problem.rng
     drawn = quotas.fixed.copy()
     # `fill` would place the groups by their sizes.
     is_group = (drawn < 0) & (quotas.n_rows > 1)
-    target = problem.constraints.sizes.target
     drawn[is_group] = rng.choice(quotas.n_clusters, is_group.sum(), p=target / target.sum())
     budget = Budget.for_effort(_PARAMS.draw_effort)
-    labels, _ = meet_quotas(problem.constraints.links, [drawn], quotas, budget, rng)
+    labels, _ = meet_quotas(problem.links, [drawn], quotas, budget, rng)
     return any_solution(problem, start if labels is None else labels)
 
 
@@ -170,12 +169,11 @@ def _bound_within_anchors(problem: Problem) -> Proof:
     A row that only its group ties to a label is not fixed itself, so its distances to the other
     groups of that label count. The scanner sees them as one unit, and would miss these pairs.
     """
-    constraints = problem.constraints
     distances = problem.scanner.distances
-    groups = constraints.units.of_row
-    fixed = constraints.units.per_row(constraints.fixed)
+    groups = problem.units.of_row
+    fixed = problem.units.per_row(problem.quotas.fixed)
     proof = NO_BOUND
-    is_tied = (fixed >= 0) & ~constraints.was_placed
+    is_tied = (fixed >= 0) & ~problem.was_placed
     for label in np.unique(fixed[is_tied]):
         members = np.flatnonzero(fixed == label)
         for rows, cols in tiles(members[is_tied[members]], members, 512):
@@ -185,5 +183,7 @@ def _bound_within_anchors(problem: Problem) -> Proof:
             if block[i, j] < proof.bound:
                 pair = np.array([[rows[i]], [cols[j]]])
                 distance = np.array([max(block[i, j], 0.0)])
-                proof = Proof.of("search", Edges(pair, constraints.anchored.of_row[pair], distance))
+                proof = Proof.of(
+                    "search", Edges(pair, problem.scanner.units.of_row[pair], distance)
+                )
     return proof

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, kron
 
-from .._constraints import Quotas
 from .._utils.budget import Budget, estimate, work
 from .._utils.errors import BudgetWarning
 from .._utils.graphs import Edges
@@ -16,6 +15,7 @@ from .._utils.interrupts import interruptibly
 from .._utils.messages import warn
 from .._utils.typing import Array
 from .cliques import clique_cover
+from .quotas import Quotas
 
 # The statuses of `scipy.optimize.milp`.
 OPTIMAL = 0

@@ -6,19 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constraints import Constraints, Quotas
 from .._distances import ClosePairs, Scanner
 from .._utils.budget import Budget
 from .._utils.graphs import Edges
 from .._utils.typing import Array
+from .._utils.units import Units
 from .proof import Certificate, Proof, required_dispersion
+from .quotas import Quotas
 
 
 @dataclass(frozen=True)
 class Problem:
-    # Finds the close pairs, as edges between the `anchored` units.
+    # Finds the close pairs. In its units, all rows that are fixed to one label are one.
     scanner: Scanner
-    constraints: Constraints
+    units: Units
+    # The pairs of the scanner's units that must be apart.
+    links: Edges
+    # Masks the rows that are fixed themselves, and not through their group.
+    was_placed: Array
     quotas: Quotas
     # The search may stop at this fraction below the upper bound.
     slack: float
@@ -66,8 +71,7 @@ class Report(NamedTuple):
 def measure_dispersion(problem: Problem, solution: Solution, labels: Array) -> Report:
     """Measure the units' final labels. Scan again only if the edges at hand cannot tell."""
     scanner = problem.scanner
-    constraints = problem.constraints
-    units = problem.constraints.units
+    units = problem.units
     pairs = solution.pairs
     proof = solution.proof
     closest = Edges.join(pairs.edges.inside(labels), proof.edges.inside(labels))
@@ -79,8 +83,8 @@ def measure_dispersion(problem: Problem, solution: Solution, labels: Array) -> R
         first, second = sorted(closest.rows[:, closest.distance.argmin()].tolist())
         closest_pair = first, second
 
-    constrained = constraints.fixed >= 0
-    constrained[constraints.links.ends] = True
+    constrained = problem.quotas.fixed >= 0
+    constrained[problem.links.ends] = True
     if dispersion <= pairs.bound:
         constrained[pairs.edges.below(dispersion).ends] = True
     else:

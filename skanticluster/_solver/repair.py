@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._constraints import LOAD, Quotas
 from .._utils.budget import Budget, work
 from .._utils.graphs import Edges, adjacency, neighbors
 from .._utils.typing import Array
+from .quotas import LOAD, Quotas
 
 
 @dataclass(frozen=True)

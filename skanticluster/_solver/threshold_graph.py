@@ -99,7 +99,7 @@ def below_nearby_clique(problem: Problem, proof: Proof) -> tuple[ClosePairs, Pro
     On real data such a clique is often the tightest of all, and far below any in a sample.
     """
     scanner = problem.scanner
-    links = problem.constraints.links
+    links = problem.links
     n_edges = len(links) + problem.quotas.n_units // _PARAMS.units_per_nearby_edge
     keep = partial(_keep_first, n_edges)
     nearby = scanner.scan_nearby(keep, ClosePairs(links, proof.bound))
@@ -131,7 +131,7 @@ def shortest_edges(problem: Problem, proof: Proof, density: float) -> tuple[Clos
     Scan ever larger samples, each of which tells the next where to start, and then all rows.
     """
     scanner = problem.scanner
-    links = problem.constraints.links
+    links = problem.links
     quotas = problem.quotas
     pairs = ClosePairs()
     n_sampled = 1

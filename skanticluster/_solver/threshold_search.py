@@ -17,7 +17,6 @@ from itertools import count
 
 import numpy as np
 
-from .._constraints import LOAD, Quotas
 from .._distances import ClosePairs
 from .._utils.budget import Budget
 from .._utils.errors import InputError
@@ -30,6 +29,7 @@ from .infeasibility import infeasible
 from .k_coloring import color_all, color_core
 from .problem import Problem, Solution
 from .proof import Proof, Verdict, required_dispersion
+from .quotas import LOAD, Quotas
 from .repair import n_violations, reshuffle
 from .two_colcc import two_colcc
 
@@ -92,7 +92,7 @@ def with_overload_links(pairs: ClosePairs, problem: Problem) -> ClosePairs:
     quotas = problem.quotas
     if not quotas.is_weighted or quotas.n_clusters == 2:
         return pairs
-    units = problem.constraints.units
+    units = problem.units
     limit = quotas.upper[:, LOAD].max()
     heavy = np.flatnonzero(quotas.load > limit / 2)
     if not 0 < len(heavy) * len(pairs.edges) <= _PARAMS.max_overload_pairs:
@@ -101,7 +101,7 @@ def with_overload_links(pairs: ClosePairs, problem: Problem) -> ClosePairs:
     first, second = np.nonzero(quotas.load[heavy, None] + quotas.load[vertices] > limit)
     a_row_of = units.per_unit(np.arange(len(units.of_row)))
     rows = a_row_of[heavy[first]], a_row_of[vertices[second]]
-    links = Edges.between(*rows, np.full(len(first), LINK), problem.constraints.anchored.groups)
+    links = Edges.between(*rows, np.full(len(first), LINK), problem.scanner.units.groups)
     return pairs._replace(edges=Edges.join(links, pairs.edges).sorted())
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from .._constraints import Arguments
 from .._input import Comparison, Input
 from .._pipeline import check_options, check_tie_break
+from .._quotas import Arguments
 from .._tables import (
     aligned,
     is_auto,

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._constraints import Arguments, Sizes, Strata, codes_of
-from .._input import Input
+from .._input import Input, Strata, codes_of
 from .._pipeline import Options, partition, partition_again
+from .._quotas import Arguments, Sizes
 from .._utils.arrays import fingerprint
 from .._utils.messages import listed, warn
 from .._utils.typing import Array

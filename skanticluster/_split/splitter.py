@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
-from .._constraints import Arguments, connected_groups, read_groups
-from .._input import Comparison, Input
+from .._input import Comparison, Input, connected_groups, read_groups
 from .._pipeline import check_options, check_tie_break
+from .._quotas import Arguments
 from .._tables import is_column_key, names_of
 from .._utils.docs import shared_entries
 from .._utils.typing import Array, Metric, Seed, Slack

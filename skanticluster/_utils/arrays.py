@@ -107,3 +107,13 @@ def centred(X: Array) -> Array:
 def fingerprint(labels: Array) -> int:
     """Hash a partition, whatever its anticlusters are called."""
     return zlib.crc32(np.unique(labels, return_index=True)[1][labels].tobytes())
+
+
+def apportion(total: int, shares: Array) -> Array:
+    """Split `total` in proportion to `shares`, by largest remainder, the first ones first."""
+    if not shares.any():
+        shares = np.ones(len(shares))
+    exact = np.round(total * (shares / shares.sum()), 6)
+    counts = exact.astype(np.int64)
+    counts[np.argsort(np.round(counts - exact, 6), kind="stable")[: total - counts.sum()]] += 1
+    return counts

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._balance import class_columns, kplus_columns, principal_axes, weighted
-from .._constraints import Strata, read_strata
-from .._input import Comparison, Input
+from .._input import Comparison, Input, Strata, read_strata
 from .._utils.arrays import dense_array
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array, Seed

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._constraints import read_columns
+from .._input import read_columns
 from .._utils.errors import InputError
 from .._utils.messages import name_rows
 from .._utils.typing import Array

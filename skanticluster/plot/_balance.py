@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._constraints import read_groups
-from .._input import Comparison, Input
+from .._input import Comparison, Input, read_groups
 from .._scores import MAX_LEVELS, anticlusters, largest_difference, level_masks, shown_variables
 from .._tables import Ruler, count_levels
 from .._utils.errors import InputError

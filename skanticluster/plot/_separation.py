@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._constraints import read_groups, read_labels
 from .._distances import Distances
-from .._input import Comparison, Input
+from .._input import Comparison, Input, read_groups, read_labels
 from .._utils.arrays import chunks
 from .._utils.docs import shared_entries
 from .._utils.typing import Array, Metric

@@ -8,8 +8,8 @@ from skanticluster._balance.block_search import Blocks, SwapState, descend, tabu
 from skanticluster._balance.blocks import energy_gains, lay_out, moment_gains
 from skanticluster._balance.energy import EnergyDistances
 from skanticluster._balance.swap_constraints import QuotaPenalty
-from skanticluster._constraints.quotas import Quotas, quotas_for_rows
 from skanticluster._distances import Minkowski
+from skanticluster._solver import Quotas, quotas_for_rows
 
 SIZES, PAIRS = np.array([4, 9, 6, 5]), np.array([[1, 0], [2, 3]])
 N, CONFLICT_COST = SIZES.sum(), 3.0

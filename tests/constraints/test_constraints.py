@@ -15,8 +15,9 @@ from skanticluster import (
     MaxDispersionPartitioner,
     dispersion_score,
 )
-from skanticluster._constraints import Arguments, quotas_for_rows, read_constraints
 from skanticluster._pipeline.checks import verify
+from skanticluster._quotas import Arguments, read_constraints
+from skanticluster._solver import quotas_for_rows
 
 
 def class_misses(labellings, k, classes, parts):

@@ -22,8 +22,7 @@ from skanticluster import (
     train_test_split,
     train_val_test_split,
 )
-from skanticluster._constraints import Quotas
-from skanticluster._solver import fill, permuting
+from skanticluster._solver import Quotas, fill, permuting
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(120, 3))
@@ -257,7 +256,7 @@ def test_a_vanishing_share_takes_what_a_capacity_leaves():
 
 
 def test_a_total_beyond_all_capacities_is_refused_without_a_search(monkeypatch):
-    monkeypatch.delattr("skanticluster._pipeline.size_limits.nearest_feasible")
+    monkeypatch.delattr("skanticluster._quotas.size_limits.nearest_feasible")
     with pytest.raises(ValueError, match=r"infeasible to fit.* or 6 anticlusters"):
         Anticlustering(3, max_size=WEIGHTS.sum() / 5.5).fit(X, size_by=WEIGHTS)
 

@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import scale
 
 from skanticluster import DispersionSplit, MaxDispersionPartitioner, dispersion_score
-from skanticluster._constraints import quotas_for_rows
+from skanticluster._solver import quotas_for_rows
 from skanticluster._solver.milp import solve_milp
 from skanticluster._solver.sat import solve_sat
 from skanticluster._utils.budget import Budget

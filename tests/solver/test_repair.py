@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from skanticluster._constraints import Quotas
+from skanticluster._solver import Quotas
 from skanticluster._solver.repair import TabuSearch
 from skanticluster._utils.graphs import Edges
 

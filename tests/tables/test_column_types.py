@@ -11,7 +11,7 @@ import pytest
 from column_types import ANY_KIND, CATEGORICAL, OPAQUE, STEPS, TYPES, VALUES, table_of
 
 from skanticluster import Anticlustering, TableEncoder, balance_table, train_test_split
-from skanticluster._constraints import read_labels
+from skanticluster._input import read_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
 # Positions among four values; the fifth is a gap.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ... import connected_groups
-from ..._constraints import read_cannot_link
+from ..._input import read_cannot_link
 from ..._utils.messages import listed
 from ..._utils.typing import Array
 from ..common.cell import Cell, clean, folded, is_gap, is_na, shortened

@@ -5,21 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._constraints import (
-    LOAD,
-    Constraints,
-    Quotas,
-    Sizes,
-    apportion,
-    floor_and_ceiling,
-    quotas_for_rows,
-)
-from .._solver import color_links, fill, nearest_feasible
+from .._solver import LOAD, Quotas, color_links, fill, nearest_feasible, quotas_for_rows
+from .._utils.arrays import apportion
 from .._utils.budget import Budget
 from .._utils.graphs import Edges
 from .._utils.typing import Array
 from .class_limits import with_classes
+from .constraints import Constraints
 from .size_limits import nearest_sizes
+from .sizes import Sizes, floor_and_ceiling
 
 # How far from its share a held-out class may be, so that the rare classes are trained on.
 _SPARE_ROWS = 2

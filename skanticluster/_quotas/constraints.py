@@ -6,32 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.arrays import constant, placed_totals
+from .._input import (
+    Strata,
+    check_none_is_empty,
+    fixed_units,
+    links_between,
+    read_cannot_link,
+    read_fixed,
+    read_groups,
+    read_strata,
+    with_anchor_links,
+    with_anchors,
+)
+from .._utils.arrays import apportion, constant, placed_totals
 from .._utils.errors import InputError
 from .._utils.graphs import Edges
 from .._utils.typing import Array
 from .._utils.units import Units
-from .fixed import (
-    check_none_is_empty,
-    check_room,
-    fixed_units,
-    read_fixed,
-    with_anchor_links,
-    with_anchors,
-    without_dropped_rows,
-)
-from .ids import read_groups
-from .links import links_between, read_cannot_link
 from .sizes import (
     Sizes,
-    apportion,
+    check_room,
     fitted,
     giant_group_note,
     read_capacities,
     read_hold_out,
     read_sizes,
+    without_dropped_rows,
 )
-from .strata import Strata, read_strata
 from .weights import (
     WEIGHT_TOLERANCE,
     Weights,
@@ -64,7 +65,7 @@ class Constraints:
     sizes: Sizes
     strata: Strata
     units: Units
-    # The same units, but with all rows that are fixed to one label in one: see `fixed.py`.
+    # The same units, but with all rows that are fixed to one label in one: see `_input/fixed.py`.
     anchored: Units
     # The pairs of `anchored` units that must be apart.
     links: Edges

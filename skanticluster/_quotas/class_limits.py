@@ -6,11 +6,11 @@ Aim at each class's share, search for the labels that come nearest, and widen th
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from .._constraints import CLASSES, LOAD, Constraints, Quotas, classes_by_unit
-from .._solver import nearest_feasible, repair
+from .._solver import CLASSES, LOAD, Quotas, classes_by_unit, nearest_feasible, repair
 from .._utils.budget import Budget
 from .._utils.graphs import Edges
 from .._utils.typing import Array
+from .constraints import Constraints
 
 # How much more a row of a rare class may weigh than one of the commonest.
 _MAX_RARITY = 100

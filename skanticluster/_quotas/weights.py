@@ -17,14 +17,14 @@ from typing import Any
 
 import numpy as np
 
+from .._input import read_columns
 from .._tables import Column, column_of, objects
-from .._utils.arrays import placed_totals
+from .._utils.arrays import apportion, placed_totals
 from .._utils.errors import InputError
 from .._utils.messages import name_rows, name_unit
 from .._utils.typing import Array
 from .._utils.units import Units
-from .ids import read_columns
-from .sizes import Sizes, apportion, check_enough_rows
+from .sizes import Sizes, check_enough_rows
 
 _WEIGHT_BITS = 35
 _TOTAL_BITS = 50

@@ -16,7 +16,6 @@ from .._utils.messages import listed, name_rows
 from .._utils.typing import Array
 from .._utils.units import Units
 from .ids import read_columns
-from .sizes import Sizes, apportion
 
 
 def read_fixed(fixed: Any, n_samples: int, k: int) -> Array:
@@ -54,19 +53,9 @@ def fixed_units(fixed_rows: Array, units: Units) -> Array:
     return labels
 
 
-def without_dropped_rows(sizes: Sizes, fixed: Array) -> Sizes:
-    """Let a hold-out drop no rows, if its `fixed` units leave none to drop."""
-    n_parts = sizes.n_held_out + 1
-    drops_a_share = 1 < n_parts < len(sizes.counts) and sizes.shares is not None
-    if not drops_a_share or _n_spare_units(fixed, n_parts) > 0:
-        return sizes
-    shares = sizes.target[:n_parts] / sizes.target[:n_parts].sum()
-    return Sizes(apportion(sizes.counts.sum(), shares), shares, sizes.n_held_out)
-
-
 def check_none_is_empty(fixed: Array, k: int, has_groups: bool) -> None:
     """Refuse `fixed` units that leave too few others for the anticlusters that have none."""
-    if _n_spare_units(fixed, k) < 0:
+    if n_spare_units(fixed, k) < 0:
         labels = np.setdiff1d(np.arange(k), fixed).tolist()
         raise InputError(
             f"The constraints are infeasible: no row is fixed to anticluster {listed(labels)}, and "
@@ -77,26 +66,8 @@ def check_none_is_empty(fixed: Array, k: int, has_groups: bool) -> None:
         )
 
 
-def _n_spare_units(fixed: Array, k: int) -> int:
+def n_spare_units(fixed: Array, k: int) -> int:
     return int(np.count_nonzero(fixed < 0) - np.count_nonzero(placed_totals(fixed, k) == 0))
-
-
-def check_room(fixed_rows: Array, sizes: Sizes) -> None:
-    """Refuse fixed rows beyond a size that was given as a count."""
-    is_over = placed_totals(fixed_rows, len(sizes.counts)) > sizes.counts
-    if sizes.shares is None and is_over.any():
-        label = int(is_over.argmax())
-        rows = np.flatnonzero(fixed_rows == label)
-        names = "`test_size` and the like" if sizes.n_held_out else "`sizes`"
-        raise InputError(
-            f"The constraints are infeasible: {name_rows(rows)} are fixed to anticluster {label}, "
-            f"whose size is {sizes.counts[label]}. Sizes count all rows. Give {names} as "
-            "fractions, which make room for fixed rows, or free some rows.",
-            "fixed beyond size",
-            rows=rows,
-            label=label,
-            size=sizes.counts[label],
-        )
 
 
 def with_anchors(units: Units, fixed_rows: Array) -> Units:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.arrays import placed_totals
+from .._input import n_spare_units
+from .._utils.arrays import apportion, placed_totals
 from .._utils.errors import InputError
 from .._utils.messages import name_rows
 from .._utils.typing import Array
@@ -216,6 +217,34 @@ def read_capacities(sizes: Sizes, max_size: Any, fixed: Array, has_groups: bool)
     return capacities
 
 
+def without_dropped_rows(sizes: Sizes, fixed: Array) -> Sizes:
+    """Let a hold-out drop no rows, if its `fixed` units leave none to drop."""
+    n_parts = sizes.n_held_out + 1
+    drops_a_share = 1 < n_parts < len(sizes.counts) and sizes.shares is not None
+    if not drops_a_share or n_spare_units(fixed, n_parts) > 0:
+        return sizes
+    shares = sizes.target[:n_parts] / sizes.target[:n_parts].sum()
+    return Sizes(apportion(sizes.counts.sum(), shares), shares, sizes.n_held_out)
+
+
+def check_room(fixed_rows: Array, sizes: Sizes) -> None:
+    """Refuse fixed rows beyond a size that was given as a count."""
+    is_over = placed_totals(fixed_rows, len(sizes.counts)) > sizes.counts
+    if sizes.shares is None and is_over.any():
+        label = int(is_over.argmax())
+        rows = np.flatnonzero(fixed_rows == label)
+        names = "`test_size` and the like" if sizes.n_held_out else "`sizes`"
+        raise InputError(
+            f"The constraints are infeasible: {name_rows(rows)} are fixed to anticluster {label}, "
+            f"whose size is {sizes.counts[label]}. Sizes count all rows. Give {names} as "
+            "fractions, which make room for fixed rows, or free some rows.",
+            "fixed beyond size",
+            rows=rows,
+            label=label,
+            size=sizes.counts[label],
+        )
+
+
 def fitted(sizes: Sizes, placed: Array, tolerance: float = 0) -> Sizes:
     """Let the shares give way to the capacities, and to the `placed` loads, where they must.
 
@@ -319,13 +348,3 @@ def giant_group_note(group_sizes: Array, sizes: Array) -> str:
         "groups or fewer parts, or set that one aside. If connected_groups made it, shared ids "
         "chain its rows together: drop the rows that bridge them, or link by fewer columns."
     )
-
-
-def apportion(total: int, shares: Array) -> Array:
-    """Split `total` in proportion to `shares`, by largest remainder, the first ones first."""
-    if not shares.any():
-        shares = np.ones(len(shares))
-    exact = np.round(total * (shares / shares.sum()), 6)
-    counts = exact.astype(np.int64)
-    counts[np.argsort(np.round(counts - exact, 6), kind="stable")[: total - counts.sum()]] += 1
-    return counts

@@ -11,20 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constraints import (
-    LOAD,
-    WEIGHT_TOLERANCE,
-    Constraints,
-    Quotas,
-    Sizes,
-    Weights,
-    floor_and_ceiling,
-    giant_group_note,
-    no_room,
-    no_room_for_weight,
-)
 from .._solver import (
+    LOAD,
     Components,
+    Quotas,
     color_links,
     fill,
     interchange,
@@ -36,6 +26,9 @@ from .._solver import (
 from .._utils.budget import Budget
 from .._utils.errors import InputError
 from .._utils.typing import Array
+from .constraints import Constraints
+from .sizes import Sizes, floor_and_ceiling, giant_group_note, no_room
+from .weights import WEIGHT_TOLERANCE, Weights, no_room_for_weight
 
 # Where its tolerance is out of reach, a weight may miss by this much more than the nearest labels
 # do, though never by more than the worst part of the largest-first packing.
@@ -145,9 +138,7 @@ class _Search:
         # These ask only that no anticluster is empty.
         self._nonempty = Quotas.of(units.n_rows, loads, is_weighted, *bounds, constraints.fixed)
         # What no result may break.
-        self._hard = Limits(ones, ones * self._total)
-        if self._sizes.capacities is not None:
-            self._hard = Limits(ones, self._sizes.capacities)
+        self._hard = Limits(ones, self._sizes.most)
         self._colorings = []
         if len(self._links):
             self._colorings.append(color_links(self._links, self._nonempty, budget, self._rng))

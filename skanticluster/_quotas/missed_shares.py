@@ -3,11 +3,14 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._constraints import Constraints, Weights, apportion, classes_by_unit, giant_group_note
-from .._utils.arrays import placed_totals
+from .._solver import classes_by_unit
+from .._utils.arrays import apportion, placed_totals
 from .._utils.errors import ResultWarning
 from .._utils.messages import listed, name_unit, warn
 from .._utils.typing import Array
+from .constraints import Constraints
+from .sizes import giant_group_note
+from .weights import Weights
 
 # A share may be missed in silence by this fraction, or by so many rows.
 MAX_SILENT_MISS = 0.05
