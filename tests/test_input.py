@@ -145,3 +145,9 @@ def test_the_picture_of_a_fit_leaves_the_named_ids_out_too(transformer):
         return plot_partition(model, X, ax=Figure().subplots()).collections[0].get_offsets()
 
     assert np.allclose(points(FEATURES.assign(id=PAIRS), "id"), points(FEATURES, PAIRS))
+
+
+def test_one_value_for_each_row_is_values_even_if_columns_have_those_names():
+    X = pd.DataFrame(np.arange(16.0).reshape(4, 4) ** 2, columns=list("abcd"))
+    model = sk.MaxDispersionBipartitioner().fit(X, groups=list("abcd"))
+    assert model.dispersion_ == sk.MaxDispersionBipartitioner().fit(X).dispersion_

@@ -60,3 +60,12 @@ def test_the_bound_is_finite_without_any_effort(n, k):
     model = MaxDispersionPartitioner(k, effort=0, tie_break="random").fit(X)
     oracles.assert_consistent(model, oracles.matrix(X))
     assert model.upper_bound_ < np.inf
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_the_search_goes_on_without_a_graph_when_its_edges_run_out(tune):
+    tune("_solver.maximize", max_graph_entries=2**24, max_edge_factor=1e9)
+    tune("_solver.threshold_graph", base_edges=0, max_edges_per_row=1e-2)
+    model = MaxDispersionPartitioner(30, tie_break="random").fit(np.arange(600)[:, None])
+    assert model.upper_bound_ == 30
+    assert model.dispersion_ >= 25
