@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ... import TableEncoder, __version__
-from ..common.cell import folded
+from ..._tables.cell import folded
 from ..common.errors import CommandError
 from ..common.log import Log
 from ..files import STANDARD, WORKBOOK_SUFFIXES

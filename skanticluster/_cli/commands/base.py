@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..common.cell import Cell
+from ..._tables.cell import Cell
 from ..common.errors import CommandError
 from ..common.log import Log
 from ..files import STANDARD, is_same_file

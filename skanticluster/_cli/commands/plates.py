@@ -6,8 +6,8 @@ from functools import cached_property
 
 import pandas as pd
 
+from ..._tables.cell import Cell, clean
 from ..._wells import Plate
-from ..common.cell import Cell, clean
 from ..reading.rules import quartiles
 from ..reading.table import Table
 from ..reading.variables import Variables

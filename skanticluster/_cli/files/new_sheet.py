@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise, zip_longest
 
-from ..common.cell import Cell
+from ..._tables.cell import Cell
 from .opc import MAIN
 from .styles import Style
 

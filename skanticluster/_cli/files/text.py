@@ -10,8 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from ..._tables.cell import Cell, is_number_or_date
 from ..._utils.messages import listed
-from ..common.cell import Cell, is_number_or_date
 from ..common.errors import CommandError
 
 _SEPARATORS = "\t;,|"

@@ -13,7 +13,7 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import get_column_letter
 
-from ..common.cell import Cell, Elapsed
+from ..._tables.cell import Cell, Elapsed
 from ..common.errors import CommandError
 from .formulas import formula_cells, unsaved
 from .opc import packed, sheet_paths, unpacked, workbook_path

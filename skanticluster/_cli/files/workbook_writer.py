@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 import openpyxl
 from openpyxl.utils import column_index_from_string, get_column_letter
 
-from ..common.cell import Cell
+from ..._tables.cell import Cell
 from ..common.errors import CommandError
 from .formulas import dependents, formula_cells
 from .new_sheet import NewSheet

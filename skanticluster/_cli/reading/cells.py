@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..._tables import FEW_LEVELS
-from ..common.cell import (
+from ..._tables.cell import (
     CLOCK,
     Cell,
     Elapsed,

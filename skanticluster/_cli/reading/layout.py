@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._tables.cell import clean, folded, is_number_or_date
 from ..._utils.messages import listed
-from ..common.cell import clean, folded, is_number_or_date
 from .samples import Row, Samples, filled_columns, is_in_brackets
 
 # The rows in which to look for the names, and those from which to learn what a sample is like.

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ... import connected_groups
 from ..._input import read_cannot_link
+from ..._tables.cell import Cell, clean, folded, is_gap, is_na, shortened
 from ..._utils.messages import listed
 from ..._utils.typing import Array
-from ..common.cell import Cell, clean, folded, is_gap, is_na, shortened
 from ..common.errors import CommandError
 from ..common.log import Log
 from .cells import Cells

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from ..common.cell import Cell, as_number, clean, folded, is_gap, is_quantity
+from ..._tables.cell import Cell, as_number, clean, folded, is_gap, is_quantity
 
 # The name of the column of the wells.
 WELL = "well"

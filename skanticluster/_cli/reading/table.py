@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+from ..._tables.cell import Cell, clean, folded, is_number_or_date, shortened
 from ..._utils.messages import listed
-from ..common.cell import Cell, clean, folded, is_number_or_date, shortened
 from ..common.errors import CommandError
 from ..common.log import Log
 from ..files import Sheet, TextFile, Workbook, check_span, read_bytes, read_sheets, read_text_file

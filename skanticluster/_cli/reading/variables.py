@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..._tables import FEW_LEVELS, are_nearly_all_distinct
+from ..._tables.cell import clean, is_number_or_date, shortened
 from ..._utils.messages import and_more
-from ..common.cell import clean, is_number_or_date, shortened
 from ..common.log import Log
 from .cells import shown_classes
 from .table import Table

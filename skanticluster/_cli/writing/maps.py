@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from ..._tables.cell import Cell, shortened
 from ..commands.plates import RESERVED_NAME, Plates
-from ..common.cell import Cell, shortened
 from ..common.log import Log
 from ..files import NewSheet, Style
 from ..reading.own_sheets import FOOTER, SOURCE_ROW

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 from openpyxl.utils import get_column_letter
 
+from ..._tables.cell import Cell, clean, is_na
 from ..._utils.messages import listed
-from ..common.cell import Cell, clean, is_na
 from ..common.errors import CommandError
 from ..common.log import Log
 from ..files import WORKBOOK_SUFFIXES, Sheet, TextFile, Workbook, XmlCell, as_text_file, check_span

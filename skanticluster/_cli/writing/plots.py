@@ -15,9 +15,9 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ..._tables.cell import shortened
 from ...plot import plot_balance
 from ..commands.plates import Plates
-from ..common.cell import shortened
 from ..common.errors import CommandError
 from ..common.log import Log
 from .maps import UNUSABLE, fitted_label, shape

@@ -9,8 +9,8 @@ from datetime import date
 from typing import TypeAlias
 
 from ... import __version__
+from ..._tables.cell import Cell
 from ..commands.base import Output
-from ..common.cell import Cell
 from ..files import NewSheet, Style
 from ..reading.own_sheets import PROGRAM, RECORD
 from ..reading.table import Table

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..._scores.report_frame import as_text
+from ..._tables.cell import Cell, clean, shortened
 from ..._utils.messages import MAX_SHOWN, listed
-from ..common.cell import Cell, clean, shortened
 from ..common.log import Log
 from ..files import write_standard_output
 from ..reading.layout import as_ranges

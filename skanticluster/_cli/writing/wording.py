@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..._tables.cell import shortened
 from ..._utils.errors import WithFacts
 from ..._utils.messages import listed
-from ..common.cell import shortened
 
 # In standard deviations.
 _VISIBLE_DIFFERENCE = 0.05

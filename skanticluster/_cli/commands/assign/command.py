@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from ...._balance import OBJECTIVES
 from ...._input import repeats
 from ...._tables import columns_of
+from ...._tables.cell import Cell
 from ...._utils.typing import Slack
-from ...common.cell import Cell
 from ...common.errors import CommandError
 from ...common.log import Log
 from ...reading.rules import Rules, read_fixed, read_ids, read_old_wells, read_size_by, read_strata

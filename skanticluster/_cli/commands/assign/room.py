@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ...._tables.cell import clean, is_na
 from ...._utils.messages import listed
 from ...._wells import read_wells
-from ...common.cell import clean, is_na
 from ...common.errors import CommandError
 from ...common.log import Log
 from ...reading.rules import Rules, part_number, read_size_by

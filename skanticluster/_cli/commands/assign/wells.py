@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .... import assign_wells
+from ...._tables.cell import Cell, clean, folded, shortened
 from ...._utils.errors import InputError
 from ...._utils.messages import listed
 from ...._wells import read_placed, read_wells
-from ...common.cell import Cell, clean, folded, shortened
 from ...common.errors import CommandError
 from ...common.log import Log
 from ...common.status import status
