@@ -18,6 +18,7 @@ nav:
       - tutorials/arms.md
       - tutorials/embeddings.md
   - User guide: guide.md
+  - Raw tables: tables.md
   - Constraints: constraints.md
   - Cross-validation: cross_validation.md
   - The command: command.md

@@ -23,9 +23,11 @@ _PRIVATE = {
     "_Levels": "._tables.codings:Levels",
     "_LevelsV2": "._tables.codings:LevelsV2",
     "_Lookup": "._tables.codings:Lookup",
+    "_Ordered": "._tables.codings:Ordered",
     "_Quantity": "._tables.codings:Quantity",
     "_QuantityV2": "._tables.codings:QuantityV2",
     "_Ruler": "._tables.columns:Ruler",
+    "_Vector": "._tables.codings:Vector",
 }
 # By module and name, the paths in pickles that lead nowhere by themselves, and where each leads.
 # The other old paths still exist, which `tests/test_release.py` checks.

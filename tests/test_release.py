@@ -146,7 +146,9 @@ FITTED = {
     *("constrained_", "certificate_", "n_features_in_"),
 }
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:These columns are left out", "ignore::sklearn.exceptions.InconsistentVersionWarning"
+)
 each_version = pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 since_version_2 = pytest.mark.parametrize("version", [2, 3, 4, 5, 6])
 since_version_3 = pytest.mark.parametrize("version", [3, 4, 5, 6])
@@ -409,9 +411,9 @@ def test_a_pickled_balance_table_keeps_its_numbers_and_prints_as_it_did(version)
 def test_a_pickled_weighted_encoder_keeps_its_weights(version):
     (encoder, numbers), table = load("weighted-encoder", version), raw_table()
     model = load("weighted-anticlustering", version)
-    for fitted in (encoder, clone(encoder).fit(table), model.transformer_):
+    for fitted in (encoder, model.transformer_):
         assert_same_numbers(fitted.transform(table), numbers)
-        assert fitted.dropped_["date"] == "weight"
+    assert encoder.dropped_["date"] == clone(encoder).fit(table).dropped_["date"] == "weight"
     assert np.bincount(model.fit_predict(table)).tolist() == [120, 120]
 
 

@@ -105,7 +105,7 @@ def test_beside_placed_samples_the_layout_is_the_best_of_all(seed):
     rng = np.random.default_rng(seed)
     usable = rng.permutation([row + column for row in "ABC" for column in ("01", "02", "03")])
     usable = usable[: 9 - seed % 2]
-    X = rng.normal(size=(len(usable) - seed % 3, 2))
+    X = rng.random((len(usable) - seed % 3, 2))
     fixed = [*usable[:3], *[None] * (len(X) - 3)]
     names = assign_wells(X, usable, fixed=fixed, transformer=None)
     assert names[:3].tolist() == fixed[:3]

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._balance import standardized
 from .._input import Comparison, Input, read_groups, read_strata, read_strata_of_draw
+from .._tables import without_extremes
 from .._utils.arrays import dense_array, fingerprint
 from .._utils.errors import InputError, ResultWarning
 from .._utils.messages import name_rows, recorded_warnings, warn
@@ -121,7 +122,7 @@ def draw_arms(
     )
     given = Input(X, Comparison(transformer), stratify=stratify, groups=groups)
     stratify, groups = given.values.values()
-    features = dense_array(given.features()[0])
+    features, _ = without_extremes(dense_array(given.features()[0]))
     n_rows = len(features)
     units = Units.of(None if groups is None else read_groups(groups, n_rows), n_rows)
     what = "groups" if units.has_groups else "rows"

@@ -28,6 +28,9 @@ class _Params:
     # Sparse features with more entries than this stay sparse, or are sketched into a few columns.
     max_dense_entries: int = 2**24
     sketch_width: int = 256
+    # No entry counts as more than so many of its column's SDs. Without this, five parts of the
+    # diamonds have 70% more energy.
+    max_score: float = 10.0
     # The most columns for correlations, for the moments within classes, and for the quantiles of
     # a measurement. Each column slows every swap.
     max_products: int = 512
@@ -84,6 +87,15 @@ def kplus_columns(X: Any, scales: Array | None = None) -> Any:
             part *= scales[start : start + step][of_columns, None]
             parts.append(part[part.any(axis=1)].astype(np.float32))
     return np.vstack(parts).T
+
+
+def capped(columns: Array) -> Array:
+    """Clip centred columns in place. The other rows cannot offset a far one without harm."""
+    squares = np.einsum("ij,ij->j", columns, columns, dtype=np.float64)
+    limits = _PARAMS.max_score * np.sqrt(squares / len(columns))
+    far = np.flatnonzero(np.maximum(columns.max(axis=0), -columns.min(axis=0)) > limits)
+    columns[:, far] = centred(np.clip(columns[:, far], -limits[far], limits[far]))
+    return columns
 
 
 def _bit_scores(bits: Array, scales: Array) -> Array:
@@ -164,13 +176,18 @@ def unscaled_columns(X: Any) -> Any:
     """Return the columns in their own units, up to one common factor; a gap counts as the mean."""
     if issparse(X):
         return used_columns(X) / (largest_magnitude(X.data) or 1.0)
-    gaps = np.isnan(X)
-    if gaps.any():
-        means = np.nansum(X, axis=0) / np.maximum(len(X) - gaps.sum(axis=0), 1)
-        X = np.where(gaps, means, X)
-    columns = centred(X)
+    columns = centred(filled(X))
     columns /= largest_magnitude(columns) or 1.0
     return columns.astype(np.float32)
+
+
+def filled(X: Array) -> Array:
+    """Give each gap its column's mean."""
+    gaps = np.isnan(X)
+    if not gaps.any():
+        return X
+    means = np.nansum(X, axis=0) / np.maximum(len(X) - gaps.sum(axis=0), 1)
+    return np.where(gaps, means, X)
 
 
 def dense(columns: Any, rng: np.random.Generator) -> Array:

@@ -13,23 +13,25 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import issparse
 
 from .._distances import Rows
 from .._quotas import Constraints
-from .._tables import feature_scales
+from .._tables import feature_scales, without_extremes
 from .._utils.typing import Array
 from .._utils.units import Units
 from .energy import EnergyDistances, energy_distances
 from .initial_assignment import has_rare_types, least_cell_size
 from .moments import (
+    capped,
     class_columns,
     correlation_columns,
     count_columns,
     dense,
+    filled,
     kplus_columns,
     skewness_columns,
     standardized,
@@ -88,10 +90,22 @@ class ObjectiveInputs:
     rng: np.random.Generator
 
     @cached_property
+    def _ordinary(self) -> tuple[Any, Array | None]:
+        return without_extremes(self.rows.features, feature_scales(self.rows.transformer))
+
+    @property
+    def features(self) -> Any:
+        """The rows' features, with gaps and marks for the extreme values."""
+        return self._ordinary[0]
+
+    @cached_property
     def energy(self) -> EnergyDistances:
+        distances = self.rows.distances
+        if self.features is not self.rows.features and self.rows.measure is not None:
+            distances = self.rows.measure(filled(self.features))
         # With a seed of its own, so that measuring a split does not change the next one.
         rng = np.random.default_rng(0)
-        return energy_distances(self.rows.distances, self.recipe.takes_any_distances, rng)
+        return energy_distances(distances, self.recipe.takes_any_distances, rng)
 
     @cached_property
     def points(self) -> Array:
@@ -101,12 +115,12 @@ class ObjectiveInputs:
     @property
     def scales(self) -> Array | None:
         """The root of each feature's weight, by which to multiply it after standardising."""
-        return feature_scales(self.rows.transformer)
+        return self._ordinary[1]
 
     @property
     def table(self) -> tuple[Array, Array] | None:
         """The features and their scales if they are dense; of a huge table, evenly spaced ones."""
-        X = self.rows.features
+        X = self.features
         most = _PARAMS.max_table_entries
         if X is None or issparse(X):
             return None
@@ -152,33 +166,33 @@ def _representative(inputs: ObjectiveInputs) -> Terms:
         columns += [weighted(standardized(isolation**2), of_spread), weighted(isolation, of_mean)]
         weight /= _PARAMS.uneven_divisor
     if (table := inputs.table) is not None:
-        columns.append(weighted(kplus_columns(*table), weight))
+        columns.append(weighted(capped(kplus_columns(*table)), weight))
     return Terms(columns, has_energy=True)
 
 
 def _kplus(inputs: ObjectiveInputs) -> Terms:
     """Means and variances (Papenberg, 2024)."""
-    columns = dense(kplus_columns(inputs.rows.features, inputs.scales), inputs.rng)
-    return Terms([weighted(columns, 1.0)], class_weight=0.015, class_spreads=2.5)
+    columns = dense(kplus_columns(inputs.features, inputs.scales), inputs.rng)
+    return Terms([weighted(capped(columns), 1.0)], class_weight=0.015, class_spreads=2.5)
 
 
 def _moments(inputs: ObjectiveInputs) -> Terms:
     kplus = _kplus(inputs)
     table = inputs.table
     if table is None:
-        columns = dense(unscaled_columns(inputs.rows.features), inputs.rng)
+        columns = dense(unscaled_columns(inputs.features), inputs.rng)
         table = columns, np.ones(columns.shape[1], np.float32)
     scores = standardized(table[0])
     scales = table[1]
-    skewness = weighted(skewness_columns(scores, scales), _PARAMS.skewness_weight)
+    skewness = weighted(capped(skewness_columns(scores, scales)), _PARAMS.skewness_weight)
     correlations = correlation_columns(scores, scales, inputs.rng)
-    correlations = weighted(correlations, _PARAMS.correlation_weight)
+    correlations = weighted(capped(correlations), _PARAMS.correlation_weight)
     return kplus._replace(columns=[*kplus.columns, skewness, correlations])
 
 
 def _variance(inputs: ObjectiveInputs) -> Terms:
     """The k-means criterion, reversed (Späth, 1986)."""
-    columns = weighted(dense(unscaled_columns(inputs.rows.features), inputs.rng), 1.0)
+    columns = weighted(capped(dense(unscaled_columns(inputs.features), inputs.rng)), 1.0)
     return Terms([columns], class_weight=0.02, class_scores=columns)
 
 

@@ -1,6 +1,7 @@
 """Choose the `Distances` class for an input and a metric."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ from .sparse import SparseCosine, SparseEuclidean, SparseManhattan, used_columns
 
 _ALIASES = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean", "matching": "hamming"}
 _NORMS = {"cityblock": 1.0, "euclidean": 2.0, "sqeuclidean": 2.0, "chebyshev": np.inf}
+_UNBOUNDED = (*_NORMS, "mahalanobis", "minkowski", "nan_euclidean", "seuclidean")
 # Metrics that scikit-learn takes only with the SciPy versions that still have them.
 _RETIRED_BOOLEAN = ("sokalmichener",)
 _UNDEFINED_IF_EMPTY = ("braycurtis", "dice", "sokalsneath")
@@ -58,6 +60,8 @@ class Rows(NamedTuple):
     transformer: Any = None
     # The type in which the caller's numbers came, and to which they were rounded.
     dtype: np.dtype[Any] = np.dtype(np.float64)
+    # Applies the metric to other dense features, if it grows without bound with their differences.
+    measure: Callable[[Array], Distances] | None = None
 
 
 def read_rows(
@@ -163,7 +167,10 @@ def _read_features(X: Any, metric: Metric, params: dict[str, Any]) -> Rows:
     metric = _ALIASES.get(metric, metric)
     distances = (_for_sparse if issparse(values) else _for_dense)(values, metric, params)
     features = distances.features if isinstance(distances, NanEuclidean) else values
-    return Rows(distances, features, dtype=values.dtype)
+    measure = None
+    if metric in _UNBOUNDED and not any(map(np.ndim, params.values())):
+        measure = partial(_for_dense, metric=metric, params=params)
+    return Rows(distances, features, dtype=values.dtype, measure=measure)
 
 
 def _for_sparse(X: Any, metric: str, params: dict[str, Any]) -> Distances:

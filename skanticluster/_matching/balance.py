@@ -11,7 +11,7 @@ import numpy as np
 
 from .._balance import dense, standardized
 from .._distances import Rows
-from .._tables import feature_scales
+from .._tables import feature_scales, without_extremes
 from .._utils.typing import Array
 from .pool import Pool
 
@@ -43,8 +43,8 @@ def balanced(
 ) -> Array:
     """Return as many matches, within the same limits."""
     features = rows.distances.coordinates(rng) if rows.features is None else rows.features
-    scores = standardized(dense(features, rng))
-    scales = feature_scales(rows.transformer)
+    features, scales = without_extremes(dense(features, rng), feature_scales(rows.transformer))
+    scores = standardized(features)
     for spread_scale in _PARAMS.spread_scales:
         columns = np.hstack([scores, spread_scale * _squared_deviations(scores, matches)])
         if scales is not None:

@@ -17,7 +17,9 @@ from .._tables import (
     names_of,
     nanoseconds_of,
     shape_of,
+    spelling_of,
     take,
+    with_blanks_as_gaps,
 )
 from .._utils.messages import warn
 from .._utils.typing import Array
@@ -63,7 +65,7 @@ class Reading:
     def _columns(self, argument: str) -> list[Column]:
         if (values := self._given.values[argument]) is None:
             return []
-        return list(map(as_variable, read_columns(values, self.n_rows, argument)))
+        return list(map(with_blanks_as_gaps, read_columns(values, self.n_rows, argument)))
 
     def _levels(self, columns: list[Column]) -> Levels:
         if not columns:
@@ -105,9 +107,11 @@ class Reading:
                 f"{{'age': 2}}; got {caliper!r}."
             )
         calipers = []
+        spelling = spelling_of(columns_of(self._X))
         for key, width in caliper.items():
             [column] = columns_of(self._X, self._given.positions([key], "caliper"))
-            calipers.append(_caliper(key, as_variable(column.take(self.kept)), width))
+            column = as_variable(column.take(self.kept), spelling, may_scale=False)
+            calipers.append(_caliper(key, column, width))
         return [each for each in calipers if each.width < np.inf]
 
     def _read_rows(self) -> Rows:

@@ -7,5 +7,6 @@ from .summaries import (
     balance_table,
     largest_difference,
     level_masks,
+    ordinary,
     shown_variables,
 )

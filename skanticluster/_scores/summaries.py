@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,10 +12,11 @@ from .._tables import (
     Column,
     Ruler,
     count_levels,
-    is_identifier,
+    is_extreme,
     names_of,
-    refuse_numbers_as_text,
-    variables_of,
+    read_variable,
+    spelling_of,
+    table_columns,
 )
 from .._utils.typing import Array
 
@@ -34,7 +35,7 @@ class _Row(NamedTuple):
     difference: float = np.nan
 
 
-def balance_table(X: Any, labels: Any) -> DataFrame:
+def balance_table(X: Any, labels: Any, *, keep: Sequence[Any] = ()) -> DataFrame:
     """Tabulate how alike the anticlusters are, variable by variable. It needs pandas.
 
     Parameters
@@ -43,6 +44,8 @@ def balance_table(X: Any, labels: Any) -> DataFrame:
         The raw table, read as `TableEncoder` reads it. Names and ids are left out.
     labels : column name, or array-like of shape (n_samples,)
         The anticluster of each row.
+    keep : list of column names, default=()
+        Columns to show even if they look like ids.
 
     Returns
     -------
@@ -53,7 +56,8 @@ def balance_table(X: Any, labels: Any) -> DataFrame:
         dozen, their "min" and "max" instead. The last column, "max std. diff.", is the
         largest difference between two anticlusters' means, or shares of any level, over the
         standard deviation in the whole table. It stands on each variable's first row, and
-        for the share of gaps on its "missing" row.
+        for the share of gaps on its "missing" row. A variable with extreme values also has their
+        count and the "mean of the rest", and a column of vectors is shown by its main axis.
 
         The entries hold unrounded numbers, and NaN where a statistic does not apply. Printed, or
         through `to_html`, `to_latex` and `to_markdown`, it shows whole counts, blanks, and three
@@ -81,7 +85,7 @@ def balance_table(X: Any, labels: Any) -> DataFrame:
     given = Input(X, Comparison(), labels=labels)
     parts, codes = anticlusters(given)
     rows = [_Row("size", "n", np.bincount(codes) * 1.0)]
-    rows += [row for column in shown_variables(given) for row in _rows(column, codes)]
+    rows += [row for column in shown_variables(given, keep) for row in _rows(column, codes)]
     index = pd.MultiIndex.from_tuples([row[:2] for row in rows], names=INDEX_NAMES)
     if len(parts) > _MAX_COLUMNS:
         parts = ["min", "max"]
@@ -102,19 +106,31 @@ def anticlusters(given: Input) -> tuple[list[Any], Array]:
     return distinct[order].tolist(), np.argsort(order)[codes]
 
 
-def shown_variables(given: Input) -> Iterator[Column]:
+def shown_variables(given: Input, keep: Sequence[Any]) -> Iterator[Column]:
     """Yield the variables that can be compared, each with a name."""
     is_named = names_of(given.X) is not None
-    for at, column in enumerate(variables_of(given.X)):
+    kept = given.positions([keep] if isinstance(keep, str) else list(keep), "keep")
+    spelling = spelling_of(table_columns(given.X))
+    for at, column in enumerate(table_columns(given.X)):
         if at in given.left_out:
             continue
+        column, reason = read_variable(column, spelling, is_kept=at in kept)
         if not is_named:
             column = column._replace(name=f"x{column.name}")
-        if not column.is_quantity:
-            refuse_numbers_as_text(column, levels := count_levels(column))
-            if column.kind == "lists" or is_identifier(column, levels):
-                continue
-        yield column
+        if reason in (None, "constant", "empty"):
+            yield _main_axis(column) if column.kind == "vectors" else column
+
+
+def _main_axis(column: Column) -> Column:
+    deviations = np.nan_to_num(column.values - np.nanmean(column.values, axis=0))
+    _, axes = np.linalg.eigh(deviations.T @ deviations)
+    return Column(f"{column.name} (main axis)", "number", deviations @ axes[:, -1], column.missing)
+
+
+def ordinary(column: Column) -> tuple[Column, Array]:
+    """Return a quantity with gaps for its extreme values, and their mask."""
+    extremes = is_extreme(Ruler.of(column).measure(column))
+    return column._replace(missing=column.missing | extremes), extremes
 
 
 def level_masks(column: Column) -> dict[str, Array]:
@@ -124,8 +140,9 @@ def level_masks(column: Column) -> dict[str, Array]:
         order = sorted(common)
     else:
         order = list(map(str, column.order))
-    words = column.words()
-    masks = {level: words == level for level in order if level in common}
+    levels, codes = column.levels()
+    words = levels.words()
+    masks = {level: (words == level)[codes] for level in order if level in common}
     rest = ~np.any([column.missing, *masks.values()], axis=0)
     if rest.any():
         return masks | {"other levels": rest}
@@ -140,17 +157,12 @@ def largest_difference(measures: Iterable[Array], codes: Array) -> float:
 def _rows(column: Column, codes: Array) -> Iterator[_Row]:
     """Yield a variable's statistics."""
     if column.is_quantity and not column.missing.all():
-        ruler = Ruler.of(column)
-        means, deviations, difference = _moments(ruler.measure(column), codes)
-        means = means * ruler.scale
-        deviations = deviations * ruler.scale
-        if column.kind == "number":
-            means += ruler.origin
-        else:
-            means = _times(means, ruler.origin, column.kind, column.zone)
-            deviations = _times(deviations, 0, "duration")
-        yield _Row(column.name, "mean", means, difference)
-        yield _Row(column.name, "sd", deviations)
+        mean, deviation = _mean_and_deviation(column, codes)
+        yield from (mean, deviation)
+        rest, extremes = ordinary(column)
+        if extremes.any():
+            yield _Row(column.name, "extreme", np.bincount(codes, extremes))
+            yield _mean_and_deviation(rest, codes)[0]._replace(statistic="mean of the rest")
     elif not column.missing.all():
         masks = level_masks(column)
         largest = largest_difference(masks.values(), codes)
@@ -159,6 +171,19 @@ def _rows(column: Column, codes: Array) -> Iterator[_Row]:
     if column.missing.any():
         difference = largest_difference([column.missing], codes)
         yield _Row(column.name, "missing", np.bincount(codes, column.missing), difference)
+
+
+def _mean_and_deviation(column: Column, codes: Array) -> tuple[_Row, _Row]:
+    ruler = Ruler.of(column)
+    means, deviations, difference = _moments(ruler.measure(column), codes)
+    means = means * ruler.scale
+    deviations = deviations * ruler.scale
+    if column.kind == "number":
+        means += ruler.origin
+    else:
+        means = _times(means, ruler.origin, column.kind, column.zone)
+        deviations = _times(deviations, 0, "duration")
+    return _Row(column.name, "mean", means, difference), _Row(column.name, "sd", deviations)
 
 
 def _times(nanoseconds: Array, origin: int, kind: str, zone: Any = None) -> Array:

@@ -3,6 +3,8 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
+from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -34,16 +36,26 @@ _DIGITS = {
     mark: re.compile(rf"(\d*|[1-9]\d?\d?([^\d{mark}]\d\d)*([^\d{mark}]\d\d\d)+)([{mark}]\d*)?")
     for mark in ".,"
 }
-CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
-_TIME = rf"(?P<time>(,? |t){CLOCK}( ?(z|utc|[-+]\d\d:?\d\d))?)?"
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_MONTH = rf"({_MONTHS})[a-z]*\.?"
-_YEAR_LAST = re.compile(rf"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{{4}}|\d\d){_TIME}")
-_YEAR_FIRST = r"\d{4}[./-]\d\d?[./-]\d\d?"
-_BY_NAME = rf"(\d\d?\.?[ /-]{_MONTH}|{_MONTH} \d\d?),?[ /-](\d{{4}}|\d\d)"
-# As Stata and SAS write them: 05jan2026, and 05JAN26:10:30:00.
-_RUN_TOGETHER = re.compile(rf"(\d\d?)({_MONTHS})(\d{{4}}|\d\d)([ :](?P<clock>{CLOCK}))?")
-_OTHER_DATE = re.compile(f"({_YEAR_FIRST}|{_BY_NAME}){_TIME}")
+_CLOCK = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(:(?P<second>\d\d([.,]\d+)?))?( ?(?P<half>[ap])m)?"
+    r"( ?(z|utc|(?P<zone>[-+]\d\d:?\d\d)))?"
+)
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})"
+_DAY = r"(?P<day>\d\d?)"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_DATES = [
+    re.compile(rf"{date}((,? |t|:){_CLOCK})?")
+    for date in (
+        # Only in this form may the day and the month be the other way round.
+        rf"{_DAY}(?P<mark>[./-]) ?(?P<month>\d\d?)(?P=mark) ?{_YEAR}",
+        rf"(?P<year>\d{{4}})[./-](?P<month>\d\d?)[./-]{_DAY}",
+        rf"{_DAY}\.?[ /-]{_MONTH}[a-z]*\.?,?[ /-]{_YEAR}",
+        rf"{_MONTH}[a-z]*\.? {_DAY},?[ /-]{_YEAR}",
+        # As Stata and SAS write them: 05jan2026, and 05JAN26:10:30:00.
+        rf"{_DAY}{_MONTH}{_YEAR}",
+    )
+]
 
 
 class Elapsed(str):
@@ -78,6 +90,14 @@ def folded(cell: Cell) -> str:
     return clean(cell).casefold().removesuffix(".")
 
 
+def class_key(cell: Cell) -> str:
+    """Ignore the letter case, except in genotypes such as AA, Aa and aa."""
+    is_genotype = re.fullmatch(r"(?i)(([a-z])/?\2){1,20}", clean(cell))
+    if is_genotype:
+        return clean(cell)
+    return folded(cell)
+
+
 def shortened(cell: Cell) -> str:
     """Spell a cell for the report, with the middle of a long one left out."""
     if len(text := clean(cell)) <= _MAX_SHOWN_LENGTH:
@@ -97,7 +117,7 @@ def is_gap(cell: Cell) -> bool:
 
 def is_number_or_date(cell: Cell) -> bool:
     key = folded(cell)
-    return read_number(cell) is not None or is_date(key) or bool(re.fullmatch(CLOCK, key))
+    return read_number(cell) is not None or is_date(key) or bool(re.fullmatch(_CLOCK, key))
 
 
 def is_quantity(cell: Cell) -> bool:
@@ -129,7 +149,7 @@ class Number(NamedTuple):
 def read_number(cell: Cell) -> Number | None:
     if not isinstance(cell, str):
         return Number(dict.fromkeys(".,", float(cell)))
-    if len(cell) > _MAX_NUMBER_LENGTH or _RUN_TOGETHER.fullmatch(folded(cell)):
+    if len(cell) > _MAX_NUMBER_LENGTH or _DATES[-1].fullmatch(folded(cell)):
         return None
     if not (match := _NUMBER.fullmatch(clean(cell).replace("\N{MINUS SIGN}", "-"))):
         return None
@@ -152,26 +172,44 @@ def read_number(cell: Cell) -> Number | None:
 
 
 def is_date(key: str) -> bool:
-    return any(form.fullmatch(key) for form in (_YEAR_LAST, _OTHER_DATE, _RUN_TOGETHER))
+    return any(form.fullmatch(key) for form in _DATES)
 
 
-def date_readings(key: str) -> dict[str, str]:
-    """Spell a date unambiguously, under each order of day and month that it allows."""
-    if match := _RUN_TOGETHER.fullmatch(key):
-        key = f"{match[1]} {match[2]} {_full_year(int(match[3]))} {match['clock'] or ''}"
-    if not (match := _YEAR_LAST.fullmatch(key)):
-        return dict.fromkeys(("dmy", "mdy"), key.upper())
-    first = int(match[1])
-    mark = match[2]
-    second = int(match[3])
-    year = _full_year(int(match[4]))
-    orders = {"dmy": (second, first), "mdy": (first, second)}
-    allowed = [order for order, (month, _) in orders.items() if month <= 12] or ["dmy"]
-    # Those who write dates with full stops put the day first.
-    if mark == ".":
-        allowed = allowed[:1]
-    time = (match["time"] or "").upper()
-    return {each: f"{year}-{orders[each][0]:02}-{orders[each][1]:02}{time}" for each in allowed}
+def date_readings(key: str) -> dict[str, datetime]:
+    """Return a date in UTC, under each order of day and month that makes it one."""
+    match = next(filter(None, (form.fullmatch(key) for form in _DATES)), None)
+    if match is None or (time := _time_of(match)) is None:
+        return {}
+    year = _full_year(int(match["year"]))
+    month = int(match["month"]) if match["month"].isdecimal() else 1 + _MONTHS.index(match["month"])
+    day = int(match["day"])
+    mark = match.groupdict().get("mark")
+    readings: dict[str, datetime] = {}
+    for order, date in {"dmy": (month, day), "mdy": (day, month) if mark else (month, day)}.items():
+        # Those who write dates with full stops put the day first.
+        if not (readings and mark == "."):
+            with suppress(ValueError, OverflowError):
+                readings[order] = datetime(year, *date) + time
+    return readings
+
+
+def time_of_day(key: str) -> timedelta | None:
+    match = re.fullmatch(_CLOCK, key)
+    return _time_of(match) if match else None
+
+
+def _time_of(match: re.Match[str]) -> timedelta | None:
+    hour = int(match["hour"] or 0)
+    minute = int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if hour >= 24 or minute >= 60 or second >= 61:
+        return None
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    if zone := match["zone"]:
+        hour -= int(zone[:3])
+        minute -= int(zone[0] + zone[-2:])
+    return timedelta(hours=hour, minutes=minute, seconds=second)
 
 
 def _full_year(year: int) -> int:

@@ -1,34 +1,48 @@
-"""How `TableEncoder` turns one variable into numbers: as a quantity, or by its levels."""
+"""How `TableEncoder` turns one variable into numbers: as a quantity, a vector, or by its levels."""
 
-from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
+from itertools import compress
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from .._pickles import storable
 from .._utils.typing import Array
+from .cell import class_key, is_na
+from .cells import Spelling, as_dates
 from .columns import DATES, DURATIONS, Column, Ruler, column_of, nanoseconds_of, objects
-from .variables import as_dates, as_variable
+from .extremes import is_extreme
+from .variables import cells_of, count_levels, finite, with_blanks_as_gaps, with_vectors
 
 _MAX_LEVELS = 64
 _UNKNOWN = -1
+# Of an ordered variable's variance, the part for its levels. More would let the means drift apart.
+_LEVELS_PART = 0.2
 
 
 @storable
 class Quantity:
-    """A number, date, duration or rank, and whether it is missing: each if it varies."""
+    """A number, date, duration or rank, whether it is missing, and whether it is extreme."""
+
+    # In the ruler's unit, the values beyond which one is extreme, if some were in fit.
+    _limits: tuple[float, float] | None = None
+    _spelling: str | None = None
 
     def __init__(self, column: Column) -> None:
-        if column.order is None:
-            self._ranks = None
-        else:
-            self._ranks = Lookup(column.order)
+        self._ranks = None if column.order is None else Lookup(column.order)
         self._kind: str | None = column.kind if column.is_quantity else "number"
+        self._spelling = column.spelling
         column = self._read(column)
         self._ruler = Ruler.of(column)
         known = self._ruler.measure(column)[~column.missing]
+        if self._ranks is None and (extremes := is_extreme(known)).any():
+            ordinary = column.take(np.flatnonzero(~column.missing)[~extremes])
+            self._ruler = Ruler.of(ordinary)
+            known = self._ruler.measure(ordinary)
+            self._limits = known.min() - np.ptp(known), known.max() + np.ptp(known)
+            self._extreme_share = extremes.sum() / len(column.missing)
         self._mean = known.mean()
         self._deviation = known.std() or 1.0
         self._gap_share = column.missing.mean()
@@ -36,31 +50,91 @@ class Quantity:
 
     @property
     def suffixes(self) -> list[str]:
-        return np.array(["", "_missing"])[self._varies].tolist()
+        return np.array(["", "_missing"])[self._varies].tolist() + ["_extreme"] * bool(self._limits)
 
     def encode(self, column: Column) -> Array:
         column = self._read(column)
-        scores = (self._ruler.measure(column) - self._mean) / self._deviation
-        both = [np.where(column.missing, 0, scores), column.missing - self._gap_share]
-        return np.column_stack(both)[:, self._varies]
+        values = self._ruler.measure(column)
+        low, high = self._limits or (-np.inf, np.inf)
+        is_ordinary = (values >= low) & (values <= high)
+        scores = (np.where(is_ordinary, values, self._mean) - self._mean) / self._deviation
+        parts = list(compress([scores, column.missing - self._gap_share], self._varies))
+        if self._limits:
+            parts.append(~(is_ordinary | column.missing) - self._extreme_share)
+        return np.array(parts).T
 
     def _read(self, column: Column) -> Column:
         """Return the column as the kind of quantity that it was in fit."""
         if self._ranks is not None:
-            ranks = self._ranks.positions(column)
+            levels, codes = column.levels()
+            ranks = self._ranks.positions(levels)[codes]
             return Column(column.name, "number", ranks, column.missing | (ranks == _UNKNOWN))
-        column = as_variable(_as_plain(column))
+        column = _as_plain(column)
+        if column.kind == "text":
+            cells = cells_of(column, Spelling(self._spelling, self._spelling))
+            readers = {"number": cells.numbers, "date": cells.dates, "duration": cells.times}
+            column = readers.get(self._kind or "", cells.variable)()
         if not (column.missing.all() or (column.is_quantity and self._kind in (None, column.kind))):
-            row = column.missing.argmin()
-            if column.is_quantity:
-                now = f"{column.kind}s"
-            else:
-                now = f"{column.words()[row]!r} as text"
             raise ValueError(
                 f"Column {column.name!r} held numbers or dates in fit ({self._kind or 'value'}s), "
-                f"but holds {now} now. Convert it."
+                f"but holds {column.kind}{'s' * column.is_quantity} now. Convert it."
             )
-        return column
+        return finite(column)
+
+
+@storable
+class Ordered(Quantity):
+    """A rank, and each level too: alike means of the ranks are not yet alike counts."""
+
+    def __init__(self, column: Column) -> None:
+        super().__init__(column)
+        ranks = self._read(column)
+        self._used, counts = np.unique(ranks.values[~ranks.missing], return_counts=True)
+        self._shares = counts / len(ranks.values)
+
+    @property
+    def suffixes(self) -> list[str]:
+        assert self._ranks is not None
+        return super().suffixes + [f"_{self._ranks.words[rank]}" for rank in self._used]
+
+    def encode(self, column: Column) -> Array:
+        scores = super().encode(column)
+        scores[:, 0] *= np.sqrt(1 - _LEVELS_PART)
+        levels = (self._read(column).values[:, None] == self._used) - self._shares
+        levels *= np.sqrt(_LEVELS_PART / (self._shares @ (1 - self._shares)))
+        return np.hstack([scores, levels])
+
+
+@storable
+class Vector:
+    """Entries whose variances add up to 1, under one scale, so that their distances hold."""
+
+    def __init__(self, column: Column) -> None:
+        is_known = ~np.isnan(column.values)
+        self._unit = np.abs(column.values[is_known]).max(initial=0) or 1.0
+        values = np.where(is_known, column.values / self._unit, 0)
+        self._mean = values.sum(axis=0) / np.maximum(is_known.sum(axis=0), 1)
+        squares = np.square(values - self._mean).sum(where=is_known)
+        self._deviation = np.sqrt(squares / np.count_nonzero(~column.missing)) or 1.0
+        self._gap_share = column.missing.mean()
+
+    @property
+    def suffixes(self) -> list[str]:
+        return [f"_{at}" for at in range(len(self._mean))] + ["_missing"] * bool(self._gap_share)
+
+    def encode(self, column: Column) -> Array:
+        column = finite(with_vectors(column))
+        scores = np.zeros((len(column.missing), len(self._mean)))
+        if not column.missing.all():
+            if column.values.shape != scores.shape:
+                raise ValueError(
+                    f"Column {column.name!r} held vectors of {len(self._mean)} numbers in fit. "
+                    "Pass such vectors in every row, or None."
+                )
+            scores = np.nan_to_num((column.values / self._unit - self._mean) / self._deviation)
+        if self._gap_share:
+            return np.column_stack([scores, column.missing - self._gap_share])
+        return scores
 
 
 @storable
@@ -68,16 +142,20 @@ class Levels:
     """One-hot columns whose variances add up to 1. Two levels need only one."""
 
     def __init__(self, column: Column) -> None:
-        words = column.words().tolist()
-        counts = Counter(words)
-        values = dict(zip(words, column.values.tolist(), strict=True))
-        levels = sorted(counts, key=lambda word: (word is None, word))
+        distinct, codes = column.levels()
+        values = dict(zip(distinct.words().tolist(), distinct.values.tolist(), strict=True))
+        counts = count_levels(column)
+        levels: list[Any] = sorted(counts)
+        if column.missing.any():
+            levels.append(None)
+            counts[levels[-1]] = int(column.missing.sum())
         self._lumps_rarest = len(levels) > _MAX_LEVELS
         if self._lumps_rarest:
             common = set(sorted(levels, key=counts.__getitem__)[1 - _MAX_LEVELS :])
             levels = [word for word in levels if word in common]
-        self._lookup = Lookup(None if word is None else values[word] for word in levels)
-        self._shares = self._one_hot(column).mean(axis=0)
+        known = (None if word is None else values[word] for word in levels)
+        self._lookup = Lookup(known, joins_spellings=column.kind == "text")
+        self._shares = np.bincount(codes) @ self._one_hot(distinct) / len(codes)
 
     @property
     def suffixes(self) -> list[str]:
@@ -90,7 +168,9 @@ class Levels:
         return [f"_{name}" for name in names[-len(self._shares) :]]
 
     def encode(self, column: Column) -> Array:
-        return (self._one_hot(column) - self._shares) / np.sqrt(self._shares @ (1 - self._shares))
+        distinct, codes = column.levels()
+        deviation = np.sqrt(self._shares @ (1 - self._shares))
+        return ((self._one_hot(distinct) - self._shares) / deviation).take(codes, axis=0)
 
     def _one_hot(self, column: Column) -> Array:
         positions = self._lookup.positions(column)
@@ -104,12 +184,17 @@ class Levels:
 class Lookup:
     """Finds values among levels: by their spelling, or else by what they mean."""
 
-    def __init__(self, levels: Iterable[Any]) -> None:
+    # By `_key`, for text in which "Case" and "case " are one level.
+    _by_key: Mapping[str | None, int] = MappingProxyType({})
+
+    def __init__(self, levels: Iterable[Any], joins_spellings: bool = False) -> None:
         self.words: list[str | None] = []
         self._by_meaning: dict[Hashable, int] = {}
         for position, level in enumerate(levels):
             self.words.append(None if level is None else str(level))
             self._by_meaning.setdefault(_meaning(level), position)
+        if joins_spellings:
+            self._by_key = {_key(word or ""): at for at, word in enumerate(self.words)}
 
     def positions(self, column: Column) -> Array:
         """Return the position of each row's level, or -1."""
@@ -126,8 +211,12 @@ class Lookup:
         for word, value in dict(zip(words, column.values.tolist(), strict=True)).items():
             if word not in found:
                 meaning = (column.kind, value) if is_time else _meaning(value)
-                found[word] = self._by_meaning.get(meaning, _UNKNOWN)
+                found[word] = self._by_key.get(_key(word), self._by_meaning.get(meaning, _UNKNOWN))
         return np.array([found[word] for word in words])
+
+
+def _key(word: str) -> str | None:
+    return None if is_na(word) else class_key(word)
 
 
 def _as_plain(column: Column) -> Column:
@@ -135,7 +224,7 @@ def _as_plain(column: Column) -> Column:
     if column.kind not in ("text", "category"):
         return column
     values = column.values.astype(object)
-    values[as_variable(column).missing] = None
+    values[with_blanks_as_gaps(column).missing] = None
     return column_of(
         column.name, objects([1 * x if isinstance(x, bool | np.bool_) else x for x in values])
     )

@@ -1,8 +1,10 @@
 """One column of any table, with its own type."""
 
 import datetime
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from itertools import count
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
 
@@ -11,8 +13,10 @@ import numpy as np
 from .._pickles import storable
 from .._utils.typing import Array
 
-Kind = Literal["number", "date", "duration", "text", "category", "lists"]
+Kind = Literal["number", "date", "duration", "text", "category", "lists", "vectors"]
 
+# Up to this many different numbers can be classes, such as 1, 2, 3 and "4+".
+FEW_LEVELS = 12
 DATES = (datetime.date, np.datetime64)
 # A time of day is the duration since midnight.
 DURATIONS = (datetime.timedelta, datetime.time, np.timedelta64)
@@ -38,6 +42,10 @@ class Column(NamedTuple):
     order: list[Any] | None = None
     # The time zone in which to show dates.
     zone: Any = None
+    # What `levels` returns, if it is known already.
+    coding: tuple[Any, Array] | None = None
+    # The decimal mark or the order of dates under which text was read, if there was a choice.
+    spelling: str | None = None
 
     @property
     def is_quantity(self) -> bool:
@@ -57,7 +65,16 @@ class Column(NamedTuple):
         return bool((values == np.rint(values)).all())
 
     def take(self, rows: Array) -> "Column":
-        return self._replace(values=self.values[rows], missing=self.missing[rows])
+        return self._replace(values=self.values[rows], missing=self.missing[rows], coding=None)
+
+    def levels(self) -> tuple["Column", Array]:
+        """Return one row of each spelling and of the gaps, and each row's position among those."""
+        if self.coding is not None:
+            return self.coding
+        words, codes = factorized(self.words().tolist())
+        rows = np.empty(len(words), np.int64)
+        rows[codes] = np.arange(len(codes))
+        return self.take(rows), codes
 
     def floats(self, origin: int = 0) -> Array:
         """Return a quantity less `origin`, subtracted exactly, as float64 with NaN for the gaps."""
@@ -114,11 +131,17 @@ def objects(items: Any) -> Array:
     return np.fromiter(items, object, len(items))
 
 
+def factorized(items: Sequence[Any]) -> tuple[list[Any], Array]:
+    """Return the different items in order of appearance, and each item's position among them."""
+    positions = dict(zip(dict.fromkeys(items), count()))
+    return list(positions), np.fromiter(map(positions.__getitem__, items), np.int64, len(items))
+
+
 def column_of(name: Any, values: Array) -> Column:
     """Find the kind of a one-dimensional array, from its type or else from its contents."""
     if np.ma.isMaskedArray(values):
         column = column_of(name, np.ma.getdata(values))
-        return column._replace(missing=column.missing | np.ma.getmaskarray(values))
+        return column._replace(missing=column.missing | np.ma.getmaskarray(values), coding=None)
     kind = values.dtype.kind
     no_gaps = np.zeros(len(values), bool)
     if kind in "iuf":
@@ -133,8 +156,23 @@ def column_of(name: Any, values: Array) -> Column:
     return Column(name, "category" if kind == "b" else "text", values, no_gaps)
 
 
-def _column_of_objects(name: Any, values: Array) -> Column:
+def coded(name: Any, kind: Kind, levels: Iterable[Any], codes: Array) -> Column:
+    """Make a column from its levels and each row's position among them, or -1 for a gap."""
+    values = objects([*levels, None])
     missing = np.fromiter(map(is_missing, values), bool, len(values))
+    codes = np.where(missing, len(values) - 1, np.arange(len(values)))[codes]
+    is_used = np.bincount(codes, minlength=len(values)) > 0
+    codes = (np.cumsum(is_used) - 1)[codes]
+    used = Column(name, kind, values[is_used], missing[is_used])
+    return used.take(codes)._replace(coding=(used, codes))
+
+
+def _column_of_objects(name: Any, values: Array) -> Column:
+    cells = values.tolist()
+    if {str} <= set(map(type, cells)) <= {str, type(None)}:
+        levels, codes = factorized(cells)
+        return coded(name, "text", levels, codes)
+    missing = np.fromiter(map(is_missing, cells), bool, len(cells))
     known = values[~missing]
     types = set(map(type, known))
 

@@ -1,5 +1,6 @@
 """From a raw table to numbers on one scale."""
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from itertools import count
@@ -14,20 +15,17 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._pickles import resolve_alias
+from .._utils.messages import listed, warn
 from .._utils.typing import Array
 from .._utils.validation import check_number
-from .codings import Levels, Quantity
-from .columns import Column, Ruler
+from .codings import Levels, Ordered, Quantity, Vector
+from .columns import FEW_LEVELS, Column
 from .containers import shape_of
 from .names import check_columns, column_positions
-from .variables import (
-    as_variable,
-    count_levels,
-    is_identifier,
-    refuse_numbers_as_text,
-    table_columns,
-    warn_of_spellings,
-)
+from .variables import count_levels, read_variable, spelling_of, table_columns
+
+# Text with so many words in a cell is more than a name.
+_MIN_PROSE_WORDS = 5
 
 # For the classes that old pickles look for here.
 __getattr__ = partial(resolve_alias, "._tables.encoder")
@@ -42,17 +40,20 @@ class TableEncoder(TransformerMixin, BaseEstimator):
 
     This is what `transformer="auto"` means.
 
-    - Numbers, dates, durations and the ranks of ordered categoricals are standardised. A gap
-      counts as the mean, and a further column is 1 higher for the gaps. (Standardised, a
-      few gaps would become the table's farthest outliers.)
-    - Text, other categoricals and booleans are one-hot encoded, with missing as a level, and
-      scaled so that a variable weighs the same whatever its number of levels. Two levels get
-      one column. Beyond 64, the rarest share one.
-    - Constant and empty columns are left out, and so is text that is over 90% distinct.
+    - Numbers, dates and durations are standardised. A gap counts as the mean, and a further
+      column is 1 higher for the gaps. (Standardised, a few gaps would become the table's farthest
+      outliers.) An extreme value, such as a code of 999, is treated likewise.
+    - Text, categoricals and booleans are one-hot encoded, with missing as a level, and scaled so
+      that a variable weighs the same whatever its number of levels. Two levels get one column.
+      Beyond 64, the rarest share one.
+    - An ordered categorical gives its ranks, and with three to twelve levels those too.
+    - A column of equally long lists of numbers, such as embeddings, is one variable.
+    - Constant and empty columns are left out, and so are ids, prose and other lists. You get a
+      warning if that may lose more than names.
 
-    Blank text counts as missing, and text such as "2026-03-01" as a date. Text that is mostly
-    numbers is refused, unless it has few levels. Levels that differ only in case, surrounding
-    spaces or Unicode form get a warning.
+    Text is read as the command reads a file: "n/a" is a gap, "1,234.5" a number, "31/01/2026" a
+    date, and "Case " the same as "case". What can be read in two ways is refused. A categorical's
+    levels are taken as they are. The manual's page on tables has the rules.
 
     Parameters
     ----------
@@ -60,13 +61,14 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         How much some variables count, by name or position. The others have a weight of 1, and 0
         leaves a variable out. The weight becomes the variable's variance, and so multiplies its
         share of the squared distances. If the encoder is a `transformer`, or the last step of one,
-        the weight multiplies the variable's terms in every objective too.
+        the weight multiplies the variable's terms in every objective too. A column with a weight
+        above 0 is never taken for an id.
 
     Attributes
     ----------
     dropped_ : dict
         For each column that is left out, by name or else by position, the reason: "empty",
-        "constant", "distinct", "lists" or "weight".
+        "constant", "distinct" (text that hardly repeats), "id", "lists" or "weight".
     n_features_in_ : int
         Number of columns of X.
     feature_names_in_ : ndarray of shape (n_features_in_,)
@@ -103,32 +105,12 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         self : object
             The fitted encoder.
         """
-        self.dropped_: dict[Any, str] = {}
-        self._codings: dict[int, Quantity | Levels] = {}
-        columns = self._columns(X, reset=True)
-        spellings = []
-        self._weights = _read_weights(self.weights, X)
-        for position, column in enumerate(columns):
-            if self._weights.get(position) == 0:
-                self.dropped_[column.name] = "weight"
-            elif reason := _reason_to_drop(column := as_variable(column)):
-                self.dropped_[column.name] = reason
-            elif column.is_quantity or column.order is not None:
-                self._codings[position] = Quantity(column)
-            else:
-                self._codings[position] = Levels(column)
-                spellings.append((column.name, count_levels(column)))
-        if not self._codings:
-            reasons = "; ".join(
-                f"column {name!r}: {why}" for name, why in list(self.dropped_.items())[:20]
-            )
-            raise NothingVaries(
-                f"No column is left to tell the n_samples={shape_of(X)[0]} rows apart ({reasons}). "
-                "Pass columns that vary, and are more than names or ids. For a column of "
-                "texts, pass that column alone, with transformer=TfidfVectorizer()."
-            )
-        warn_of_spellings(spellings)
+        self._fit(X)
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Array:
+        """Do as `fit` and then `transform`, but read the table only once."""
+        return self._encode(self._fit(X))
 
     def transform(self, X: Any) -> Array:
         """Encode a table with the columns seen in `fit`.
@@ -146,9 +128,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             Dense and without gaps.
         """
         check_is_fitted(self)
-        columns = self._columns(X, reset=False)
-        encoded = np.hstack([coding.encode(columns[at]) for at, coding in self._codings.items()])
-        return np.multiply(encoded, self._scales(), out=encoded)
+        return self._encode(self._columns(X, reset=False))
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the names of the encoded columns.
@@ -161,8 +141,8 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         Returns
         -------
         names : ndarray of str objects
-            A column's own name, or that and "_missing", or that and a level. Repeats are
-            numbered from "_2".
+            A column's own name, or that and "_missing", "_extreme", a level or a position in a
+            vector. Repeats are numbered from "_2".
         """
         given = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         parts = [
@@ -171,8 +151,59 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         names = _without_repeats([name + end for name, end in parts], [not end for _, end in parts])
         return np.array(names, dtype=object)
 
-    def _scales(self) -> Array:
+    def _fit(self, X: Any) -> list[Column]:
+        """Return the columns as they were read."""
+        self.dropped_: dict[Any, str] = {}
+        self._codings: dict[int, Quantity | Levels | Vector] = {}
+        columns = self._columns(X, reset=True)
+        self._weights = _read_weights(self.weights, X)
+        spelling = spelling_of(list(columns))
+        doubtful = []
+        for position, column in enumerate(columns):
+            weight = self._weights.get(position)
+            reason = "weight" if weight == 0 else None
+            if weight != 0:
+                columns[position], reason = read_variable(column, spelling, is_kept=bool(weight))
+            if reason is None:
+                self._codings[position] = _coding(columns[position])
+                continue
+            self.dropped_[column.name] = reason
+            if reason in ("id", "lists") or (reason == "distinct" and _is_prose(column)):
+                doubtful.append(f"{column.name!r} ({'prose' if reason == 'distinct' else reason})")
+        if not self._codings:
+            reasons = "; ".join(
+                f"column {name!r}: {why}" for name, why in list(self.dropped_.items())[:20]
+            )
+            raise NothingVaries(
+                f"No column is left to tell the n_samples={shape_of(X)[0]} rows apart ({reasons}). "
+                "Pass columns that vary, or give one that is no id a weight in TableEncoder. For "
+                "a column of texts, pass that column alone, with transformer=TfidfVectorizer()."
+            )
+        if doubtful:
+            warn(
+                f"These columns are left out: {listed(doubtful)}. To keep one that is no id, pass "
+                "transformer=TableEncoder(weights={name: 1}). Prose and lists need a transformer "
+                "of their own. To silence this, drop the columns or give them a weight of 0."
+            )
+        return columns
+
+    def _encode(self, columns: list[Column]) -> Array:
+        parts = [coding.encode(columns[at]) for at, coding in self._codings.items()]
+        encoded = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)))
+        np.concatenate(parts, axis=1, out=encoded)
+        if self._weights:
+            encoded *= self._per_feature([self._weights.get(at, 1.0) for at in self._codings])
+        return encoded
+
+    def _scales(self) -> Array | None:
+        """Return the factors that give standardised features their variable's weight."""
         weights = [self._weights.get(at, 1.0) for at in self._codings]
+        for at, coding in enumerate(self._codings.values()):
+            if isinstance(coding, Vector):
+                weights[at] /= len(coding.suffixes)
+        return self._per_feature(weights) if set(weights) != {1} else None
+
+    def _per_feature(self, weights: list[float]) -> Array:
         return np.repeat(np.sqrt(weights), [len(each.suffixes) for each in self._codings.values()])
 
     def _columns(self, X: Any, reset: bool) -> list[Column]:
@@ -185,6 +216,11 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         if 0 in (shape := shape_of(X)):
             what = "feature(s)" if shape[0] else "sample(s)"
             raise ValueError(f"X has 0 {what} (shape={shape}) while a minimum of 1 is required.")
+        found = re.search("[;\t]", str(columns[0].name))
+        if found and len(columns) == 1 and columns[0].kind == "text":
+            raise ValueError(
+                f"X has the one column {columns[0].name!r}. Read its file with sep={found[0]!r}."
+            )
         check_columns(self, X, reset)
         return columns
 
@@ -212,22 +248,18 @@ def _read_weights(weights: Any, X: Any) -> dict[int, float]:
     return by_position
 
 
-def _reason_to_drop(column: Column) -> str | None:
-    if column.missing.all():
-        return "empty"
-    if column.kind == "lists":
-        return "lists"
-    if column.is_quantity:
-        if column.missing.any() or np.ptp(Ruler.of(column).measure(column)):
-            return None
-        return "constant"
-    levels = count_levels(column)
-    refuse_numbers_as_text(column, levels)
-    if len(levels) == 1 and not column.missing.any():
-        return "constant"
-    if is_identifier(column, levels):
-        return "distinct"
-    return None
+def _is_prose(column: Column) -> bool:
+    cells = column.values[~column.missing][:20]
+    n_words = [len(re.split(r"[\s,]+", str(cell))) for cell in cells]
+    return sum(n_words) >= _MIN_PROSE_WORDS * len(cells)
+
+
+def _coding(column: Column) -> Quantity | Levels | Vector:
+    if column.kind == "vectors":
+        return Vector(column)
+    if column.order is not None and 2 < len(count_levels(column)) <= FEW_LEVELS:
+        return Ordered(column)
+    return Quantity(column) if column.is_quantity or column.order is not None else Levels(column)
 
 
 def _without_repeats(names: list[str], are_own: list[bool]) -> list[str]:

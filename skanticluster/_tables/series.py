@@ -6,7 +6,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .columns import Column, column_of, is_missing, objects
+from .columns import Column, coded, column_of, is_missing, objects
 
 
 def is_arrow(X: Any) -> bool:
@@ -35,8 +35,12 @@ def _from_pandas(name: Any, series: Any) -> Column:
     if hasattr(dtype, "categories"):
         # By its codes, or integers beside a gap would become floats.
         levels = dtype.categories.tolist()
-        values = objects([*levels, None])[series.cat.codes.to_numpy()]
-        return _category(name, values, levels if dtype.ordered else None)
+        column = coded(name, "category", levels, series.array.codes)
+        return column._replace(order=levels if dtype.ordered else None)
+    if dtype.kind == "O" and sys.modules["pandas"].api.types.infer_dtype(series) == "string":
+        codes, levels = series.factorize()
+        if len(levels):
+            return coded(name, "text", levels.tolist(), codes)
     if zone := getattr(dtype, "tz", None):
         return column_of(name, series.dt.tz_convert(None).to_numpy())._replace(zone=zone)
     would_round = not isinstance(dtype, np.dtype) and series.hasnans

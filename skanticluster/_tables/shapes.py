@@ -41,7 +41,12 @@ def refuse_one_axis(X: Any) -> None:
     beside += "train_test_split(features, X)"
     if isinstance(first, Mapping):
         advice = 'Make a table of these records: pass pandas.DataFrame(X) with transformer="auto".'
-    elif isinstance(first, list | tuple | np.ndarray) and len(set(map(np.size, items))) == 1:
+    elif isinstance(first, list | tuple) and len(set(map(np.iterable, first))) > 1:
+        advice = (
+            "These look like pairs of features and a label. Pass the features first, and the "
+            "labels as a further array: features, labels = zip(*X)."
+        )
+    elif isinstance(first, list | tuple | np.ndarray) and len(set(map(_size, items))) == 1:
         advice = "Stack these rows with numpy.stack(X)."
     elif isinstance(first, list | tuple | np.ndarray):
         advice = (
@@ -64,3 +69,7 @@ def refuse_one_axis(X: Any) -> None:
         f"X has shape {shape}, with items such as {reprlib.repr(first)}, and needs one row of "
         f"features per sample. {advice}"
     )
+
+
+def _size(item: Any) -> int:
+    return np.asarray(item, dtype=object).size

@@ -15,6 +15,7 @@ from .._utils.typing import Array
 from .columns import Column
 from .containers import columns_of, names_of, refuse_lazy
 from .encoder import TableEncoder
+from .identifiers import is_named_id
 
 
 def is_auto(transformer: Any) -> bool:
@@ -22,11 +23,13 @@ def is_auto(transformer: Any) -> bool:
 
 
 def is_raw_frame(X: Any, allow_gaps: bool = False) -> bool:
-    """Say whether X is a data frame with anything else than plain numbers."""
-    if not names_of(X):
+    """Say whether X is a data frame with anything else than plain numbers, such as named ids."""
+    if not (names := names_of(X)):
         return False
     for column in columns_of(X):
         if not _holds_numbers(column) or (column.missing.any() and not allow_gaps):
+            return True
+        if len(names) > 1 and is_named_id(column):
             return True
     return False
 
@@ -73,7 +76,7 @@ def feature_scales(fitted: Any) -> Array | None:
         return feature_scales(fitted.estimator)
     if isinstance(fitted, Pipeline):
         return feature_scales(fitted[-1])
-    if isinstance(fitted, TableEncoder) and fitted._weights:
+    if isinstance(fitted, TableEncoder):
         return fitted._scales()
     return None
 

@@ -1,31 +1,21 @@
-"""Read a raw table as a person would, and refuse text that would be misread."""
+"""Read a raw table's columns as a person would: by what their cells mean."""
 
-import re
-import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .._utils.messages import warn
-from .._utils.typing import Array
-from .columns import Column, column_of
+from .cell import Cell
+from .cells import MARKS, Cells, Spelling
+from .columns import Column, coded
 from .containers import columns_of, shape_of
+from .identifiers import hardly_repeats, is_id
 from .shapes import refuse_many_axes, refuse_no_rows, refuse_one_axis
 
-_NUMBER = re.compile(
-    r"[<>~]?\s*[-+\N{MINUS SIGN}]?[$€£]?\s*"
-    r"(\d+([.,'\s]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£]?"
-)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
-# Up to this many different numbers can be classes, such as 1, 2, 3 and "4+".
-FEW_LEVELS = 12
-
-
-def variables_of(X: Any) -> Iterator[Column]:
-    """Yield a table's columns, with blank text as missing and ISO 8601 text as dates."""
-    return map(as_variable, table_columns(X))
+# The rows from which to learn how a table spells numbers and dates, for the unclear columns.
+N_SPELLING_ROWS = 300
 
 
 def table_columns(X: Any) -> Iterator[Column]:
@@ -37,105 +27,120 @@ def table_columns(X: Any) -> Iterator[Column]:
     return columns_of(X)
 
 
-def as_variable(column: Column) -> Column:
-    """Read blanks as gaps, and text that is all ISO 8601 as dates. Refuse infinity."""
-    if column.kind == "number" and (is_infinite := np.isinf(column.floats())).any():
+class _TableSpelling(Spelling):
+    """A program may have mended some columns, so two decimal marks in one table prove nothing."""
+
+    @property
+    def shown(self) -> set[str]:  # type: ignore[override]
+        shown = super().shown
+        return shown - set(MARKS) if shown >= set(MARKS) else shown
+
+
+def spelling_of(columns: Iterable[Column]) -> Spelling:
+    """The columns are read only if some cell can be read in two ways."""
+    texts = (column for column in columns if column.kind == "text")
+    return _TableSpelling(
+        sample=(c for each in texts for c in map(_cell, each.values[:N_SPELLING_ROWS]))
+    )
+
+
+def read_variable(column: Column, spelling: Spelling, is_kept: bool) -> tuple[Column, str | None]:
+    """Return what a column means, and any reason to leave it out. One that `is_kept` is no id."""
+    if column.missing.all():
+        return column, "empty"
+    column = with_blanks_as_gaps(with_vectors(column))
+    if not is_kept and is_id(column):
+        return column, "distinct" if not column.is_quantity and hardly_repeats(column) else "id"
+    column = as_variable(column, spelling)
+    if column.missing.all():
+        return column, "empty"
+    if column.kind == "lists" and is_kept:
+        raise ValueError(
+            f"Column {column.name!r} holds lists that are no vectors of one length, and cannot be "
+            "compared. Make columns of them, for example with MultiLabelBinarizer."
+        )
+    if column.kind == "lists":
+        return column, "lists"
+    if column.kind == "text" and not is_kept and hardly_repeats(column):
+        return column, "distinct"
+    return column, "constant" if _is_constant(column) else None
+
+
+def _is_constant(column: Column) -> bool:
+    if column.missing.any():
+        return False
+    if column.kind in ("text", "category"):
+        return len(count_levels(column)) == 1
+    return bool((column.values == column.values[0]).all())
+
+
+def cells_of(column: Column, spelling: Spelling) -> Cells:
+    levels, codes = column.levels()
+    distinct = np.where(levels.missing, "", levels.values.astype(object))
+    return Cells(column.name, list(map(_cell, distinct)), codes, spelling)
+
+
+def as_variable(column: Column, spelling: Spelling, may_scale: bool = True) -> Column:
+    """Read text by what it means, and lists of numbers as vectors. Refuse infinity."""
+    column = with_vectors(column)
+    if column.kind == "text":
+        return cells_of(column, spelling).variable(may_scale)
+    return with_blanks_as_gaps(finite(column))
+
+
+def finite(column: Column) -> Column:
+    if column.kind == "vectors":
+        is_infinite = np.isinf(column.values).any(axis=1)
+    else:
+        is_infinite = np.isinf(column.floats()) if column.is_float else np.array(False)
+    if is_infinite.any():
         raise ValueError(
             f"Column {column.name!r} contains infinity at row {is_infinite.argmax()}. Replace it "
             "with a finite value, or with NaN for a missing one."
         )
-    if column.kind not in ("text", "category") or column.values.dtype == bool or column.order:
+    return column
+
+
+def with_blanks_as_gaps(column: Column) -> Column:
+    if column.kind not in ("text", "category") or column.order:
         return column
-    words = [word.strip() if word else "" for word in column.words().tolist()]
-    if column.kind == "text" and any(words):
-        dates = as_dates(words)
-    else:
-        dates = None
-    if dates is not None:
-        return column_of(column.name, dates)
-    return column._replace(missing=np.array([not word for word in words], bool))
+    levels, codes = column.levels()
+    is_blank = np.array([not (word and word.strip()) for word in levels.words().tolist()])
+    if column.coding is not None and (is_blank == levels.missing).all():
+        return column
+    return coded(column.name, column.kind, levels.values, np.where(is_blank[codes], -1, codes))
 
 
-def as_dates(words: list[str]) -> Array | None:
-    """Return the dates that the words spell, with NaT for an empty one, or None."""
-    if not all(_ISO_DATE.fullmatch(word) for word in words if word):
-        return None
+def with_vectors(column: Column) -> Column:
+    """Read equally long sequences of numbers as a row of floats each, with NaN for the gaps."""
+    first = column.values[column.missing.argmin()]
+    if (
+        column.kind not in ("text", "lists")
+        or isinstance(first, str | bytes)
+        or not np.iterable(first)
+    ):
+        return column
     try:
-        return np.array(words, "M8[us]")
-    except ValueError:  # a 13th month, say
-        return None
+        known = np.array(column.values[~column.missing].tolist())
+        if known.dtype.kind in "US" or known.ndim < 2 or not known.size:
+            return column
+        vectors = np.full((len(column.values), known[0].size), np.nan)
+        vectors[~column.missing] = known.reshape(len(known), -1)
+    except (ValueError, TypeError):  # of several lengths, or no numbers
+        return column
+    return Column(column.name, "vectors", vectors, column.missing)
 
 
 def count_levels(column: Column) -> Counter[str]:
-    return Counter(column.words()[~column.missing].tolist())
+    levels, codes = column.levels()
+    counts = Counter[str]()
+    for word, count in zip(levels.words().tolist(), np.bincount(codes).tolist(), strict=True):
+        counts[word] += count
+    del counts[None]  # type: ignore[arg-type]
+    return counts
 
 
-def is_identifier(column: Column, levels: Counter[str]) -> bool:
-    """Say whether a column of levels is nearly all distinct, as names and ids are."""
-    return column.order is None and are_nearly_all_distinct(len(levels), levels.total())
-
-
-def are_nearly_all_distinct(n_levels: int, n_rows: int) -> bool:
-    return n_levels > max(0.9 * n_rows, 2)
-
-
-def refuse_numbers_as_text(column: Column, levels: Counter[str]) -> None:
-    """Raise a ValueError for a measurement that a stray word or a comma has turned into text."""
-    numbers = [level for level in levels if _NUMBER.fullmatch(level.strip())]
-    are_few = len(numbers) <= min(FEW_LEVELS, max(levels.total() / 2, 3))
-    is_mostly = (
-        2 * len(numbers) > len(levels) or 2 * sum(map(levels.__getitem__, numbers)) > levels.total()
-    )
-    # Digits of one width, some after a zero, are postcodes or ids.
-    are_codes = (
-        all(map(str.isdigit, numbers))
-        and len(set(map(len, numbers))) == 1
-        and min(numbers).startswith("0")
-    )
-    if column.kind != "text" or are_few or not is_mostly or are_codes:
-        return
-    cell = next((level for level in levels if not _is_float(level)), numbers[0])
-    if cell not in numbers:
-        remedy = f"Make such cells missing, for example with read_csv(na_values=[{cell!r}])"
-    elif "," in cell:
-        remedy = "Read it with read_csv(decimal=',') or read_csv(thousands=','), as fits"
-    else:
-        remedy = "Convert it to plain numbers, for example with pandas.to_numeric"
-    row = column.words().tolist().index(cell)
-    raise ValueError(
-        f"Column {column.name!r} is text, but mostly numbers: row {row} holds {cell!r}. "
-        f"{remedy}; or, if these are labels, make the column categorical."
-    )
-
-
-def warn_of_spellings(levels_by_column: list[tuple[Any, Counter[str]]]) -> None:
-    """Warn, once for a table, of levels that differ only in case, outer spaces or Unicode form."""
-    found = []
-    for name, levels in levels_by_column:
-        spellings = defaultdict(list)
-        for level in sorted(levels):
-            spellings[unicodedata.normalize("NFKC", level).strip().casefold()].append(level)
-        for same in spellings.values():
-            # Two Unicode forms of one word print alike, unless they are escaped.
-            if len({unicodedata.normalize("NFC", level) for level in same}) == len(same):
-                show = repr
-            else:
-                show = ascii
-            found += [f"{' and '.join(map(show, same))} in column {name!r}"] * (len(same) > 1)
-    if found:
-        if len(found) > 10:
-            more = f"; and {len(found) - 10} more"
-        else:
-            more = ""
-        warn(
-            "These levels differ only in case, surrounding spaces or Unicode form, and count as "
-            f"different: {'; '.join(found[:10])}{more}. If they mean the same, spell them alike."
-        )
-
-
-def _is_float(word: str) -> bool:
-    try:
-        float(word)
-    except ValueError:
-        return False
-    return True
+def _cell(value: Any) -> Cell:
+    if isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < 2**53:
+        return float(value)
+    return str(value)

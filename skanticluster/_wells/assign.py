@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._balance import class_columns, kplus_columns, principal_axes, weighted
+from .._balance import capped, class_columns, kplus_columns, principal_axes, weighted
 from .._input import Comparison, Input, Strata, read_strata
+from .._tables import without_extremes
 from .._utils.arrays import dense_array
 from .._utils.parallel import single_blas_thread
 from .._utils.typing import Array, Seed
@@ -79,7 +80,7 @@ def assign_wells(
     given = Input(X, Comparison(transformer), stratify=stratify, fixed=fixed)
     stratify, fixed = given.values.values()
     features, scales = given.features()
-    features = dense_array(features)
+    features, scales = without_extremes(dense_array(features), scales)
     n_samples = len(features)
     rng = generator(random_state)
     if n_samples > plate.n_wells:
@@ -92,7 +93,7 @@ def assign_wells(
         plate = _compacted(plate, placed)
     strata = read_strata(stratify, n_samples, False)
     with single_blas_thread():
-        moments = _moments(kplus_columns(features, scales), strata, plate, rng)
+        moments = _moments(capped(kplus_columns(features, scales)), strata, plate, rng)
         positions = lay_out(plate, moments, _codes(strata, n_samples), placed, rng)
     return plate.names[positions]
 

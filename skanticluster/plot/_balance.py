@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._input import Comparison, Input, read_groups
-from .._scores import MAX_LEVELS, anticlusters, largest_difference, level_masks, shown_variables
+from .._scores import (
+    MAX_LEVELS,
+    anticlusters,
+    largest_difference,
+    level_masks,
+    ordinary,
+    shown_variables,
+)
 from .._tables import Ruler, count_levels
 from .._utils.errors import InputError
 from .._utils.typing import Array
@@ -24,7 +31,9 @@ _SHUFFLES = (20, 200)
 _SHUFFLED_LABELS = 2**22
 
 
-def plot_balance(X: Any, labels: Any, *, groups: Any = None, ax: Axes | None = None) -> Axes:
+def plot_balance(
+    X: Any, labels: Any, *, groups: Any = None, keep: Sequence[Any] = (), ax: Axes | None = None
+) -> Axes:
     """Draw each variable's standardised difference against the range that random splits give.
 
     The dot is the "max std. diff." of `balance_table`: the largest difference between two
@@ -43,6 +52,8 @@ def plot_balance(X: Any, labels: Any, *, groups: Any = None, ax: Axes | None = N
     groups : column name, or array-like of shape (n_samples,), default=None
         Rows with one id stay together in the random splits, whose sizes are then as near as whole
         groups come. Pass the groups that the split had: shuffled single rows are far more alike.
+    keep : list of column names, default=()
+        Columns to show even if they look like ids.
     ax : matplotlib Axes, default=None
         Where to draw; by default in a new figure that is tall enough.
 
@@ -54,7 +65,9 @@ def plot_balance(X: Any, labels: Any, *, groups: Any = None, ax: Axes | None = N
     given = Input(X, Comparison(), labels=labels, groups=groups)
     groups = given.values["groups"]
     parts, codes = anticlusters(given)
-    differences = np.array([largest_difference(measures, codes) for _, measures in _rows(given)])
+    differences = np.array(
+        [largest_difference(measures, codes) for _, measures in _rows(given, keep)]
+    )
     if not len(differences):
         raise InputError("X has only names and ids. Pass the variables to compare.", "only ids")
     shown = np.sort(np.argsort(-differences, kind="stable")[:_MAX_ROWS])
@@ -67,7 +80,7 @@ def plot_balance(X: Any, labels: Any, *, groups: Any = None, ax: Axes | None = N
         shuffles = [shuffled_groups(of_row, np.bincount(codes), rng) for _ in range(n_shuffles)]
     names = []
     by_chance = []
-    for at, (name, measures) in enumerate(_rows(given)):
+    for at, (name, measures) in enumerate(_rows(given, keep)):
         if at in shown:
             names.append(name)
             by_chance.append([largest_difference(measures, shuffled) for shuffled in shuffles])
@@ -89,11 +102,14 @@ def plot_balance(X: Any, labels: Any, *, groups: Any = None, ax: Axes | None = N
     return ax
 
 
-def _rows(given: Input) -> Iterator[tuple[str, list[Array]]]:
+def _rows(given: Input, keep: Sequence[Any]) -> Iterator[tuple[str, list[Array]]]:
     """Yield each row's name, and the measures whose largest difference it shows."""
-    for column in shown_variables(given):
+    for column in shown_variables(given, keep):
         if column.is_quantity and not column.missing.all():
             yield str(column.name), [Ruler.of(column).measure(column)]
+            rest, extremes = ordinary(column)
+            if extremes.any():
+                yield f"{column.name} without extremes", [Ruler.of(rest).measure(rest)]
         elif not column.missing.all():
             n_levels = len(count_levels(column))
             pooled = f", the rarest {n_levels - MAX_LEVELS:,} as one" * (n_levels > MAX_LEVELS + 1)

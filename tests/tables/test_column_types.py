@@ -68,7 +68,8 @@ def test_other_values_are_levels_or_are_left_out_by_name():
             with pytest.raises(ValueError, match="column 'x0': lists"):
                 TableEncoder().fit(table_of(column))
         else:
-            assert TableEncoder().fit_transform(table_of(column)).shape == (6, 4), name
+            width = 3 if "interval of months" in name else 4  # Arrow's are three numbers.
+            assert TableEncoder().fit_transform(table_of(column)).shape == (6, width), name
 
 
 @pytest.mark.parametrize("kind", ["integer", "text"])
@@ -105,7 +106,7 @@ def test_ordered_levels_count_by_their_rank(levels):
     for fitted_on in columns:
         encoder = TableEncoder().fit(table_of(fitted_on))
         for later in (*columns, values, pd.Series(values)):
-            assert np.array_equal(encoder.transform(table_of(later)), ranks)
+            assert np.allclose(encoder.transform(table_of(later))[:, :2], ranks * [0.8**0.5, 1])
 
 
 @pytest.mark.parametrize("fitted", [[False, True], ["False", "True"], ["0", "1"], [0, 1]])

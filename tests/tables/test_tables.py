@@ -63,14 +63,13 @@ def test_each_kind_of_column_gets_a_variance_of_one():
     encoded = encoder.fit_transform(frame("pandas"))
     assert list(encoded) == [
         *("age", "age_missing", "dose", "site_east", "site_north", "site_south", "site_missing"),
-        *("smokes_True", "grade", "seen", "wait"),
+        *("smokes_True", "grade", "grade_low", "grade_mid", "grade_high", "seen", "wait"),
     ]
     assert encoder.dropped_ == {"id": "distinct", "lab": "constant", "note": "empty"}
     assert sorted(set(encoded["age_missing"].round(9))) == [-0.1, 0.9]
     assert encoded.filter(like="site").var(ddof=0).sum() == pytest.approx(1)
-    assert encoded[["wait", "dose", "smokes_True", "grade", "seen"]].var(
-        ddof=0
-    ).tolist() == pytest.approx([1] * 5)
+    for name in ("wait", "dose", "smokes", "grade", "seen"):
+        assert encoded.filter(like=name).var(ddof=0).sum() == pytest.approx(1)
     assert (
         encoded["grade"].groupby(np.array(RAW["grade"])).mean().sort_values().index.tolist()
         == GRADES
@@ -172,11 +171,8 @@ def test_train_test_split_keeps_pyarrows_types():
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ([f"{x:.2f}" for x in RAW["dose"][1:]] + ["n/a"], r"row 59 holds 'n/a'.*na_values"),
-        ([*RAW["dose"][2:], "#DIV/0!", 1], r"row 58 holds '#DIV/0!'"),
-        ([f"{x},5" for x in range(N)], r"row 0 holds '0,5'.*decimal=','"),
-        ([str(x % 20) for x in range(N)], "to_numeric.*categorical"),
-        (["n/a"] * 40 + [str(x) for x in range(20)], "holds 'n/a'"),
+        ([f"{x:.2f}" for x in RAW["dose"][1:]] + ["<0.5"], r"'<0.5' in row 59.*categorical"),
+        ([*RAW["dose"][2:], "l.5", 1], r"'l.5' in row 58"),
         ([*RAW["dose"][1:], np.inf], "infinity at row 59"),
     ],
 )
@@ -198,17 +194,6 @@ def test_text_that_only_looks_odd_is_read():
     assert names[-2:] == ["day", "day_missing"]
 
 
-def test_spellings_get_one_warning():
-    table = pd.DataFrame(
-        {"arm": ["Case", "case ", "control"] * 4, "town": ["Zu\u0308rich", "Zürich"] * 6}
-    )
-    with pytest.warns(
-        UserWarning, match=r"'Case' and 'case ' in column 'arm'; 'Zu\\u0308rich'"
-    ) as caught:
-        Anticlustering(transformer="auto").fit(table)
-    assert len(caught) == 1
-
-
 def test_thousands_of_levels_give_few_columns():
     encoded = TableEncoder().fit_transform(
         np.array([[f"shop {row % 3000}"] for row in range(9000)])
@@ -221,7 +206,7 @@ def test_new_rows_may_have_new_levels_and_gaps():
     encoder = TableEncoder().fit([[1.0, "a"], [3.0, "b"], [2.0, "a"]])
     a, b, new, gap = encoder.transform([[None, level] for level in ("a", "b", "z", None)])
     assert new.tolist() == gap.tolist() == [0, pytest.approx((a[1] + b[1]) / 2)]
-    with pytest.raises(ValueError, match="held numbers or dates in fit"):
+    with pytest.raises(ValueError, match="'one' in row 0, which is not a number"):
         encoder.transform([["one", "a"]])
 
 

@@ -97,8 +97,7 @@ def features(inputs: Inputs, given: Mapping[int, float]) -> tuple[pd.DataFrame, 
         if at in variables.counted:
             columns[f"c{at}"] = _coded(variables.counted[at])
             weights[f"c{at}"] = given.get(at, 1) * _COUNTS_WEIGHT
-    weights = {name: weight for name, weight in weights.items() if weight != 1}
-    return pd.DataFrame(columns), TableEncoder(weights or None)
+    return pd.DataFrame(columns), TableEncoder(weights)
 
 
 def _coded(values: pd.Series) -> pd.Series:

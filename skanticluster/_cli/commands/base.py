@@ -62,6 +62,7 @@ class Command(ABC):
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    missing: Sequence[str] = ()
     header: int | None = None
     rows: Sequence[range] = ()
     exclude: str = ""
@@ -93,10 +94,12 @@ class Command(ABC):
             header=self.header,
             rows=self.rows,
         )
+        table.missing = self.missing
         if self.exclude:
             table = without_excluded(table, self.exclude, log)
         rules = self._read_rules(table, log)
         variables = self._read_variables(table, rules, log)
+        table.warn_of_unused_codes()
         if not (variables.used or self._has_a_rule(rules)):
             table.refuse_one_column()
             reasons = [f"{name}: {why}" for name, why in variables.left_out.items()]
@@ -152,7 +155,7 @@ class Command(ABC):
             excluded.setdefault(position, "computed from a column that is replaced")
 
         given = {at: values for at, values in rules.stratify.items() if values.dtype == "category"}
-        given |= {table.position(name): table.named(name).classes() for name in self.classes}
+        given |= {at: table.variable(at).classes() for at in map(table.position, self.classes)}
         variables = choose_variables(table, log, named, excluded, bool(self.use), given)
         require_used(table, variables, "--classes", self.classes)
         return variables

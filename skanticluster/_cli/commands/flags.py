@@ -15,6 +15,9 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--plot", metavar="FILE", help="draw the balance, and any plates, as PNG, PDF or SVG")
     add("--classes", **COLUMNS, help="read these columns as classes, even if they hold numbers")
+    add(
+        "--missing", nargs="+", action="extend", metavar="VALUE", help="codes for gaps, such as 999"
+    )
     add("--header", type=count, metavar="ROW", help="the row of the column names")
     add("--rows", type=ranges, action="extend", metavar="4-27,30", help="the rows of the samples")
     add(

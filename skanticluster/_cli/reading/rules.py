@@ -16,7 +16,7 @@ from ..._utils.messages import listed
 from ..._utils.typing import Array
 from ..common.errors import CommandError
 from ..common.log import Log
-from .cells import Cells
+from .cells import FileCells
 from .layout import as_ranges
 from .samples import WELL
 from .table import Table
@@ -146,8 +146,9 @@ def read_strata(
 ) -> dict[int, pd.Series]:
     stratify = {}
     for name in names:
-        cells = saved_cells(table, name, "--stratify")
+        saved_cells(table, name, "--stratify")
         position = table.position(name)
+        cells = table.variable(position)
         if position in map(table.position, classes):
             stratify[position] = cells.classes()
         else:
@@ -162,7 +163,7 @@ def quartiles(values: pd.Series) -> pd.Series:
     return (4 * values.rank(pct=True) - 1e-9) // 1
 
 
-def saved_cells(table: Table, name: str, flag: str, may_be_empty: bool = False) -> Cells:
+def saved_cells(table: Table, name: str, flag: str, may_be_empty: bool = False) -> FileCells:
     """Return the column that a flag names, if its values can be read."""
     cells = table.named(name)
     if unsaved := table.unsaved_rows(table.position(name)):
@@ -270,7 +271,8 @@ def read_old_wells(table: Table, parts: pd.Series, overwrite: bool, log: Log) ->
 
 
 def read_size_by(table: Table, name: str) -> SizeBy:
-    return SizeBy(*saved_cells(table, name, "--size-by").amounts())
+    saved_cells(table, name, "--size-by")
+    return SizeBy(*table.variable(table.position(name)).amounts())
 
 
 def _shares(values: pd.Series, parts: pd.Series, unit: str) -> str:

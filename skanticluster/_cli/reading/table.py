@@ -8,12 +8,21 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from ..._tables.cell import Cell, clean, folded, is_number_or_date, shortened
+from ..._tables.cell import (
+    Cell,
+    as_number,
+    clean,
+    folded,
+    is_number_or_date,
+    read_number,
+    shortened,
+)
+from ..._tables.cells import Spelling
 from ..._utils.messages import listed
 from ..common.errors import CommandError
 from ..common.log import Log
 from ..files import Sheet, TextFile, Workbook, check_span, read_bytes, read_sheets, read_text_file
-from .cells import Cells, Spelling
+from .cells import FileCells
 from .layout import Layout, as_ranges, find_layout
 from .own_sheets import has_own_name, own_kind
 
@@ -36,6 +45,9 @@ class Table:
     checksum: str
     # Those that an earlier run has added to the workbook, by their kind.
     own_sheets: dict[str, list[Sheet]] = field(default_factory=dict)
+    # The codes that stand for gaps, and those of them that a variable had.
+    missing: Sequence[str] = ()
+    found_codes: set[str] = field(default_factory=set)
 
     @cached_property
     def row_numbers(self) -> list[int]:
@@ -109,18 +121,49 @@ class Table:
             )
         return position
 
-    def column(self, position: int) -> Cells:
+    def column(self, position: int) -> FileCells:
         name = shortened(self.names[position]) or f"column {position + 1}"
         name += f" (column {position + 1})" * (self._shown_names[name] > 1)
         cells = [row[position] for row in self.rows]
-        return Cells(name, cells, self.row_numbers, self.spelling, self.log)
+        return FileCells(name, cells, self.row_numbers, self.spelling, self.log)
+
+    def variable(self, position: int) -> FileCells:
+        """Return a column with gaps for the codes of --missing. Among ids those are no codes."""
+        column = self.column(position)
+        codes = {
+            cell: code
+            for code in self.missing
+            for cell in set(column.cells)
+            if _is_code(cell, code)
+        }
+        if not codes:
+            return column
+        self.found_codes.update(codes.values())
+        cells = ["" if cell in codes else cell for cell in column.cells]
+        rows = [
+            at for at, cell in zip(self.row_numbers, column.cells, strict=True) if cell in codes
+        ]
+        self.log.note(f"In {column.name}, --missing makes a gap of row {listed(rows)}.")
+        return FileCells(column.name, cells, self.row_numbers, self.spelling, self.log)
+
+    def warn_of_unused_codes(self) -> None:
+        for code in sorted(set(self.missing) - self.found_codes):
+            self.log.warn(f"--missing {code} changes nothing, because no variable has that value.")
 
     @cached_property
     def _shown_names(self) -> Counter[str]:
         return Counter(map(shortened, self.names))
 
-    def named(self, name: str) -> Cells:
+    def named(self, name: str) -> FileCells:
         return self.column(self.position(name))
+
+
+def _is_code(cell: Cell, code: str) -> bool:
+    """Say whether a cell has the same text as the code, or the same number, as 999,0 and 999."""
+    number = read_number(cell)
+    if number is None or number.unit or as_number(code) is None:
+        return folded(cell) == folded(code)
+    return as_number(code) in number.readings.values()
 
 
 def read_table(
@@ -172,8 +215,8 @@ def read_table(
     if header is None:
         _refuse_missing_header(source.rows[layout.header], samples, layout.header)
     has_semicolons = isinstance(source, TextFile) and source.separator == ";"
-    spelling = Spelling(decimal, dates, usual_decimal=None if has_semicolons else ".")
-    spelling.learn({cell for row in samples[:_N_SPELLING_ROWS] for cell in row})
+    sample = {cell for row in samples[:_N_SPELLING_ROWS] for cell in row}
+    spelling = Spelling(decimal, dates, sample, usual_decimal=None if has_semicolons else ".")
     return Table(
         source, layout, names, samples, spelling, log, hashlib.sha256(data).hexdigest(), own
     )

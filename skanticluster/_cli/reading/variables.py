@@ -1,29 +1,22 @@
 """Decide which columns to balance, and as what. Ids and row numbers say nothing of a sample."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ..._tables import FEW_LEVELS, are_nearly_all_distinct
-from ..._tables.cell import clean, is_number_or_date, shortened
-from ..._utils.messages import and_more
+from ..._scores import ordinary
+from ..._tables import FEW_LEVELS, columns_of, hardly_repeats, is_id
+from ..._tables.cell import clean, shortened
+from ..._tables.identifiers import NUMBER_WORDS, is_named_like_an_id, words_of
+from ..._utils.messages import and_more, listed
 from ..common.log import Log
-from .cells import shown_classes
+from .cells import FileCells, as_series, shown_classes
 from .table import Table
 
-# A name says that a column holds ids if it starts or ends with one of these words.
-_ID_WORDS = {"id", "ids", "uid", "uuid", "identifier", "barcode", "mrn", "rownames", "#"}
-_NUMBER_WORDS = "no|nr|num|number|index|idx|code|key|id"
-# So does one of these names, without its spaces.
-_ID_NAME = re.compile(
-    f"(subject|patient|participant|sample|specimen|donor|animal|mouse)({_NUMBER_WORDS})?"
-    f"|(student|study|record|tube)({_NUMBER_WORDS})"
-)
-# No measurement has so many digits in every row, or six and then a letter.
-_LONG_ID = re.compile(r"\d{11,}|\d{6,}[A-Za-z]")
 _WELL = re.compile(r"(?i)[a-z]{1,2} ?\d\d?")
 
 
@@ -75,25 +68,27 @@ def choose_variables(
         unsaved = table.unsaved_rows(position)
         if not (title or any(cells.cells)):
             continue
-        classes = cells.classes(quiet=True)
+        text = cells.as_classes(quiet=True)
+        classes = as_series(text)
         reason = excluded.get(position)
-        is_id = position not in named and _is_id(title, classes)
-        if is_id and reason not in ("--together", "--apart"):
+        has_ids = position not in named and is_id(text._replace(name=title))
+        if has_ids and reason not in ("--together", "--apart"):
             _note_sample_ids(table, position, classes, variables, log)
         if reason is None and len(unsaved) == len(table.rows):
             reason = "formulas without saved results"
         if reason is None and position not in named:
-            reason = _reason_by_name(title, classes, is_id, only_named)
+            reason = _reason_by_name(title, classes, has_ids, only_named)
         if reason is None:
             if position in given:
                 values = given[position]
             else:
-                values = cells.values()
+                values = table.variable(position).values()
             reason = _reason_to_leave_out(values, is_named=position in named)
         if reason is not None:
             variables.left_out[cells.name] = reason
             continue
         _use(variables, position, values)
+        _warn_of_extremes(cells, values, log)
         if position not in named and _may_be_id(title, values):
             log.note(
                 f"{cells.name} may be an id, and is balanced as numbers to be safe. If it is one, "
@@ -123,13 +118,30 @@ def _use(variables: Variables, position: int, values: pd.Series) -> None:
         (variables.used if len(levels) == 2 else variables.counted)[position] = classes
 
 
-def _reason_by_name(title: str, classes: pd.Series, is_id: bool, only_named: bool) -> str | None:
-    words = _words(title)
+def _warn_of_extremes(cells: FileCells, values: pd.Series, log: Log) -> None:
+    column = next(columns_of(values))
+    if not column.is_quantity:
+        return
+    _, extremes = ordinary(column)
+    rows = defaultdict(list)
+    for at in np.flatnonzero(extremes).tolist():
+        rows[shortened(cells.cells[at])].append(cells.row_numbers[at])
+    if rows:
+        places = [f"{value} (row {listed(numbers)})" for value, numbers in rows.items()]
+        log.warn(
+            f"{cells.name} has values far beyond the rest: {listed(places, 5)}. They are spread "
+            "over the parts, and the others are balanced by themselves. Correct any slips, and "
+            "name codes for gaps in --missing."
+        )
+
+
+def _reason_by_name(title: str, classes: pd.Series, has_ids: bool, only_named: bool) -> str | None:
+    words = words_of(title)
     levels = classes.cat.categories
     has_wells = len(levels) > 0 and all(map(_WELL.fullmatch, levels))
     if words == ["well"] or (has_wells and {"well", "wells", "position"} & set(words)):
         return "wells"
-    if is_id:
+    if has_ids:
         return "an id or row number"
     if only_named:
         return "not in --use"
@@ -144,30 +156,11 @@ def _reason_to_leave_out(values: pd.Series, is_named: bool) -> str | None:
     if n_levels == 1 and n_rows == len(values):
         return "constant"
     if isinstance(values.dtype, pd.CategoricalDtype):
-        if are_nearly_all_distinct(n_levels, n_rows):
+        if hardly_repeats(next(columns_of(values))):
             return "nearly all different"
         if n_levels > max(FEW_LEVELS, n_rows / 3) and not is_named:
             return "too many classes"
     return None
-
-
-def _is_id(title: str, classes: pd.Series) -> bool:
-    """Go by the name, by text that hardly repeats, by counting, or by a row of many digits."""
-    levels = classes.cat.categories
-    n_rows = classes.count()
-    are_whole = all(re.fullmatch(r"\d+([.,]0+)?", level) for level in levels)
-    are_distinct = len(levels) >= max(0.8 * n_rows, 2)
-    if _is_named_like_an_id(title):
-        return are_distinct or len(levels) > (2 if are_whole else min(FEW_LEVELS, n_rows / 5))
-    if not are_distinct:
-        return False
-    if len(set(map(len, levels))) == 1 and all(map(_LONG_ID.fullmatch, levels)):
-        return True
-    if not are_whole:
-        return not any(map(is_number_or_date, levels[:20]))
-    numbers = np.array([float(re.split("[.,]", level)[0][:300]) for level in levels])
-    counts_rows = len(numbers) == n_rows > 2 and numbers[0] <= 1 and (np.diff(numbers) == 1).all()
-    return counts_rows or _words(title)[-1] in ("", "no", "nr", "idx", "row")
 
 
 def _may_be_id(title: str, values: pd.Series) -> bool:
@@ -175,7 +168,7 @@ def _may_be_id(title: str, values: pd.Series) -> bool:
     known = values.dropna()
     if values.dtype.kind != "f" or len(known) <= FEW_LEVELS or not known.is_unique:
         return False
-    is_named = re.fullmatch(_NUMBER_WORDS, _words(title)[-1]) or re.search("[A-Z]ID$", title)
+    is_named = re.fullmatch(NUMBER_WORDS, words_of(title)[-1])
     is_dense = known.max() - known.min() < 2 * len(known)
     is_long = known.min() >= 10**5 and len(clean(known.min())) == len(clean(known.max()))
     is_like_one = is_named or is_dense or is_long or known.is_monotonic_increasing
@@ -192,16 +185,6 @@ def _may_be_shared_id(values: pd.Series) -> bool:
     return bool(do_recur and np.ptp(levels) > 5 * len(levels) * np.gcd.reduce(np.diff(levels)))
 
 
-def _is_named_like_an_id(title: str) -> bool:
-    words = _words(title)
-    return words[-1] in _ID_WORDS or words[0] == "id" or bool(_ID_NAME.fullmatch("".join(words)))
-
-
-def _words(title: str) -> list[str]:
-    """Split a name at spaces, marks and capitals, as in "Patient_ID" and "patientId"."""
-    return re.findall(r"#|[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()) or [""]
-
-
 def _note_sample_ids(
     table: Table, position: int, ids: pd.Series, variables: Variables, log: Log
 ) -> None:
@@ -213,7 +196,7 @@ def _note_sample_ids(
         return
     variables.sample_ids[position] = ids
     repeated = ids[ids.duplicated(keep=False) & ids.notna()]
-    if not _is_named_like_an_id(table.names[position]):
+    if not is_named_like_an_id(table.names[position]):
         cells = pd.Series([tuple(table.rows[at]) for at in repeated.index], repeated.index, object)
         repeated = repeated[cells.duplicated(keep=False)]
     if len(repeated):

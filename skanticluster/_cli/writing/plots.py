@@ -114,7 +114,7 @@ def _overview(draw_balance: Callable, height: float, plates: Plates | None) -> F
 
 
 def _draw_balance(shown: pd.DataFrame, parts: pd.Series, groups: Any, figure: Any) -> None:
-    ax = plot_balance(shown, parts, groups=groups, ax=figure.subplots())
+    ax = plot_balance(shown, parts, groups=groups, keep=range(shown.shape[1]), ax=figure.subplots())
     if legend := ax.get_legend():
         legend.get_texts()[0].set_text(f"these {parts.nunique():,} parts")
 

@@ -25,7 +25,7 @@ class Results:
         self._log = log
         self._parts = outcome.parts.dropna()
         self._shown = self._variables.shown(len(self._table.rows)).loc[self._parts.index]
-        balance = balance_table(self._shown, self._parts)
+        balance = balance_table(self._shown, self._parts, keep=range(self._shown.shape[1]))
         self._balance = balance.rename_axis(columns=outcome.parts.name)
 
     def files(self) -> dict[str, bytes]:
