@@ -8,13 +8,13 @@ import numpy as np
 from .._balance import kplus_columns
 from .._distances import Distances, NeighborGraph, Scanner
 from .._input import Comparison, Input, read_labels
-from .._utils.arrays import chunks, sums_by, tiles
+from .._utils.arrays import chunks, sums_by
 from .._utils.docs import shared_entries
 from .._utils.typing import Array, Metric
 from .._utils.units import Units
 
-# Small, since a tile on the diagonal may hold few pairs of one anticluster.
-_DIVERSITY_TILE = 128
+# Tiles of this size stay in the cache.
+_TILE = 256
 
 
 @shared_entries
@@ -143,17 +143,8 @@ def diversity_score(
     comparison = Comparison(transformer, metric, metric_params)
     scanner, codes = _read_partition(X, labels, None, comparison)
     distances = _every_distance(scanner, "diversity_score")
-    total = 0.0
-    blocks = chunks(np.argsort(codes, kind="stable"), _DIVERSITY_TILE)
-    for at, rows in enumerate(blocks):
-        for cols in blocks[at:]:
-            if codes[cols[0]] > codes[rows[-1]]:
-                break
-            same = codes[rows, None] == codes[cols]
-            total += distances.block(rows, cols).sum(
-                where=np.triu(same, 1) if rows is cols else same
-            )
-    return float(total)
+    within, _ = _sums_of_distances(distances, codes, needs_total=False)
+    return float(within.sum())
 
 
 @shared_entries
@@ -204,21 +195,11 @@ def energy_ratio(
     distances = _every_distance(scanner, "energy_ratio").for_energy()
     n = distances.n_samples
     sizes = _sizes(codes, "energy_ratio")
-
-    total = 0.0
-    within = 0.0
-    every_row = np.arange(n)
-    for rows, cols in tiles(every_row, every_row, 512):
-        block = distances.estimate(rows, cols)
-        if rows is cols:
-            np.fill_diagonal(block, 0.0)
-        same = codes[rows, None] == codes[cols]
-        n_mirrors = 1 if rows is cols else 2
-        total += n_mirrors * block.sum()
-        within += n_mirrors * np.einsum("ij,ij->i", block, same) @ (1 / sizes[codes[rows]])
+    within, total = _sums_of_distances(distances, codes, needs_total=True)
     if total <= 0:
         return 0.0
-    return float((total / n - within) / ((len(sizes) - 1) * total / (n * (n - 1))))
+    between = total / n - (within / sizes).sum()
+    return float(between / ((len(sizes) - 1) * total / (n * (n - 1))))
 
 
 @shared_entries
@@ -271,6 +252,32 @@ def moment_ratio(X: Any, labels: Any, *, transformer: Any = None) -> float:
     if total <= 0:
         return 0.0
     return float(max(squares_of_sums(codes) - offset, 0) / total * (n - 1) / (len(sizes) - 1))
+
+
+def _sums_of_distances(
+    distances: Distances, codes: Array, needs_total: bool
+) -> tuple[Array, float]:
+    """Sum up the pairs within each anticluster, and all pairs if that is needed."""
+    within = np.zeros(codes.max() + 1)
+    total = 0.0
+    # In this order, most tiles are within one anticluster or between two.
+    blocks = chunks(np.argsort(codes, kind="stable"), _TILE)
+    for at, rows in enumerate(blocks):
+        for cols in blocks[at:]:
+            share_a_label = codes[cols[0]] <= codes[rows[-1]]
+            if not (share_a_label or needs_total):
+                break
+            block = distances.estimate(rows, cols)
+            if rows is cols:
+                block = np.triu(block, 1)
+            tile_total = block.sum()
+            total += tile_total
+            if codes[rows[0]] == codes[cols[-1]]:
+                within[codes[rows[0]]] += tile_total
+            elif share_a_label:
+                same = codes[rows, None] == codes[cols]
+                np.add.at(within, codes[rows], block.sum(axis=1, where=same))
+    return within, total
 
 
 def _read_partition(
