@@ -1,39 +1,22 @@
-"""The start of the swap search: cut the units into cells, and allocate labels along them.
-
-A *cell* is a leaf of a k-d tree, so small that all distances between two anticlusters' units in it
-can be held at once. The swap search then works in one cell at a time.
-"""
+"""The start of the swap search: allocate the labels evenly along the cells."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._utils.arrays import SMALL_TABLE, chunks, rank_in_run, sums_by
+from .._utils.arrays import chunks, rank_in_run, sums_by
 from .._utils.assignment import assign_layers
-from .._utils.bisection import bisect
 from .._utils.typing import Array
-from .moments import principal_axes
+from .cells import matching_pays
 
 
 @dataclass(frozen=True)
 class _Params:
-    # The most units of two anticlusters in one cell of large data: energy against time and memory.
-    # The second figure is for the random cells, in which only the moments count.
-    max_width: int = 640
-    random_width: int = 512
-    # A type is rare without so many units per anticluster: in one cell, or else in all. Most of its
-    # units would then find nobody nearby to swap with.
-    min_mixed: int = 8
-    min_common: int = 32
-    # From this many anticlusters on, linear assignments achieve more than the first swaps.
-    min_clusters_to_match: int = 16
     # The most units in one assignment. The last layers leave the error that remains, so up to a
     # dozen of them get large ones, which cost far more.
     early_batch_size: int = 48
     late_batch_size: int = 512
     max_late_layers: int = 12
-    # The principal axes along which the tree may cut.
-    max_axes: int = 12
 
 
 _PARAMS = _Params()
@@ -60,11 +43,6 @@ def initial_assignment(
     if types[free].any():
         allocated[free] = _restore_counts(allocated[free], labels[free], types[free], rng)
     return allocated
-
-
-def matching_pays(k: int) -> bool:
-    """Say whether so many anticlusters are served better by linear assignments than by chance."""
-    return k >= _PARAMS.min_clusters_to_match
 
 
 def _systematic_allocation(
@@ -186,65 +164,3 @@ class _SumCosts:
 
     def add(self, units: Array, labels: Array) -> None:
         np.add.at(self._sums, labels, self._columns[units])
-
-
-# The cells.
-
-
-def least_cell_size(n_units: int) -> float:
-    """Return how many units a cell may have whatever the anticlusters' sizes.
-
-    In small data that is all of them. Beyond, the number shrinks gradually, so that there is
-    no row at which the quality drops.
-    """
-    return SMALL_TABLE * (SMALL_TABLE / n_units) ** 3
-
-
-def has_rare_types(types: Array, k: int) -> bool:
-    """Say whether most units have too few of their type nearby to swap with."""
-    counts = np.bincount(types)
-    mixes = least_cell_size(len(types)) >= min(len(types), _PARAMS.min_mixed * k * len(counts))
-    return not mixes and bool(counts[counts < _PARAMS.min_common * k].sum() > len(types) / 2)
-
-
-def compact_cells(points: Array, sizes: Array, rng: np.random.Generator) -> list[Array]:
-    """Return cells that, joined, list the units along a space-filling curve.
-
-    `sizes` holds the number of units in each anticluster.
-    """
-    n_units = len(points)
-    k = len(sizes)
-    period = round(n_units / sizes[sizes > 1].min())
-    # A cell needs enough units of the smallest anticluster that can be spread out: more with each
-    # dimension.
-    width = 64 * period // k * 3 ** int(np.clip(points.shape[1] - 2, 0, 3))
-    size = _cell_size(sizes, min(width, _PARAMS.max_width))
-    if size >= n_units and not matching_pays(k):
-        return [rng.permutation(n_units)]
-    points = principal_axes(points, _PARAMS.max_axes, rng, rotate=points.shape[1] > 3)
-    # A cell whose shares need rounding leaves a fifth more energy in two dimensions.
-    step = period if 8 * period <= size else 1
-    cells = bisect(points, rng.permutation(n_units), -(-n_units // size), step)
-    if not matching_pays(k):
-        return cells
-    # The curve goes on inside each cell, k units at a time.
-    return [np.concatenate(bisect(points, cell, max(len(cell) // k, 1), k)) for cell in cells]
-
-
-def random_cells(types: Array, sizes: Array, rng: np.random.Generator) -> list[Array]:
-    """Return random samples of the units, in which units of one type tend to meet."""
-    order = _by_type(rng.permutation(types.max() + 1)[types], rng)
-    return np.array_split(order, -(-len(types) // _cell_size(sizes, _PARAMS.random_width)))
-
-
-def _cell_size(sizes: Array, width: int) -> int:
-    """Return how many units make a cell with about `width` from the two largest anticlusters."""
-    n_units = int(sizes.sum())
-    return int(max(width * n_units / np.sort(sizes)[-2:].sum(), least_cell_size(n_units)))
-
-
-def _by_type(types: Array, rng: np.random.Generator) -> Array:
-    order = rng.permutation(len(types))
-    if types.any():
-        return order[np.argsort(types[order], kind="stable")]
-    return order

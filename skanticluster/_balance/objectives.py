@@ -23,8 +23,8 @@ from .._quotas import Constraints
 from .._tables import feature_scales, without_extremes
 from .._utils.typing import Array
 from .._utils.units import Units
+from .cells import has_rare_types, least_cell_size
 from .energy import EnergyDistances, energy_distances
-from .initial_assignment import has_rare_types, least_cell_size
 from .moments import (
     capped,
     class_columns,

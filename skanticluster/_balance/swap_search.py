@@ -7,56 +7,37 @@ workers. Time is linear in n, apart from sorting.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, islice
-from typing import NamedTuple
 
 import numpy as np
-from joblib import delayed
-from scipy.optimize import linear_sum_assignment
 
 from .._solver import Permutation, Quotas, permuting
-from .._utils.arrays import SMALL_TABLE, sums_by
-from .._utils.budget import Budget, work
+from .._utils.arrays import SMALL_TABLE
+from .._utils.budget import Budget
 from .._utils.messages import progress
 from .._utils.parallel import Workers, single_blas_thread
 from .._utils.typing import Array
-from .block_search import Blocks, descend, suits_tabu_search, tabu_search
-from .blocks import Batch, SwapGains, energy_gains, lay_out, moment_gains
-from .initial_assignment import (
-    compact_cells,
-    initial_assignment,
-    matching_pays,
-    random_cells,
-)
+from .cells import compact_cells, matching_pays, random_cells
+from .initial_assignment import initial_assignment
 from .objectives import Objective
+from .rounds import Phase, Rounds, pair_opposite_errors, round_robin
 from .swap_constraints import Conflicts
-
-
-class _Phase(NamedTuple):
-    """What the rounds lower for a while, and the percent of the allowance that they get."""
-
-    percent: int = 100
-    # Of the moment term. Blocks in several cells would all correct the same error, and use up the
-    # room in one quota. They need a weight of 0, which leaves both alone, and ignores `size_by`.
-    weight: float = 1.0
-    # Added to the gains, in their standard deviations, so that a search can leave a local optimum.
-    noise: float = 0.0
 
 
 @dataclass(frozen=True)
 class _Params:
     # At its full weight the moment term forbids most swaps, so beside the energy it comes in steps.
-    phases: tuple[_Phase, ...] = (_Phase(25, 1 / 16), _Phase(25, 1 / 4), _Phase(50))
+    phases: tuple[Phase, ...] = (Phase(25, 1 / 16), Phase(25, 1 / 4), Phase(50))
     # The strata's amounts weigh far more. Without a phase for them, a total can stay a third off.
-    amount_phases: tuple[_Phase, ...] = (
-        _Phase(20, 1 / 256),
-        _Phase(20, 1 / 16),
-        _Phase(20, 1 / 4),
-        _Phase(40),
+    amount_phases: tuple[Phase, ...] = (
+        Phase(20, 1 / 256),
+        Phase(20, 1 / 16),
+        Phase(20, 1 / 4),
+        Phase(40),
     )
     # On distances that are not of negative type, the search stops 1% short without annealing.
     noise_levels: tuple[float, ...] = (0.25, 0.2, 0.15, 0.1, 0.0)
@@ -64,8 +45,6 @@ class _Params:
     max_phased_cells: int = 3
     # The first rounds, in all cells at once. Up to six anticlusters, each then meets each other.
     max_sweeps: int = 5
-    # The most anticlusters that one linear assignment pairs off. It costs the cube of that.
-    batch_size: int = 128
     # The allowance for a small table's tabu search, in all at most half a second. The least is a
     # few rounds, which find the best partition of ten rows four times in five.
     least_work: float = 1e4
@@ -113,7 +92,7 @@ class SwapSearch:
                 start = initial_assignment(cells, labels, is_held, types, objective.columns, rng)
                 if objective.energy is None:
                     cells = random_cells(types, np.bincount(labels), rng)
-                rounds = _Rounds(self, start, is_frozen)
+                rounds = self._rounds(objective, start, is_frozen)
                 schedule = _Schedule(rounds, cells, k, rng)
                 if objective.energy is not None:
                     schedule.sweep()
@@ -138,13 +117,16 @@ class SwapSearch:
                 permutation.labels = initial_assignment(cells, labels, is_held, types, None, rng)
                 columns = rng.standard_normal((len(labels), 32), dtype=np.float32)
             noise = Objective(columns=columns, denominators=self.objective.denominators)
-            rounds = _Rounds(replace(self, objective=noise), permutation.labels, is_frozen)
+            rounds = self._rounds(noise, permutation.labels, is_frozen)
             is_shuffled = not (permutation.has_failed or is_held.any())
             for pairs in islice(
-                _round_robin(k, rng), 0 if is_shuffled or k == 1 else min(2 * k - 3, 8)
+                round_robin(k, rng), 0 if is_shuffled or k == 1 else min(2 * k - 3, 8)
             ):
-                rounds.run([cells[rng.integers(len(cells))]], pairs, _Phase(), rng)
+                rounds.run([cells[rng.integers(len(cells))]], pairs, Phase(), rng)
         return rounds.labels
+
+    def _rounds(self, objective: Objective, labels: Array, is_frozen: Array) -> Rounds:
+        return Rounds(objective, self.quotas, self.conflicts, self.workers, labels, is_frozen)
 
     def _permuting(
         self, labels: Array, is_frozen: Array, rng: np.random.Generator
@@ -169,18 +151,18 @@ class SwapSearch:
             keys = [norms]
         return [np.lexsort(keys)[::-1]]
 
-    def _phases(self, n_cells: int) -> Sequence[_Phase]:
+    def _phases(self, n_cells: int) -> Sequence[Phase]:
         energy = self.objective.energy
         noise_levels = _PARAMS.noise_levels
         if energy is not None and self.objective.has_amounts:
             return _PARAMS.amount_phases
         if energy is None or n_cells > _PARAMS.max_phased_cells:
-            return [_Phase()]
+            return [Phase()]
         if not energy.has_negative_type:
-            return [_Phase(100 // len(noise_levels), noise=noise) for noise in noise_levels]
+            return [Phase(100 // len(noise_levels), noise=noise) for noise in noise_levels]
         if self.objective.columns.size:
             return _PARAMS.phases
-        return [_Phase()]
+        return [Phase()]
 
     def _allowance(self) -> float:
         """Return the work that the rounds after the sweeps may take, at an effort of 1."""
@@ -205,12 +187,12 @@ class _Schedule:
     """Chooses each round's pairs of anticlusters and its cell, and decides when to stop."""
 
     def __init__(
-        self, rounds: _Rounds, cells: list[Array], k: int, rng: np.random.Generator
+        self, rounds: Rounds, cells: list[Array], k: int, rng: np.random.Generator
     ) -> None:
         self._rounds = rounds
         self._cells = cells
         self._rng = rng
-        self._pairings = _round_robin(k, rng)
+        self._pairings = round_robin(k, rng)
         self._next_cell = cycle(rng.permutation(len(cells)))
         self._rounds_per_cycle = k - 1 + k % 2
         # The units moved by the last round of each kind of pairing. The better kind goes on.
@@ -220,9 +202,9 @@ class _Schedule:
     def sweep(self) -> None:
         """Lower the energy term in all cells at once."""
         for pairs in islice(self._pairings, min(self._rounds_per_cycle, _PARAMS.max_sweeps)):
-            self._rounds.run(self._cells, pairs, _Phase(weight=0), self._rng)
+            self._rounds.run(self._cells, pairs, Phase(weight=0), self._rng)
 
-    def run(self, phase: _Phase, budget: Budget, stall_limit: float) -> None:
+    def run(self, phase: Phase, budget: Budget, stall_limit: float) -> None:
         """Run rounds in one cell at a time: at least one, and until the budget is spent.
 
         Stop sooner when all pairs and cells have met without a move. A tabu search then still goes
@@ -235,7 +217,7 @@ class _Schedule:
             if kind == "round robin":
                 pairs = next(self._pairings)
             else:
-                pairs = _pair_opposite_errors(self._rounds.errors(), self._rng)
+                pairs = pair_opposite_errors(self._rounds.errors(), self._rng)
             cell = self._cells[next(self._next_cell)]
             n_moved, spent = self._rounds.run([cell], pairs, phase, self._rng)
             budget.spend(spent)
@@ -249,142 +231,3 @@ class _Schedule:
             all_have_met = n_idle >= self._rounds_per_cycle + 2 * len(self._cells)
             if budget.left <= 0 or (all_have_met and not may_go_on):
                 return
-
-
-def _round_robin(k: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Yield pairings for ever, in which each anticluster meets every other in turn."""
-    while True:
-        # The circle method. With an odd number, whichever meets the extra one has no partner.
-        circle = rng.permutation(k + k % 2)
-        for _ in range(len(circle) - 1):
-            pairs = np.column_stack([circle, circle[::-1]])[: len(circle) // 2]
-            yield pairs[(pairs < k).all(axis=1)]
-            circle[1:] = np.roll(circle[1:], 1)
-
-
-def _pair_opposite_errors(errors: Array, rng: np.random.Generator) -> Array:
-    """Pair anticlusters whose errors point in opposite directions, so that one swap helps both.
-
-    With hundreds of anticlusters, random pairs alone leave twice the loss or more.
-    """
-    pairs = rng.permutation(len(errors))[: len(errors) // 2 * 2].reshape(-1, 2)
-    for batch in np.array_split(pairs, -(-len(pairs) // _PARAMS.batch_size)):
-        first, second = batch.T
-        second[:] = second[linear_sum_assignment(errors[first] @ errors[second].T)[1]]
-    return pairs
-
-
-class _Rounds:
-    """Labels, with each anticluster's tallies."""
-
-    def __init__(self, search: SwapSearch, labels: Array, is_frozen: Array) -> None:
-        self.labels = labels.copy()
-        self._search = search
-        self._is_frozen = is_frozen
-        self._objective = search.objective
-        self._quotas = search.quotas
-        self._counts = self._quotas.counts(labels)
-        self._sums = sums_by(labels, self._objective.columns, self._quotas.n_clusters)
-        self._denominators = np.bincount(labels, self._objective.denominators)
-        # Whether the last round was one, which may succeed if it is merely repeated.
-        self.was_tabu_search = False
-
-    def errors(self) -> Array:
-        """Return each anticluster's means in the moment term, which should be 0."""
-        return self._sums / self._denominators[:, None]
-
-    def relabel(self, labels: Array) -> None:
-        moved = np.flatnonzero(labels != self.labels)
-        self._move(moved, labels[moved])
-
-    def run(
-        self, cells: list[Array], pairs: Array, phase: _Phase, rng: np.random.Generator
-    ) -> tuple[int, float]:
-        """Search one block for each pair and cell; return the units moved and the work done."""
-        conflicts = self._search.conflicts
-        labels = self.labels
-        ends = conflicts.between(labels, pairs, self._quotas.n_clusters)
-        n_touched = sum(map(len, cells)) + len(labels) / 16
-        spent = work("round", units=n_touched, nanoseconds=conflicts.nanoseconds)
-        # Only heavy units can make up for a plain move, and only if the quotas' room may be used.
-        n_spare = int(self._quotas.has_heavy_units and phase.weight > 0)
-        is_movable = ~self._is_frozen
-        if not phase.weight:
-            is_movable &= ~self._quotas.is_large
-        sizes = self._denominators
-        batches, stuck = lay_out(labels, sizes, cells, pairs, ends, is_movable, n_spare)
-        is_movable[stuck] = False
-        if not batches:
-            return 0, spent
-
-        is_alone = len(batches) == 1
-        results = []
-        self.was_tabu_search = phase.weight > 0 and is_alone and suits_tabu_search(batches[0])
-        tabu_rng = rng if self.was_tabu_search else None
-        tasks = (delayed(self._improve)(batch, is_movable, phase, tabu_rng) for batch in batches)
-        if is_alone:
-            workers = Workers()
-        else:
-            workers = self._search.workers
-        workers.run(tasks, lambda *result: results.append(result))
-        units, new_labels, costs = zip(*results, strict=True)
-        self._move(np.concatenate(units), np.concatenate(new_labels))
-        return sum(map(len, units)), spent + sum(costs)
-
-    def _improve(
-        self, batch: Batch, is_movable: Array, phase: _Phase, tabu_rng: np.random.Generator | None
-    ) -> tuple[Array, Array, float]:
-        """Return the units that move, their new labels, and the work done."""
-        gains, spent = self._gains(batch, phase.weight)
-        if phase.noise and tabu_rng is not None:
-            noise = tabu_rng.standard_normal(gains.single.shape)
-            gains.single += phase.noise * gains.single.std() * noise
-        counts = self._counts if phase.weight else None
-        blocks = Blocks(batch, gains, is_movable, self._quotas, counts)
-        if tabu_rng is None:
-            outcome = descend(blocks)
-        else:
-            outcome = tabu_search(blocks, tabu_rng)
-        n_partners = batch.units.shape[1] - batch.n_first
-        n_passes = outcome.n_penalty_passes
-        spent += work(
-            "swaps",
-            steps=outcome.n_steps * (1 + n_passes / 12),
-            movers=outcome.n_movers,
-            passes=outcome.n_movers * n_partners * (2 + n_passes),
-        )
-        return *batch.moves(outcome.first), spent
-
-    def _gains(self, batch: Batch, weight: float) -> tuple[SwapGains, float]:
-        """Return the gains in both terms together, and the work done."""
-        columns = self._objective.columns
-        energy = self._objective.energy
-        terms = []
-        spent = 0.0
-        if energy is None or (columns.size and weight):
-            terms.append(moment_gains(batch, columns, self._sums, self._denominators, weight))
-            entries = terms[0].pair.size
-            width = columns.shape[1]
-            values = batch.units.size * width
-            products = entries * width
-            spent += work("moment gains", entries=entries, values=values, products=products)
-        if energy is not None:
-            terms.append(energy_gains(batch, energy))
-            n_calls, nanoseconds = energy.cost_of_among(terms[0].pair.shape)
-            spent += work("distances", n_calls, nanoseconds=nanoseconds)
-        for other in terms[1:]:
-            terms[0].add(other)
-        return terms[0], spent
-
-    def _move(self, units: Array, labels: Array) -> None:
-        if not len(units):
-            return
-        columns = self._objective.columns[units]
-        old = self.labels[units]
-        k = len(self._sums)
-        self._sums += sums_by(np.append(labels, old), np.vstack([columns, -columns]), k)
-        if self._quotas.n_types > 1 or self._quotas.has_heavy_units:
-            self._counts += self._quotas.counts(labels, units) - self._quotas.counts(old, units)
-        moved = self._objective.denominators[units]
-        self._denominators += np.bincount(labels, moved, k) - np.bincount(old, moved, k)
-        self.labels[units] = labels
