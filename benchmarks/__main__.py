@@ -10,6 +10,8 @@ from . import (
     balance,
     cluster,
     command,
+    default_fits,
+    entry_points,
     fingerprints,
     grouped,
     likeness,
@@ -29,6 +31,8 @@ from .report import machine, write
 
 SECTIONS = {
     "machine": machine,
+    "default_fits": default_fits.default_fits,
+    "entry_points": entry_points.entry_points,
     "anticlust": balance.anticlust,
     "multilabel": balance.multilabel,
     "aba": balance.aba,

@@ -44,9 +44,9 @@ FUNCTIONS = {
     "MILP setup": ["_solver.feasibility.solve_milp"],
     "MILP": ["_solver.milp.run_highs"],
     "min-conflicts swap": ["_solver.large_k._raise_dispersion"],
-    "round": ["_balance.swap_search._Rounds.run"],
-    "moment gains": ["_balance.swap_search.moment_gains"],
-    "swaps": ["_balance.swap_search.descend", "_balance.swap_search.tabu_search"],
+    "round": ["_balance.rounds.Rounds.run"],
+    "moment gains": ["_balance.rounds.moment_gains"],
+    "swaps": ["_balance.rounds.descend", "_balance.rounds.tabu_search"],
 }
 
 

@@ -10,18 +10,16 @@ import numpy as np
 from .._solver import Quotas
 from .._utils.typing import Array
 from .blocks import Batch, SwapGains
-from .swap_constraints import FORBIDDEN, QuotaPenalty, quota_penalty
-
-_NEVER = 2**30
+from .swap_constraints import QuotaPenalty, forbidden, quota_penalty
 
 
 @dataclass(frozen=True)
 class _Params:
     # The swaps compared in one step: enough to hide NumPy's overhead.
     step_swaps: int = 2**14
-    # A step of a descent tries at least this percentage of the slots. With fewer it stops
-    # sooner, and leaves 3% more energy.
-    window_percent: float = 1.6
+    descent_swaps: int = 2**15
+    # A conflict costs so many times the most that a swap gains. More would cost float32 its digits.
+    conflict_cost: float = 16
     # Tabu search compares all swaps at each step. Beyond so many, descent gains more in the time.
     max_tabu_swaps: int = 2**17
     # Longer tabu searches, or more restarts side by side, do no better than more rounds.
@@ -54,37 +52,42 @@ class Outcome(NamedTuple):
     n_steps: int
     n_movers: int
     n_penalty_passes: int
+    # For each block and step of a descent's last pass: the best swap, as two slots, and its cost.
+    swaps: Array | None = None
+    costs: Array | None = None
 
 
 def suits_tabu_search(batch: Batch) -> bool:
     return batch.n_swaps <= _PARAMS.max_tabu_swaps
 
 
-def descend(blocks: Blocks) -> Outcome:
-    """Take the best improving swap of a few slots at a time, until hardly any is left."""
+def descend(blocks: Blocks, n_passes: int) -> Outcome:
+    """Let each slot in turn take its best improving swap, in all blocks at once.
+
+    With few blocks, a step takes the best swap of a window of slots, and the passes grow with that.
+    """
     batch = blocks.batch
-    prohibitive = _prohibitive_cost(blocks)
+    scale = blocks.gains.scale()
     penalty = quota_penalty(batch, blocks.quotas, blocks.counts, price=None)
-    state = SwapState(blocks, 1, penalty, conflict_cost=prohibitive)
+    state = SwapState(blocks, 1, penalty, _PARAMS.conflict_cost * scale)
     n_first = batch.n_first
     n_steps = 0
-    rounding = 2e-15 * prohibitive
-    least = max(int(n_first * _PARAMS.window_percent / 100), 2)
-    window = min(max(_PARAMS.step_swaps // (batch.n_swaps // n_first), least), n_first)
-    # A pass makes one swap per window, so wider windows need more passes.
-    for _ in range(2 * window):
-        n_swaps = 0
+    rounding = 16 * np.finfo(blocks.gains.pair.dtype).eps * scale
+    window = int(np.clip(_PARAMS.descent_swaps // (batch.units.size + 1), 1, n_first))
+    for _ in range(n_passes * window):
+        steps = []
         for start in range(0, n_first, window):
-            slots, cost = state.best_swaps(start, window, step=0)
-            taken = cost < -rounding
-            n_swaps += int(np.count_nonzero(taken))
-            n_steps += 1
-            state.swap(slots, taken)
-        if n_swaps <= state.first.size // (100 * window):
+            slots, cost = state.best_swaps(start, window)
+            state.swap(slots, np.flatnonzero(cost < -rounding))
+            steps.append((slots, cost))
+        n_steps += len(steps)
+        swaps, costs = (np.stack(each, axis=-1) for each in zip(*steps, strict=True))
+        if np.count_nonzero(costs < -rounding[:, None]) <= costs.size // 100:
             break
     # The cost of a conflict should suffice, but only this check guarantees it.
     first = np.where(state.parts_conflicts()[:, None], state.first, np.arange(n_first))
-    return Outcome(first, n_steps, n_steps * len(first) * window, penalty.n_passes)
+    n_movers = n_steps * len(first) * window
+    return Outcome(first, n_steps, n_movers, penalty.n_passes, swaps[1:], np.abs(costs))
 
 
 def tabu_search(blocks: Blocks, rng: np.random.Generator) -> Outcome:
@@ -95,7 +98,6 @@ def tabu_search(blocks: Blocks, rng: np.random.Generator) -> Outcome:
     """
     batch = blocks.batch
     scale = blocks.gains.scale()
-    prohibitive = _prohibitive_cost(blocks)
     n_blocks = len(batch.units)
     n_first = batch.n_first
     n_copies = min(max(_PARAMS.step_swaps // batch.n_swaps, 1), _PARAMS.max_copies)
@@ -104,28 +106,28 @@ def tabu_search(blocks: Blocks, rng: np.random.Generator) -> Outcome:
     if rng.random() < 0.5:
         conflict_cost = scale / 2 ** rng.integers(4, 9)
     else:
-        conflict_cost = prohibitive
+        conflict_cost = _PARAMS.conflict_cost * scale
     penalty = quota_penalty(batch, blocks.quotas, blocks.counts, price=scale / 8)
     state = SwapState(blocks, n_copies, penalty, conflict_cost)
     n_states = n_blocks * n_copies
 
     tenure = min(max(n_first // 3, 1), _PARAMS.max_tenure)
-    tabu_until = 2 + rng.integers(tenure, size=(n_steps, 2, n_states))
-    tabu_until += np.arange(n_steps)[:, None, None]
+    tenures = 2 + rng.integers(tenure, size=(n_steps, 2, n_states))
     # The copies take different paths because different units start out tabu.
-    is_copy = np.arange(n_states)[:, None] % n_copies > 0
-    at_start = rng.integers(3, size=state.tabu_until.shape) * is_copy
-    np.maximum(state.tabu_until, at_start, out=state.tabu_until)
+    copies = np.arange(n_states)
+    tabu_until = rng.integers(3, size=(n_states, batch.units.shape[1]))
+    tabu_until[::n_copies] = 0
 
     best = state.first.copy()
     lowest = np.zeros(n_states)
     loss = np.zeros(n_states)
-    rounding = np.repeat(2e-15 * prohibitive, n_copies)
+    rounding = np.repeat(64 * np.finfo(blocks.gains.pair.dtype).eps * scale, n_copies)
     for step in range(n_steps):
-        slots, cost = state.best_swaps(0, n_first, step)
-        taken = cost < FORBIDDEN / 2
-        loss += state.loss_changes(slots) * taken
-        state.swap(slots, taken, tabu_until[step])
+        swaps, cost = state.best_swaps(0, n_first, is_tabu=tabu_until > step)
+        is_taken = cost < forbidden(cost) / 2
+        loss += state.loss_changes(swaps) * is_taken
+        state.swap(swaps, np.flatnonzero(is_taken))
+        tabu_until[copies, swaps[1:]] = (step + tenures[step]) * is_taken
         if (better := loss < lowest - rounding).any():
             better &= penalty.is_met() & state.parts_conflicts()
             best[better] = state.first[better]
@@ -134,15 +136,11 @@ def tabu_search(blocks: Blocks, rng: np.random.Generator) -> Outcome:
     return Outcome(first, n_steps, n_steps * n_states * n_first, penalty.n_passes)
 
 
-def _prohibitive_cost(blocks: Blocks) -> Array:
-    """Return a cost for each block that no sum of real gains reaches."""
-    return 4 * blocks.batch.units.shape[1] * blocks.gains.scale()
-
-
 class SwapState:
-    """Copies of blocks, whose gains are kept up to date as units swap slots.
+    """Copies of blocks, whose gains are kept up to date as units change sides.
 
-    A unit goes by the slot in which it started. All arrays have one row for each copy.
+    A unit goes by the slot in which it started. All arrays have one row for each copy. A swap is a
+    place in `first`, the unit that leaves it, and the one that arrives.
     """
 
     def __init__(
@@ -152,71 +150,67 @@ class SwapState:
         gains = blocks.gains
         gains.add_conflicts(batch.conflicts, conflict_cost)
         n_blocks, width = batch.units.shape
-        n_first = batch.n_first
         block = np.repeat(np.arange(n_blocks), n_copies)
-        self._n_first = n_first
-        self._pair = gains.pair.ravel()
+        self.first = np.tile(np.arange(batch.n_first), (len(block), 1))
+        self._pair = gains.pair.reshape(-1, width)
+        self._single = gains.single[block].astype(gains.pair.dtype)
         self._penalty = penalty
         self._copy = np.arange(len(block))
         # Where each copy starts among the rows of `_pair`, and in its own flattened arrays.
         self._in_pair = block * width
         self._in_own = self._copy * width
-        # By slot: the unit, its `single` gain, and its `pair` gains with the other anticluster.
-        self._units = np.tile(np.arange(width), (len(block), 1))
-        self._single = gains.single[block]
-        self._across = gains.pair[block, :n_first, n_first:]
-        self.first = self._units[:, :n_first]
+        # These are infinite for the units that may not move, and for those that cannot arrive.
         is_movable = np.where(batch.is_real, blocks.is_movable[batch.units], batch.has_spare_slots)
-        # By slot: the step from which its unit may move.
-        self.tabu_until = np.where(is_movable[block], 0, _NEVER)
+        self._held = np.where(is_movable[block], 0, np.inf).astype(gains.pair.dtype)
+        self._barred = self._held.copy()
+        self._barred[:, : batch.n_first] = np.inf
         copies = batch.conflicts[0, :, None] * n_copies + np.arange(n_copies)
         self._conflicts = (copies * width + batch.conflicts[1:, :, None]).reshape(2, -1)
-        penalty.start(block, n_first)
+        penalty.start(block)
 
-    def best_swaps(self, start: int, window: int, step: int) -> tuple[Array, Array]:
-        """Return the two slots and the cost of each copy's best swap from a window of slots."""
-        n_first = self._n_first
-        movers = slice(start, min(start + window, self._n_first))
-        is_free = self.tabu_until <= step
-        arriving = np.where(is_free[:, n_first:], self._single[:, n_first:], np.inf)
-        costs = self._across[:, movers] + arriving[:, None]
-        self._penalty.add_to(costs, movers)
+    def best_swaps(
+        self, start: int, window: int, is_tabu: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return each copy's best swap from a window of places, and its cost."""
+        movers = self.first[:, start : start + window]
+        at = movers + self._in_own[:, None]
+        leaving = self._held.take(at) - self._single.take(at)
+        arriving = self._single + self._barred
+        if is_tabu is not None:
+            leaving[is_tabu.take(at)] = np.inf
+            arriving[is_tabu] = np.inf
+        costs = self._pair.take(movers + self._in_pair[:, None], axis=0)
+        costs += arriving[:, None]
+        self._penalty.add_to(costs, at)
         partners = costs.argmin(axis=2)
-        row_starts = np.arange(0, costs.size, costs.shape[2]).reshape(partners.shape)
-        cost = costs.take(row_starts + partners) - self._single[:, movers]
-        cost = np.where(is_free[:, movers], cost, np.inf)
-        mover = cost.argmin(axis=1)
-        slots = np.array([start + mover, n_first + partners[self._copy, mover]])
-        return slots, cost[self._copy, mover]
+        leaving += costs.take(np.arange(0, costs.size, costs.shape[2]).reshape(at.shape) + partners)
+        place = leaving.argmin(axis=1)
+        best = place + self._copy * at.shape[1]
+        return np.array([start + place, movers.take(best), partners.take(best)]), leaving.take(best)
 
-    def loss_changes(self, slots: Array) -> Array:
+    def loss_changes(self, swaps: Array) -> Array:
         """Return by how much each copy's swap would change the loss, the quota penalty aside."""
-        first, second = self._single.take(self._in_own + slots)
-        return second - first + self._across[self._copy, slots[0], slots[1] - self._n_first]
+        leaving, arriving = self._single.take(self._in_own + swaps[1:])
+        return arriving - leaving + self._pair[self._in_pair + swaps[1], swaps[2]]
 
-    def swap(self, slots: Array, taken: Array, tabu_until: Array | int = 0) -> None:
-        """Make the swaps that are `taken`."""
-        n_first = self._n_first
-        at = self._in_own + slots
-        # A swap that is not taken leaves each unit in its slot.
-        come_from = np.where(taken, at[::-1], at)
-        units = self._units.take(come_from)
-        self._units.put(at, units)
-        self._single.put(at, self._single.take(come_from))
-        self.tabu_until.put(at, np.where(taken, tabu_until, self.tabu_until.take(at)))
-        self._penalty.record(at, come_from)
-        # Tabu search takes a swap in every copy, and descent soon in hardly any.
-        some = slice(None) if taken.all() else np.flatnonzero(taken)
-        starts = (self._in_pair + units)[:, some] * self._units.shape[1]
-        arrived, left = self._pair.take(starts[:, :, None] + self._units[some])
-        self._across[self._copy[some], slots[0, some]] = arrived[:, n_first:]
-        self._across[self._copy[some], :, slots[1, some] - n_first] = left[:, :n_first]
-        self._single[some] += np.subtract(left, arrived, out=left)
+    def swap(self, swaps: Array, copies: Array) -> None:
+        """Make the swaps of some copies."""
+        if not len(copies):
+            return
+        swaps = swaps.take(copies, axis=1)
+        at = swaps[1:] + self._in_own.take(copies)
+        left, arrived = self._pair.take(swaps[1:] + self._in_pair.take(copies), axis=0)
+        left -= arrived
+        self._single[copies] += left
+        self._barred.put(at[0], 0)
+        self._barred.put(at[1], np.inf)
+        self.first[copies, swaps[0]] = swaps[2]
+        self._penalty.record(copies, at)
 
     def parts_conflicts(self) -> Array:
         """Say which copies keep all their conflicts apart."""
-        is_first = np.zeros(self._units.size, bool)
+        is_first = np.zeros(self._single.size, bool)
         is_first[self._in_own[:, None] + self.first] = True
         one, other = is_first.take(self._conflicts)
-        broken = self._conflicts[0, one == other] // self._units.shape[1]
+        broken = self._conflicts[0, one == other] // self._single.shape[1]
         return np.bincount(broken, minlength=len(self._copy)) == 0

@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._utils.arrays import squared_distances
 from .._utils.typing import Array
 from .energy import EnergyDistances
 
-# The distances that one task holds, in 16 MB. Wide blocks go over that, to make a batch of so many:
-# a step of the descent costs little more for twelve than for four.
-_BATCH_ENTRIES = 2**21
-_MIN_BLOCKS = 12
+# The distances that one task holds, in 16 MB.
+_BATCH_ENTRIES = 2**22
 _PADDING = -1
 
 
@@ -104,7 +103,7 @@ def lay_out(
     offers_move = counts.all(axis=1) & (can_move.sum(axis=1) >= (1 if n_spare else 2))
     waiting = waiting[offers_move[waiting]]
     while len(waiting):
-        n_blocks = max(_BATCH_ENTRIES // counts[waiting[0]].sum() ** 2, _MIN_BLOCKS)
+        n_blocks = max(_BATCH_ENTRIES // counts[waiting[0]].sum() ** 2, 1)
         blocks = waiting[:n_blocks]
         waiting = waiting[n_blocks:]
         halves = [
@@ -152,7 +151,7 @@ class SwapGains:
 
     def scale(self) -> Array:
         """Return about the most that one swap changes in each block."""
-        return self.pair.max(axis=(1, 2)) + np.abs(self.single).max(axis=1) + 1e-200
+        return self.pair[:, ::16].max(axis=(1, 2)) + np.abs(self.single).max(axis=1) + 1e-30
 
     def add(self, other: SwapGains) -> None:
         self.single += other.single
@@ -176,7 +175,7 @@ def energy_gains(batch: Batch, energy: EnergyDistances) -> SwapGains:
     halves = np.hsplit(batch.is_real, [batch.n_first])
     first, second = (half / half.sum(axis=1)[:, None] for half in halves)
     signs = np.hstack([first, -second])
-    signs /= np.square(signs).sum(axis=1)[:, None]
+    signs = (signs / np.square(signs).sum(axis=1)[:, None]).astype(distances.dtype)
     return SwapGains(-(distances @ signs[:, :, None])[:, :, 0], distances)
 
 
@@ -190,7 +189,7 @@ def _put_centroids(distances: Array, is_real: Array) -> None:
 
 
 def moment_gains(
-    batch: Batch, columns: Array, sums: Array, denominators: Array, weight: float
+    batch: Batch, columns: Array, sums: Array, denominators: Array, weight: float, dtype: type
 ) -> SwapGains:
     """Return the gains in the means of the two whole anticlusters. An empty slot holds zeros.
 
@@ -200,17 +199,5 @@ def moment_gains(
     sizes = denominators[batch.pairs, None]
     sums = weight**0.5 * sums[batch.pairs]
     error = -np.diff(sums / sizes, axis=1) / (1 / sizes).sum(axis=1, keepdims=True)
-    return SwapGains(2 * (points * error).sum(axis=2), _squared_distances(points))
-
-
-def _squared_distances(points: Array) -> Array:
-    """Return those within each stack of points, as a product of [x, |x|², 1] and [-2y, 1, |y|²]."""
-    norms = np.einsum("bij,bij->bi", points, points)[:, :, None]
-    ones = np.ones_like(norms)
-    left, right = (
-        np.concatenate(parts, axis=2)
-        for parts in ([points, norms, ones], [-2 * points, ones, norms])
-    )
-    squares = left @ right.transpose(0, 2, 1)
-    np.einsum("bii->bi", squares)[:] = 0
-    return squares
+    single = 2 * (points @ error.transpose(0, 2, 1))[:, :, 0]
+    return SwapGains(single, squared_distances(points.astype(dtype, copy=False)))

@@ -18,8 +18,9 @@ from .._distances import Distances, Minkowski, nearest_distances
 from .._utils.arrays import SMALL_TABLE, chunks, sums_by
 from .._utils.typing import Array
 
-# So few blocks are cut out sooner one by one than by one table of positions.
-_FEW_BLOCKS = 4
+# The nanoseconds that it takes to look a distance up in a table.
+_LOOK_UP_COST = 1.5
+_CACHED_ENTRIES = 2**16 - 1
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class _Params:
     # most distances from them to all rows. A sample of the rows would not do, as it is random too.
     n_landmarks: tuple[int, int] = (8, 32)
     max_landmark_entries: int = 2**22
+    # The most that float32 takes between the farthest row and the close pairs of a sample.
+    max_span: float = 500
     # A row's isolation is its mean distance to so many neighbours.
     n_neighbors: int = 4
 
@@ -80,19 +83,26 @@ class EnergyDistances:
     def are_stored(self) -> bool:
         return self.n_samples <= SMALL_TABLE
 
+    @cached_property
+    def dtype(self) -> type:
+        """Float32 takes half the time, but cannot hold far clumps beside the distances in them."""
+        rows, sample = self.sample(_PARAMS.n_probes)
+        close = np.quantile(sample[sample > 0], 0.05) if sample.any() else 0
+        to_all = self.distances.block(rows[:1], np.arange(self.n_samples))
+        farthest = self.distances.unsquared(np.delete(to_all, rows[0])).max() / self.scale
+        return np.float32 if farthest < _PARAMS.max_span * close else np.float64
+
     def among(self, rows: Array) -> Array:
         """Return a matrix of distances for each row of `rows`."""
         width = rows.shape[1]
-        if self.are_stored and len(rows) > _FEW_BLOCKS:
-            return self._all.take(rows[:, :, None] * self.n_samples + rows[:, None])
-        if self.are_stored:
-            return np.array([self._all.take(block, axis=0).take(block, axis=1) for block in rows])
-        blocks = np.empty((*rows.shape, width))
-        n_together = self.distances.blocks_per_call(width**2)
+        blocks = np.empty((*rows.shape, width), self.dtype)
+        if self.are_stored and self.distances.pair_cost > _LOOK_UP_COST:
+            for block, into in zip(rows, blocks, strict=True):
+                self._all.take(block, axis=0).take(block, axis=1, out=into, mode="clip")
+            return blocks
+        n_together = _CACHED_ENTRIES // width**2 + 1
         for stack, into in zip(chunks(rows, n_together), chunks(blocks, n_together), strict=True):
-            joined = stack.ravel()
-            block = self._unscaled(joined, joined).reshape(2 * stack.shape)
-            np.multiply(np.einsum("aiaj->aij", block), 1 / self.scale, out=into)
+            self.distances.estimate_among(stack, 1 / self.scale, into)
         return blocks
 
     def cost_of_among(self, shape: tuple[int, ...]) -> tuple[float, float]:
@@ -149,8 +159,9 @@ class EnergyDistances:
 
     @cached_property
     def _all(self) -> Array:
-        rows = np.arange(self.n_samples)
-        return self._compute(rows, rows)
+        table: Array = np.empty((1, self.n_samples, self.n_samples), self.dtype)
+        self.distances.estimate_among(np.arange(self.n_samples)[None], 1 / self.scale, table)
+        return table[0]
 
     def _compute(self, rows: Array, cols: Array) -> Array:
         block = self._unscaled(rows, cols)
@@ -202,9 +213,10 @@ def sums_of_squares(distances: Array, codes: Array) -> tuple[Array, float]:
 
     The rows are centred, in the space in which these distances are the squared ones.
     """
-    means = distances.mean(axis=1)
     sizes = np.bincount(codes)
-    within = np.einsum("ij,ij->i", distances, codes[:, None] == codes)
+    sums = sums_by(codes, distances, len(sizes))
+    means = sums.sum(axis=0) / len(codes)
+    within = sums[codes, np.arange(len(codes))]
     products = sizes[codes] * (means - means.mean() / 2) - within / 2
     return np.bincount(codes, products), float(means.sum() / 2)
 

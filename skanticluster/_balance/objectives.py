@@ -64,12 +64,12 @@ class _Params:
     embedding_weight: float = 2.5
     # The energy between single rows soon stops falling, and soonest for halves. On real tables,
     # these fractions of the usual tabu search leave about 1% more of it than the whole does.
-    energy_multiplier: float = 0.15
-    halves_multiplier: float = 0.06
+    energy_multiplier: float = 0.05
+    halves_multiplier: float = 0.03
     # A small test set needs more, or one seed in sixty leaves it a fifth more energy than usual.
     uneven_multiplier: float = 0.2
     # Distances that are not of negative type gain from every further try.
-    any_distances_multiplier: float = 4.0
+    any_distances_multiplier: float = 6.0
     # The weight of the mean of `size_by`, in which a row counts as at most so many average ones.
     size_weight: float = 0.5
     max_counted_size: float = 5.0

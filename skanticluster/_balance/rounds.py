@@ -14,8 +14,9 @@ from .._utils.parallel import Workers
 from .._utils.typing import Array
 from .block_search import Blocks, descend, suits_tabu_search, tabu_search
 from .blocks import Batch, SwapGains, energy_gains, lay_out, moment_gains
+from .exchange import Swaps
 from .objectives import Objective
-from .swap_constraints import Conflicts
+from .swap_constraints import Conflicts, forbidden
 
 # The most anticlusters that one linear assignment pairs off. It costs the cube of that.
 _MAX_PAIRED = 128
@@ -30,6 +31,8 @@ class Phase(NamedTuple):
     weight: float = 1.0
     # Added to the gains, in their standard deviations, so that a search can leave a local optimum.
     noise: float = 0.0
+    # The most passes of a descent.
+    n_passes: int = 2
 
 
 def round_robin(k: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -78,6 +81,8 @@ class Rounds:
         self._denominators = np.bincount(labels, self._objective.denominators)
         # Whether the last round was one, which may succeed if it is merely repeated.
         self.was_tabu_search = False
+        # What the descents on the energy alone have left.
+        self.swaps: list[Swaps] = []
 
     def errors(self) -> Array:
         """Return each anticluster's means in the moment term, which should be 0."""
@@ -117,14 +122,15 @@ class Rounds:
         else:
             workers = self._workers
         workers.run(tasks, lambda *result: results.append(result))
-        units, new_labels, costs = zip(*results, strict=True)
+        units, new_labels, costs, swaps = zip(*results, strict=True)
+        self.swaps += filter(None, swaps)
         self._move(np.concatenate(units), np.concatenate(new_labels))
         return sum(map(len, units)), spent + sum(costs)
 
     def _improve(
         self, batch: Batch, is_movable: Array, phase: Phase, tabu_rng: np.random.Generator | None
-    ) -> tuple[Array, Array, float]:
-        """Return the units that move, their new labels, and the work done."""
+    ) -> tuple[Array, Array, float, Swaps | None]:
+        """Return the units that move, their new labels, the work done, and further swaps."""
         gains, spent = self._gains(batch, phase.weight)
         if phase.noise and tabu_rng is not None:
             noise = tabu_rng.standard_normal(gains.single.shape)
@@ -132,7 +138,7 @@ class Rounds:
         counts = self._counts if phase.weight else None
         blocks = Blocks(batch, gains, is_movable, self._quotas, counts)
         if tabu_rng is None:
-            outcome = descend(blocks)
+            outcome = descend(blocks, phase.n_passes)
         else:
             outcome = tabu_search(blocks, tabu_rng)
         n_partners = batch.units.shape[1] - batch.n_first
@@ -143,7 +149,12 @@ class Rounds:
             movers=outcome.n_movers,
             passes=outcome.n_movers * n_partners * (2 + n_passes),
         )
-        return *batch.moves(outcome.first), spent
+        swaps = None
+        if not phase.weight and outcome.swaps is not None and outcome.costs is not None:
+            block, step = np.nonzero(outcome.costs < forbidden(outcome.costs) / 2)
+            units = batch.units[block, outcome.swaps[:, block, step]]
+            swaps = Swaps(units, batch.pairs[block].T, outcome.costs[block, step])
+        return *batch.moves(outcome.first), spent, swaps
 
     def _gains(self, batch: Batch, weight: float) -> tuple[SwapGains, float]:
         """Return the gains in both terms together, and the work done."""
@@ -152,7 +163,11 @@ class Rounds:
         terms = []
         spent = 0.0
         if energy is None or (columns.size and weight):
-            terms.append(moment_gains(batch, columns, self._sums, self._denominators, weight))
+            # By themselves, the means can agree to more digits than float32 has.
+            dtype = np.float64 if energy is None else energy.dtype
+            terms.append(
+                moment_gains(batch, columns, self._sums, self._denominators, weight, dtype)
+            )
             entries = terms[0].pair.size
             width = columns.shape[1]
             values = batch.units.size * width

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from .._utils.typing import Array
 from .._utils.units import Units
 from .blocks import Batch
 
-# The cost of a swap that may not be made. It is finite, so that it can be multiplied by 0.
-FORBIDDEN = 1e250
+
+def forbidden(costs: Array) -> Any:
+    """Return the cost of a swap that may not be made. It is finite, so that 0 times it is 0."""
+    return np.finfo(costs.dtype).max ** costs.dtype.type(0.6)
 
 
 @dataclass(frozen=True)
@@ -137,14 +140,14 @@ class QuotaPenalty:
     # Passes over the matrix of costs, beside the two that the swaps need.
     n_passes = 0
 
-    def start(self, block: Array, n_first: int) -> None:
+    def start(self, block: Array) -> None:
         """Begin with one copy of block `block[i]` for each i."""
 
-    def add_to(self, costs: Array, movers: slice) -> None:
-        """Raise, in place, the cost of each swap from the slots `movers` that breaks a quota."""
+    def add_to(self, costs: Array, movers: Array) -> None:
+        """Raise, in place, the cost of each swap of the flat slots `movers` that breaks a quota."""
 
-    def record(self, at: Array, come_from: Array) -> None:
-        """Note that each copy's two flat slots `at` now hold the units from `come_from`."""
+    def record(self, copies: Array, at: Array) -> None:
+        """Note that in some copies the flat slots `at[0]` have left the first side for `at[1]`."""
 
     def is_met(self) -> Array | bool:
         """Say which copies meet the quotas now."""
@@ -159,26 +162,22 @@ class _ClassPenalty(QuotaPenalty):
     def __init__(self, classes: Array, ahead: Array, back: Array) -> None:
         self._given = classes, ahead, back
 
-    def start(self, block: Array, n_first: int) -> None:
+    def start(self, block: Array) -> None:
         classes, self._ahead, self._back = (array[block] for array in self._given)
         # Each slot's class, as a position in the flattened room.
         self._classes = classes + np.arange(0, self._ahead.size, self._ahead.shape[1])[:, None]
         self._classes = self._classes.astype(np.int32)
-        self._n_first = n_first
 
-    def add_to(self, costs: Array, movers: slice) -> None:
-        sent = self._classes[:, movers, None]
-        received = self._classes[:, None, self._n_first :]
-        forbidden = (self._ahead.take(sent) <= 0) | (self._back.take(received) <= 0)
-        forbidden &= sent != received
+    def add_to(self, costs: Array, movers: Array) -> None:
+        sent = self._classes.take(movers)[:, :, None]
+        received = self._classes[:, None]
+        is_forbidden = (self._ahead.take(sent) <= 0) | (self._back.take(received) <= 0)
+        is_forbidden &= sent != received
         # A product is several times faster than assigning through an irregular mask.
-        costs += forbidden * FORBIDDEN
+        costs += is_forbidden * forbidden(costs)
 
-    def record(self, at: Array, come_from: Array) -> None:
-        sent = self._classes.take(at[0])
-        classes = self._classes.take(come_from)
-        self._classes.put(at, classes)
-        for moved, flow in ((sent, 1), (classes[0], -1)):
+    def record(self, copies: Array, at: Array) -> None:
+        for moved, flow in zip(self._classes.take(at), (1, -1), strict=True):
             self._ahead.reshape(-1)[moved] -= flow
             self._back.reshape(-1)[moved] += flow
 
@@ -188,17 +187,17 @@ class _Both(QuotaPenalty):
         self._penalties = first, second
         self.n_passes = first.n_passes + second.n_passes
 
-    def start(self, block: Array, n_first: int) -> None:
+    def start(self, block: Array) -> None:
         for penalty in self._penalties:
-            penalty.start(block, n_first)
+            penalty.start(block)
 
-    def add_to(self, costs: Array, movers: slice) -> None:
+    def add_to(self, costs: Array, movers: Array) -> None:
         for penalty in self._penalties:
             penalty.add_to(costs, movers)
 
-    def record(self, at: Array, come_from: Array) -> None:
+    def record(self, copies: Array, at: Array) -> None:
         for penalty in self._penalties:
-            penalty.record(at, come_from)
+            penalty.record(copies, at)
 
     def is_met(self) -> Array | bool:
         first, second = self._penalties
@@ -216,33 +215,33 @@ class _SumPenalty(QuotaPenalty):
     def __init__(self, contents: Array, ahead: Array, back: Array, price: Array | None) -> None:
         self._is_strict = price is None
         if price is None:
-            price = np.full(len(contents), FORBIDDEN)
+            price = np.ones(len(contents))
         self._given = np.moveaxis(contents, 2, 0), ahead.T, back.T, price
         self.n_passes = 2 + 2 * contents.shape[2]
 
-    def start(self, block: Array, n_first: int) -> None:
+    def start(self, block: Array) -> None:
         # By column of the quotas, copy and slot.
         self._contents, ahead, back = (array.take(block, axis=1) for array in self._given[:3])
         self._price = self._given[3][block]
-        self._n_first = n_first
         # The room as an interval: half its width, and how far the flow is from its middle.
         self._half = ((ahead + back) / 2).astype(self._contents.dtype)
         self._offset = ((back - ahead) / 2).astype(self._contents.dtype)
 
-    def add_to(self, costs: Array, movers: slice) -> None:
-        sent = self._contents[:, :, movers] + self._offset[:, :, None]
-        received = self._contents[:, :, self._n_first :]
+    def add_to(self, costs: Array, movers: Array) -> None:
+        sent = self._contents.reshape(len(self._half), -1)[:, movers] + self._offset[:, :, None]
         beyond = np.zeros(costs.shape, sent.dtype)
         for column, half in enumerate(self._half):
-            flow = sent[column, :, :, None] - received[column, :, None]
+            flow = sent[column, :, :, None] - self._contents[column, :, None]
             beyond += np.maximum(np.abs(flow, out=flow), half[:, None, None], out=flow)
         beyond -= self._half.sum(axis=0)[:, None, None]
-        costs += beyond * self._price[:, None, None]
+        if self._is_strict:
+            costs += (beyond > 0) * forbidden(costs)
+        else:
+            costs += beyond * self._price[:, None, None]
 
-    def record(self, at: Array, come_from: Array) -> None:
+    def record(self, copies: Array, at: Array) -> None:
         contents = self._contents.reshape(len(self._half), -1)
-        self._offset += contents[:, at[0]] - contents[:, come_from[0]]
-        contents[:, at] = contents[:, come_from]
+        self._offset[:, copies] += contents[:, at[0]] - contents[:, at[1]]
         if not self._is_strict:
             self._price *= np.where(self.is_met(), 0.7, 2.0)
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
-from itertools import cycle, islice
+from itertools import count, cycle, islice
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .._utils.messages import progress
 from .._utils.parallel import Workers, single_blas_thread
 from .._utils.typing import Array
 from .cells import compact_cells, matching_pays, random_cells
+from .exchange import Swaps, exchanged
 from .initial_assignment import initial_assignment
 from .objectives import Objective
 from .rounds import Phase, Rounds, pair_opposite_errors, round_robin
@@ -40,11 +41,15 @@ class _Params:
         Phase(40),
     )
     # On distances that are not of negative type, the search stops 1% short without annealing.
-    noise_levels: tuple[float, ...] = (0.25, 0.2, 0.15, 0.1, 0.0)
+    noise_levels: tuple[float, ...] = (0.16, 0.13, 0.1, 0.06, 0.0)
     # With more cells, the allowance is too small to take each through the phases.
     max_phased_cells: int = 3
     # The first rounds, in all cells at once. Up to six anticlusters, each then meets each other.
     max_sweeps: int = 5
+    # Their passes: for halves, and for more parts, which get several rounds.
+    n_passes: tuple[int, int] = (4, 3)
+    # The loss ratio at which the means of a large table are left alone.
+    tolerance: float = 0.02
     # The allowance for a small table's tabu search, in all at most half a second. The least is a
     # few rounds, which find the best partition of ten rows four times in five.
     least_work: float = 1e4
@@ -61,6 +66,8 @@ class _Params:
     work_per_unit_and_cluster: float = 15
     max_counted_clusters: int = 200
     max_work: float = 3e6
+    # The fraction of that beside the energy term. All of it would leave 1% less energy.
+    beside_energy: float = 1 / 3
 
 
 _PARAMS = _Params()
@@ -96,8 +103,17 @@ class SwapSearch:
                 schedule = _Schedule(rounds, cells, k, rng)
                 if objective.energy is not None:
                     schedule.sweep()
+                if (
+                    rounds.swaps
+                    and objective.columns.size
+                    and len(cells) > _PARAMS.max_phased_cells
+                ):
+                    swaps = Swaps(*map(np.hstack, zip(*rounds.swaps, strict=True)))
+                    rounds.relabel(exchanged(rounds.labels, swaps, ~is_held, objective.columns))
                 permutation.labels = rounds.labels
             rounds.relabel(permutation.labels)
+            if len(cells) > _PARAMS.max_phased_cells and self._means_agree(rounds):
+                return rounds.labels
             allowance = self.effort * self._allowance()
             budget = Budget(0)
             for phase in self._phases(len(cells)):
@@ -151,6 +167,15 @@ class SwapSearch:
             keys = [norms]
         return [np.lexsort(keys)[::-1]]
 
+    def _means_agree(self, rounds: Rounds) -> bool:
+        """Say whether further rounds would gain nothing that shows beside the energy."""
+        objective = self.objective
+        if objective.energy is None or objective.n_counts:
+            return False
+        loss = np.bincount(rounds.labels) @ np.square(rounds.errors()).sum(axis=1)
+        by_chance = objective.squares.sum() * (self.quotas.n_clusters - 1) / len(rounds.labels)
+        return bool(self.effort * loss <= _PARAMS.tolerance * by_chance)
+
     def _phases(self, n_cells: int) -> Sequence[Phase]:
         energy = self.objective.energy
         noise_levels = _PARAMS.noise_levels
@@ -180,6 +205,8 @@ class SwapSearch:
             p.work_per_unit_and_cluster * min(k, p.max_counted_clusters) * n_units,
             p.max_work,
         )
+        if objective.energy is not None and not objective.n_counts:
+            for_means *= p.beside_energy
         return max(for_tabu * objective.budget_multiplier, min(for_tabu, p.least_work), for_means)
 
 
@@ -201,18 +228,22 @@ class _Schedule:
 
     def sweep(self) -> None:
         """Lower the energy term in all cells at once."""
+        phase = Phase(weight=0, n_passes=_PARAMS.n_passes[self._rounds_per_cycle > 1])
         for pairs in islice(self._pairings, min(self._rounds_per_cycle, _PARAMS.max_sweeps)):
-            self._rounds.run(self._cells, pairs, Phase(weight=0), self._rng)
+            self._rounds.run(self._cells, pairs, phase, self._rng)
 
     def run(self, phase: Phase, budget: Budget, stall_limit: float) -> None:
-        """Run rounds in one cell at a time: at least one, and until the budget is spent.
+        """Run rounds in one cell at a time: until the budget is spent, and at least one.
+
+        At the full weight it takes two if there are more anticlusters, as one may leave some out.
 
         Stop sooner when all pairs and cells have met without a move. A tabu search then still goes
         on for `stall_limit` work, since it tries something else each time.
         """
         n_idle = 0
         at_last_move = budget.left
-        while True:
+        n_least = min(self._rounds_per_cycle, 2) if phase.weight == 1 else 1
+        for n_rounds in count(1):
             kind = max(self._n_moved, key=self._n_moved.__getitem__)
             if kind == "round robin":
                 pairs = next(self._pairings)
@@ -229,5 +260,5 @@ class _Schedule:
                 n_idle += 1
             may_go_on = self._rounds.was_tabu_search and at_last_move - budget.left < stall_limit
             all_have_met = n_idle >= self._rounds_per_cycle + 2 * len(self._cells)
-            if budget.left <= 0 or (all_have_met and not may_go_on):
+            if (budget.left <= 0 and n_rounds >= n_least) or (all_have_met and not may_go_on):
                 return

@@ -3,7 +3,7 @@
 from .base import Distances
 from .binary import is_binary
 from .close_pairs import ClosePairs
-from .equal_rows import equal_row_ids
+from .equal_rows import equal_row_ids, repeats_in_groups
 from .geometric import Minkowski
 from .metrics import SPARSE_METRICS, Rows, is_symmetric, read_rows
 from .nearest import nearest_distances

@@ -52,6 +52,16 @@ class Distances(ABC):
         """Return a new array like `block`, accurate enough to sum but not to compare."""
         return np.array(self.block(rows, cols))
 
+    def estimate_among(self, rows: Array, factor: float, out: Array) -> None:
+        """For each list of `rows`, write rough `unsquared` distances times `factor`."""
+        n_together = self.blocks_per_call(rows.shape[1] ** 2)
+        for stack, into in zip(chunks(rows, n_together), chunks(out, n_together), strict=True):
+            joined = stack.ravel()
+            block = self.estimate(joined, joined)
+            np.fill_diagonal(block, 0.0)
+            block = self.unsquared(block).reshape(2 * stack.shape)
+            np.multiply(np.einsum("aiaj->aij", block), factor, out=into)
+
     def blocks_per_call(self, n_pairs: float) -> int:
         """Return how many small blocks to compute as the diagonal of one, which spares calls."""
         return max(int((_CALL_NANOSECONDS / (n_pairs * (self.exact_cost + 4))) ** 0.5), 1)

@@ -265,7 +265,8 @@ class _ProductFilter:
         self._points = points
         self._info = np.finfo(dtype)
         # A median, so that an outlier does not inflate every norm and with it the slack.
-        self._centre = np.median(points[rows[:: len(rows) // 15 + 1]], axis=0)
+        sample = np.sort(points[rows[:: len(rows) // 15 + 1]], axis=0)
+        self._centre = sample[len(sample) // 2]
         self._scale = float(np.ldexp(1.0, 30 - max(int(np.frexp(largest)[1]), -900)))
         self._left = self._extend(rows, 1.0, norm_column=-2)
         self._right = self._extend(cols, -2.0, norm_column=-1)

@@ -7,6 +7,10 @@ from scipy.sparse import issparse
 
 from .._utils.arrays import chunks
 from .._utils.typing import Array
+from .._utils.units import Units
+
+# In smaller groups, repeats cost a scan less than it takes to find them.
+_MIN_GROUP_ROWS = 32
 
 
 def equal_row_ids(X: Any) -> Array:
@@ -21,6 +25,18 @@ def equal_row_ids(X: Any) -> Array:
         parts = chunks(X, 2**15 // X.shape[1] + 1)
         hashes = np.concatenate([_mixed(part, salt).sum(axis=1) for part in parts])
     return np.unique(hashes, return_inverse=True)[1]
+
+
+def repeats_in_groups(X: Any, units: Units) -> Array | None:
+    """Mask the rows of dense features that equal an earlier one of their group, if that pays."""
+    if X is None or issparse(X) or not units.has_groups or units.n_rows.max() < _MIN_GROUP_ROWS:
+        return None
+    keys = equal_row_ids(X) * units.n_units + units.of_row
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    rows = np.flatnonzero(first[inverse] != np.arange(len(X)))
+    is_repeat = np.zeros(len(X), bool)
+    is_repeat[rows] = (X[rows] == X[first[inverse[rows]]]).all(axis=1)
+    return is_repeat
 
 
 def _mixed(values: Array, salt: Any) -> Array:

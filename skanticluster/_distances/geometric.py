@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.arrays import batches, centred, largest_magnitude
+from .._utils.arrays import batches, centred, largest_magnitude, squared_distances
 from .._utils.interrupts import interruptibly
 from .._utils.messages import warn
 from .._utils.typing import Array
@@ -38,6 +38,16 @@ class Minkowski(Embedded):
 
     def block(self, rows: Array, cols: Array) -> Array:
         return self._norm.between(rows_of(self._X, rows), rows_of(self._X, cols))
+
+    def estimate_among(self, rows: Array, factor: float, out: Array) -> None:
+        if self.p != 2 or out.dtype != np.float32:
+            return super().estimate_among(rows, factor, out)
+        points = self.points.take(rows, axis=0)
+        points -= points[:, ::8].mean(axis=1, keepdims=True)
+        # In units of the result, which float32 holds.
+        points *= factor * self._scale / self._to_norm(1.0)
+        squared_distances(points.astype(out.dtype), out)
+        np.sqrt(np.abs(out, out=out), out=out)
 
     def _to_norm(self, distance: float) -> float:
         if self.squared:

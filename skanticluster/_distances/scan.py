@@ -37,6 +37,8 @@ class Scanner:
     verbose: int = 0
     # Masks the rows that are not placed already. Edges between two placed rows may be missed.
     is_free: Array | None = None
+    # Masks the rows that an earlier row of their unit equals, and which so need no scan.
+    is_repeat: Array | None = None
 
     @property
     def n_samples(self) -> int:
@@ -75,17 +77,16 @@ class Scanner:
         """
         verbose = self.verbose if rows is None else 0
         workers = self.workers if rows is None or len(rows) > _MAX_SERIAL_ROWS else _SERIAL
-        if rows is None:
-            rows = np.arange(self.n_samples)
+        rows = self._without_repeats(rows)
         collector = PairCollector(reduce, start, self.units.groups)
         n_pairs = len(rows) * (len(rows) - 1) // 2
         reported = 0
         with progress(verbose, "scan", "pairs", n_pairs) as advance:
-            if collector.bound > 0 and self.distances.has_index(rows, collector.bound):
+            if n_pairs and collector.bound > 0 and self.distances.has_index(rows, collector.bound):
                 for done in self.distances.collect_indexed(rows, collector):
                     advance(int(done * n_pairs) - reported)
                     reported = int(done * n_pairs)
-            elif collector.bound > 0:
+            elif n_pairs and collector.bound > 0:
                 tiling = self.distances.tiling(rows, collector.bound, self.units.groups)
                 if len(rows) <= self.distances.tile_size:
                     workers = _SERIAL
@@ -110,12 +111,16 @@ class Scanner:
         self, reduce: Reducer, start: ClosePairs, rows: Array | None = None
     ) -> ClosePairs:
         collector = PairCollector(reduce, start, self.units.groups)
-        if rows is None:
-            rows = np.arange(self.n_samples)
+        rows = self._without_repeats(rows)
         if self._few_free is not None:
             rows = rows[self._few_free[rows]]
         self.distances.collect_nearby(rows, collector)
         return collector.result()
+
+    def _without_repeats(self, rows: Array | None) -> Array:
+        if rows is None:
+            rows = np.arange(self.n_samples)
+        return rows if self.is_repeat is None else rows[~self.is_repeat[rows]]
 
     def speedup(self, bound: float) -> float:
         """Estimate how many times faster all rows are scanned below a bound than without one."""
@@ -155,7 +160,7 @@ class Scanner:
 
     def units_with_neighbor(self, bound: float, rows: Array | None = None) -> Array:
         """List the units that have an edge below `bound`, among all rows or the sorted `rows`."""
-        waiting = np.arange(self.n_samples) if rows is None else rows
+        waiting = self._without_repeats(rows)
         n = len(waiting)
         n_units = self.units.n_units
         unit_of = self.units.of_row

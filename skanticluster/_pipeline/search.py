@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._balance import OBJECTIVES, Likeness, ObjectiveInputs, make_objective
-from .._distances import Rows, Scanner
+from .._distances import Rows, Scanner, repeats_in_groups
 from .._quotas import Constraints, derive_quotas
 from .._solver import (
     Problem,
@@ -108,8 +108,9 @@ def _problem(
 ) -> Problem:
     units = constraints.units
     is_free = units.per_row(constraints.fixed) < 0
+    is_repeat = repeats_in_groups(rows.features, units)
     scanner = Scanner(
-        rows.distances, constraints.anchored, options.workers, options.verbose, is_free
+        rows.distances, constraints.anchored, options.workers, options.verbose, is_free, is_repeat
     )
     slack = options.least_slack
     return Problem(

@@ -82,6 +82,19 @@ def sums_by(codes: Array, columns: Any, n_codes: int) -> Any:
     return sum(indicator[part].T @ columns[part] for part in parts)
 
 
+def squared_distances(points: Array, out: Array | None = None) -> Array:
+    """Return those within each stack of points, as a product of [x, |x|², 1] and [-2y, 1, |y|²]."""
+    norms = np.einsum("bij,bij->bi", points, points)[:, :, None]
+    ones = np.ones_like(norms)
+    left, right = (
+        np.concatenate(parts, axis=2)
+        for parts in ([points, norms, ones], [-2 * points, ones, norms])
+    )
+    squares = np.matmul(left, right.transpose(0, 2, 1), out=out)
+    np.einsum("bii->bi", squares)[:] = 0
+    return squares
+
+
 def difference_products(x: Array, y: Array, u: Array, v: Array) -> Array:
     """Return (x[i] - y[j]) · (u[i] - v[j]) for all i and j, in each stack of vectors."""
     left = np.concatenate([x, u], axis=-1)

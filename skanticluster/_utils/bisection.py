@@ -26,7 +26,7 @@ def bisect(points: Array, units: Array, n_cells: int, period: int) -> list[Array
             key = points.take(nodes * points.shape[1] + axis[:, None])
             half = count // 2
             cut = period * round(size * half / count / period)
-            low = _lowest(key, cut)
+            low = lowest(key, cut)
             below[cut, half].append((numbers, nodes[low].reshape(-1, cut)))
             below[size - cut, count - half].append(
                 (numbers + half, nodes[~low].reshape(-1, size - cut))
@@ -35,7 +35,7 @@ def bisect(points: Array, units: Array, n_cells: int, period: int) -> list[Array
     return [cells[number] for number in range(n_cells)]
 
 
-def _lowest(keys: Array, count: int) -> Array:
+def lowest(keys: Array, count: int) -> Array:
     """Mask the `count` lowest keys of each row, the first ones among ties.
 
     `argpartition` would leave ties and order to the processor's instruction set.

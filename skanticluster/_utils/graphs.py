@@ -87,6 +87,8 @@ class Edges:
             tied = order[is_tied]
             row_pair = _pair_keys(self.rows[:, tied])
             order[is_tied] = tied[np.lexsort((row_pair, pair[tied], self.distance[tied]))]
+        if np.diff(np.sort(pair)).all():  # Five times faster than finding the repeats.
+            return self[order]
         _, first = np.unique(pair[order], return_index=True)
         return self[order[np.sort(first)]]
 

@@ -26,8 +26,9 @@ class _Params:
     # A step tries all swaps of a few wells: about so many swaps, and at least so many wells.
     swaps_per_step: int = 2**12
     min_movers: int = 4
-    # The steps for each free well, and the fewest and the most in all.
-    steps_per_well: int = 16
+    # The steps for each free well, and the fewest and the most in all. Five times as many leave
+    # a few percent less loss.
+    steps_per_well: int = 3
     n_steps: tuple[int, int] = (100, 2500)
     # The most steps for which a well keeps what it has just got.
     max_tenure: int = 6
@@ -59,7 +60,7 @@ def lay_out(
     n_steps = np.clip(_PARAMS.steps_per_well * len(free), *_PARAMS.n_steps)
     contents = _start(plate, codes[:, 0], placed, rng)[wells]
     # The counts go first and alone: beside the moments, no step would ever let them get worse.
-    for further, allowed in [(moments[:, :0], n_steps // 4), (moments, n_steps)]:
+    for further, allowed in [(moments[:, :0], n_steps // 3), (moments, n_steps)]:
         further = np.pad(further, padding)
         columns = [np.hstack([counts, further])[contents] for counts in (on_lines, on_edge)]
         loss = _Loss(kernels, columns, n_first=classes.shape[1])

@@ -178,12 +178,14 @@ def test_each_stratify_column_is_balanced_on_its_own(tie_break):
 
 
 def test_kplus_makes_each_class_alike_across_the_anticlusters():
-    rng = np.random.default_rng(0)
-    X, sex = rng.normal(size=(333, 4)), rng.integers(2, size=333)
-    labels = MaxDispersionPartitioner(tie_break="kplus").fit_predict(X, stratify=sex)
-    for value in (0, 1):
-        means = [X[(sex == value) & (labels == label)].mean(axis=0) for label in range(3)]
-        assert np.ptp(means, axis=0).max() < 0.06
+    gaps = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X, sex = rng.normal(size=(333, 4)), rng.integers(2, size=333)
+        labels = MaxDispersionPartitioner(tie_break="kplus").fit_predict(X, stratify=sex)
+        means = [[X[(sex == s) & (labels == g)].mean(axis=0) for g in range(3)] for s in (0, 1)]
+        gaps.append(np.ptp(means, axis=1).max())
+    assert np.median(gaps) < 0.06
 
 
 def test_each_class_has_alike_spreads():

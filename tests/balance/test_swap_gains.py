@@ -7,6 +7,7 @@ import pytest
 from skanticluster._balance.block_search import Blocks, SwapState, descend, tabu_search
 from skanticluster._balance.blocks import energy_gains, lay_out, moment_gains
 from skanticluster._balance.energy import EnergyDistances
+from skanticluster._balance.exchange import Swaps, exchanged
 from skanticluster._balance.swap_constraints import QuotaPenalty
 from skanticluster._distances import Minkowski
 from skanticluster._solver import Quotas, quotas_for_rows
@@ -30,7 +31,7 @@ class Case:
 
     def blocks(self, quotas=None, counts=None):
         sums = np.eye(4)[self.labels].T @ self.columns
-        gains = moment_gains(self.batch, self.columns, sums, SIZES, self.weight)
+        gains = moment_gains(self.batch, self.columns, sums, SIZES, self.weight, np.float64)
         if self.has_energy:
             gains.add(energy_gains(self.batch, EnergyDistances(Minkowski(self.X), np.arange(N))))
         return Blocks(self.batch, gains, np.ones(N, bool), quotas or quotas_for_rows(SIZES), counts)
@@ -58,28 +59,31 @@ class Case:
 def test_each_predicted_change_is_the_real_one(weight, has_energy, n_conflicts):
     case = Case(0, weight, has_energy, n_conflicts)
     state = SwapState(case.blocks(), 1, QuotaPenalty(), np.full(2, CONFLICT_COST))
-    halves = np.split(np.arange(case.batch.units.shape[1]), [case.batch.n_first])
     for _ in range(40):
-        slots = np.array(
-            [[case.rng.choice(half[real[half]]) for real in case.batch.is_real] for half in halves]
-        )
-        before, predicted = case.losses(case.moved(state.first)), state.loss_changes(slots)
+        swaps = []
+        for first, is_real in zip(state.first, case.batch.is_real, strict=True):
+            place = case.rng.choice(np.flatnonzero(is_real[first]))
+            arriving = case.rng.choice(np.setdiff1d(np.flatnonzero(is_real), first))
+            swaps.append([place, first[place], arriving])
+        swaps = np.transpose(swaps)
+        before, predicted = case.losses(case.moved(state.first)), state.loss_changes(swaps)
         taken = case.rng.random(2) < 0.8
-        state.swap(slots, taken)
-        assert case.losses(case.moved(state.first)) - before == pytest.approx(predicted * taken)
+        state.swap(swaps, np.flatnonzero(taken))
+        change = case.losses(case.moved(state.first)) - before
+        assert change == pytest.approx(predicted * taken, abs=1e-4)
 
 
 def test_the_best_swap_is_the_best_of_all():
     case = Case(1, 1, True, 5)
     state = SwapState(case.blocks(), 1, QuotaPenalty(), np.full(2, CONFLICT_COST))
-    _, costs = state.best_swaps(0, case.batch.n_first, step=0)
+    _, costs = state.best_swaps(0, case.batch.n_first)
     for block, (first, second) in enumerate(case.batch.pairs):
         changes = []
         for i, j in np.argwhere(np.outer(case.labels == first, case.labels == second)):
             labels = case.labels.copy()
             labels[[i, j]] = second, first
             changes.append(case.losses(labels)[block] - case.losses(case.labels)[block])
-        assert costs[block] == pytest.approx(min(changes))
+        assert costs[block] == pytest.approx(min(changes), abs=1e-4)
 
 
 @pytest.mark.parametrize("is_tabu", [False, True])
@@ -95,10 +99,28 @@ def test_searches_lower_the_loss_within_conflicts_and_quotas(kind, is_tabu):
         counts = quotas.counts(case.labels)
         quotas = quotas.bounded(counts - seed % 2, counts + seed % 2)
         blocks = case.blocks(quotas, counts)
-        labels = case.moved((tabu_search(blocks, case.rng) if is_tabu else descend(blocks)).first)
+        labels = case.moved(
+            (tabu_search(blocks, case.rng) if is_tabu else descend(blocks, 4)).first
+        )
         assert quotas.are_met(labels)
         assert (labels[case.ends[0]] != labels[case.ends[1]]).all()
         gains = case.losses(case.labels) - case.losses(labels)
         assert (gains >= 0).all()
         total_gain += gains.sum()
     assert total_gain > 100
+
+
+def test_the_exchange_makes_means_agree_by_cheap_swaps_of_free_units():
+    rng = np.random.default_rng(0)
+    columns = np.float32(rng.normal(size=(3000, 4)))
+    columns -= columns.mean(axis=0)
+    labels = np.arange(3000) % 3
+    units = rng.integers(3000, size=(2, 6000))
+    units = units[:, labels[units[0]] != labels[units[1]]]
+    is_free, is_dear = np.arange(3000) % 7 > 0, np.arange(3000) % 5 == 0
+    swaps = Swaps(units, labels[units], 100.0 * is_dear[units].any(axis=0))
+    result = exchanged(labels, swaps, is_free, columns)
+    before, after = (oracles.between_squares(columns, each[None]) for each in (labels, result))
+    assert after < before / 500
+    assert np.bincount(result).tolist() == [1000] * 3
+    assert np.array_equal(result[is_dear | ~is_free], labels[is_dear | ~is_free])

@@ -9,6 +9,7 @@ import pytest
 from cases import n_cases
 from scipy import sparse
 from scipy.spatial.distance import squareform
+from sklearn.base import clone
 from sklearn.dummy import DummyClassifier
 from sklearn.metrics import pairwise_distances
 from sklearn.model_selection import GridSearchCV, cross_validate
@@ -393,3 +394,22 @@ def test_the_score_is_the_least_distance_between_parts_and_groups(seed):
 def test_the_score_takes_raw_tables_and_named_parts():
     table = pd.DataFrame({"dose": [0.0, 0, 9, 9], "site": [*"abab"]})
     assert separation_score(table, [*"xxyy"], transformer="auto") == pytest.approx(2)
+
+
+@pytest.mark.parametrize("k", [2, 3])
+@pytest.mark.filterwarnings("ignore")
+def test_repeats_within_a_group_change_no_dispersion(k):
+    rng = np.random.default_rng(k)
+    X, groups = rng.normal(size=(24, 2)), np.arange(24) // 2
+    rows = rng.permutation(np.repeat(np.arange(24), 20))
+    model = MaxDispersionPartitioner(k, tie_break="random")
+    assert (
+        model.fit(X[rows], groups=groups[rows]).dispersion_
+        == clone(model).fit(X, groups=groups).dispersion_
+    )
+    assert (
+        MaxDispersionPartitioner(k)
+        .fit(0 * X[rows] + rows[:, None] % 2, groups=groups[rows])
+        .dispersion_
+        == 0
+    )

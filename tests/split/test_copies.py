@@ -47,7 +47,7 @@ def test_random_labels_score_as_after_a_shuffle(n_copies, slip, test_size):
     for seed in range(12 if test_size else 3):
         X, original = entered_again(300, n_copies, slip, seed)
         options = {"test_size": test_size, "n_splits": 1 if test_size else 5, "random_state": seed}
-        for copies in ("shuffle", "part")[: 1 + (seed < 2)]:
+        for copies in ("shuffle", "part")[: 1 + (seed < (8 if test_size == 0.1 else 2))]:
             for is_test in masks(X, copies=copies, **options):
                 scores[copies].append(nearest_neighbor_auc(X, original, is_test))
         for other in range(5):
