@@ -43,8 +43,8 @@ def _calls(X, folder):
     def judged(function, **params):
         return partial(function, X, labels, **params)
 
-    def drawn(function):
-        return lambda **more: function(X, labels, ax=Figure().subplots(), **more)
+    def drawn(function, given=(X, labels)):
+        return lambda **more: function(*given, ax=Figure().subplots(), **more)
 
     return {
         "TableEncoder": (partial(sk.TableEncoder().fit_transform, X), *plain),
@@ -65,7 +65,10 @@ def _calls(X, folder):
         "moment_ratio": (judged(sk.moment_ratio), *plain),
         "balance_table": (judged(sk.balance_table), *plain),
         "plot_balance": (drawn(plot.plot_balance), *grouped),
-        "plot_partition": (drawn(plot.plot_partition), *plain),
+        "plot_partition": (
+            drawn(plot.plot_partition, (sk.MaxDispersionPartitioner().fit(X), X)),
+            *plain,
+        ),
         "plot_separation": (drawn(plot.plot_separation), *plain),
         "skanticluster assign": (partial(command, "assign --parts 5"), *flags),
         "skanticluster arms": (partial(command, "arms --seed 0"), *flags),

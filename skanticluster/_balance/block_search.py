@@ -22,9 +22,8 @@ class _Params:
     conflict_cost: float = 16
     # Tabu search compares all swaps at each step. Beyond so many, descent gains more in the time.
     max_tabu_swaps: int = 2**17
-    # Longer tabu searches, or more restarts side by side, do no better than more rounds.
+    # Longer tabu searches do no better than more rounds.
     max_tabu_steps: int = 32
-    max_copies: int = 12
     # The tabu tenure: the most steps for which a unit stays put. Half as many leave 3% more loss.
     max_tenure: int = 8
 
@@ -90,7 +89,7 @@ def descend(blocks: Blocks, n_passes: int) -> Outcome:
     return Outcome(first, n_steps, n_movers, penalty.n_passes, swaps[1:], np.abs(costs))
 
 
-def tabu_search(blocks: Blocks, rng: np.random.Generator) -> Outcome:
+def tabu_search(blocks: Blocks, rng: np.random.Generator, max_copies: int) -> Outcome:
     """Always take the best swap, even uphill, and forbid its units to move for a few steps.
 
     This is tabu search (Glover, 1989) on several copies of each block. Often a unit can move only
@@ -100,7 +99,7 @@ def tabu_search(blocks: Blocks, rng: np.random.Generator) -> Outcome:
     scale = blocks.gains.scale()
     n_blocks = len(batch.units)
     n_first = batch.n_first
-    n_copies = min(max(_PARAMS.step_swaps // batch.n_swaps, 1), _PARAMS.max_copies)
+    n_copies = min(max(_PARAMS.step_swaps // batch.n_swaps, 1), max_copies)
     n_steps = min(max(n_first, 6), _PARAMS.max_tabu_steps)
     # Half of the searches may pass through conflicts, at a random price.
     if rng.random() < 0.5:

@@ -33,6 +33,8 @@ class Phase(NamedTuple):
     noise: float = 0.0
     # The most passes of a descent.
     n_passes: int = 2
+    # The most tabu searches side by side. Under noise, more rounds do better than more of these.
+    max_copies: int = 12
 
 
 def round_robin(k: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -140,7 +142,7 @@ class Rounds:
         if tabu_rng is None:
             outcome = descend(blocks, phase.n_passes)
         else:
-            outcome = tabu_search(blocks, tabu_rng)
+            outcome = tabu_search(blocks, tabu_rng, phase.max_copies)
         n_partners = batch.units.shape[1] - batch.n_first
         n_passes = outcome.n_penalty_passes
         spent += work(

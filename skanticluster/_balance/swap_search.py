@@ -41,7 +41,7 @@ class _Params:
         Phase(40),
     )
     # On distances that are not of negative type, the search stops 1% short without annealing.
-    noise_levels: tuple[float, ...] = (0.16, 0.13, 0.1, 0.06, 0.0)
+    noise_levels: tuple[float, ...] = (0.25, 0.2, 0.15, 0.1, 0.0)
     # With more cells, the allowance is too small to take each through the phases.
     max_phased_cells: int = 3
     # The first rounds, in all cells at once. Up to six anticlusters, each then meets each other.
@@ -184,7 +184,8 @@ class SwapSearch:
         if energy is None or n_cells > _PARAMS.max_phased_cells:
             return [Phase()]
         if not energy.has_negative_type:
-            return [Phase(100 // len(noise_levels), noise=noise) for noise in noise_levels]
+            percent = 100 // len(noise_levels)
+            return [Phase(percent, noise=noise, max_copies=3) for noise in noise_levels]
         if self.objective.columns.size:
             return _PARAMS.phases
         return [Phase()]

@@ -100,7 +100,7 @@ def test_searches_lower_the_loss_within_conflicts_and_quotas(kind, is_tabu):
         quotas = quotas.bounded(counts - seed % 2, counts + seed % 2)
         blocks = case.blocks(quotas, counts)
         labels = case.moved(
-            (tabu_search(blocks, case.rng) if is_tabu else descend(blocks, 4)).first
+            (tabu_search(blocks, case.rng, 12) if is_tabu else descend(blocks, 4)).first
         )
         assert quotas.are_met(labels)
         assert (labels[case.ends[0]] != labels[case.ends[1]]).all()
