@@ -15,6 +15,7 @@ nav:
       - tutorials/plates.md
       - tutorials/bench.md
       - tutorials/stimuli.md
+      - tutorials/case_control.md
       - tutorials/arms.md
       - tutorials/embeddings.md
   - User guide: guide.md

@@ -42,6 +42,7 @@ SECTIONS = {
     "likeness": likeness.likeness,
     "arms": arms.arms,
     "matching": matching.matching,
+    "matching_speed": matching.beside_release,
     "raw": raw_tables.raw_tables,
     "small": small_tables.small_tables,
     "targets": targets.speed,

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from ._arms import draw_arms
     from ._estimators import Anticlustering, MaxDispersionBipartitioner, MaxDispersionPartitioner
     from ._input import connected_groups
-    from ._matching import match_sets
+    from ._matching import match_sets, matching_table
     from ._scores import (
         balance_table,
         dispersion_score,
@@ -45,6 +45,7 @@ __all__ = [
     "draw_arms",
     "energy_ratio",
     "match_sets",
+    "matching_table",
     "moment_ratio",
     "separation_score",
     "train_test_split",

@@ -52,6 +52,16 @@ class Distances(ABC):
         """Return a new array like `block`, accurate enough to sum but not to compare."""
         return np.array(self.block(rows, cols))
 
+    def paired(self, first: Array, second: Array) -> Array:
+        """Return the exact distance of each pair of rows, as `block` would."""
+        step = self.blocks_per_call(1)
+        pairs = zip(chunks(first, step), chunks(second, step), strict=True)
+        return np.concatenate([np.empty(0), *(self.block(*pair).diagonal() for pair in pairs)])
+
+    def maybe_within(self, rows: Array, cols: Array, bounds: Array) -> Array | None:
+        """List by position the pairs within their row's bound and a few more, if that is quick."""
+        return None
+
     def estimate_among(self, rows: Array, factor: float, out: Array) -> None:
         """For each list of `rows`, write rough `unsquared` distances times `factor`."""
         n_together = self.blocks_per_call(rows.shape[1] ** 2)

@@ -17,6 +17,7 @@ from .tiling import AllPairs, Boxes, NearbyBoxes, Tiling
 from .tree import few_pairs_within, pairs_within
 
 _PRODUCT_TILE = 1024
+_CACHED_ENTRIES = 2**17
 # Up to these sizes, `cdist` is done before a matrix product has paid for its set-up.
 _MAX_DIRECT_PAIRS = 4096
 _MAX_DIRECT_FEATURES = 12
@@ -110,6 +111,12 @@ class Embedded(Distances):
         else:
             right = self.points.take(cols, axis=0)
         return self._from_norm(undo_scale(_euclidean(left, right), self._scale, False), rows, cols)
+
+    def maybe_within(self, rows: Array, cols: Array, bounds: Array) -> Array | None:
+        if self.p != 2:
+            return None
+        products = _ProductFilter(self.points, self._largest, rows, cols, np.float32)
+        return products.within(np.array(list(map(self._radius, bounds.tolist()))))
 
     def coordinates(self, rng: np.random.Generator) -> Array:
         return self.points
@@ -287,6 +294,22 @@ class _ProductFilter:
         extended[:, norm_column] = np.einsum("ij,ij->i", body, body) * shrink
         return extended
 
+    def _limits(self, radii: Any) -> Any:
+        reach = np.minimum(radii * self._scale, 1e18)
+        underflow = self._left.shape[1] * 2.0**36 * float(self._info.tiny)
+        return reach**2 * (1 + 4 * float(self._info.eps)) + underflow
+
+    def within(self, radii: Array) -> Array:
+        """Return the positions of all pairs within their row's radius."""
+        limits = self._limits(radii).astype(self._info.dtype)
+        step = _CACHED_ENTRIES // len(limits) + 1
+        found = [
+            start * len(limits)
+            + np.flatnonzero(self._right[start : start + step] @ self._left.T <= limits)
+            for start in range(0, len(self._right), step)
+        ]
+        return np.array(np.divmod(np.concatenate(found), len(limits))[::-1])
+
     def candidates(self, row_at: Array, col_at: Array, radius: float) -> tuple[Array, Array]:
         """Return the positions of all close pairs in a tile of consecutive rows and columns."""
         left = self._left[row_at[0] : row_at[-1] + 1]
@@ -295,9 +318,7 @@ class _ProductFilter:
         if self._tile.shape != (len(left), len(right)):
             self._tile = np.empty((len(left), len(right)), left.dtype)
         tile = product(left, right.T, out=self._tile)
-        reach = min(radius * self._scale, 1e18)
-        underflow = self._left.shape[1] * 2.0**36 * float(self._info.tiny)
-        limit = reach**2 * (1 + 4 * float(self._info.eps)) + underflow
+        limit = float(self._limits(radius))
         if row_at is col_at:
             np.fill_diagonal(tile, np.inf)
         some = np.flatnonzero(tile.min(axis=1) <= limit)

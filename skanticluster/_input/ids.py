@@ -88,6 +88,9 @@ def lists_overlap(column: Column) -> bool:
 
 def codes_of(column: Column) -> Array:
     """Number a column's values in order of first appearance, with the gaps as one value."""
+    if column.coding is not None:
+        levels, codes = column.coding
+        return by_first_appearance(codes_of(levels)[codes])
     values = column.values
     if values.dtype.kind == "O":
         numbers: dict[Any, int] = {}
@@ -137,7 +140,7 @@ def with_lists(column: Column) -> Column:
     if not (are_ragged or any(issubclass(found, _LISTS) for found in types)):
         return column
     lists = [entry if isinstance(entry, (tuple, *_LISTS)) else [entry] for entry in column.values]
-    return column._replace(kind="lists", values=objects(lists))
+    return column._replace(kind="lists", values=objects(lists), coding=None)
 
 
 def is_nested_list(argument: Any) -> bool:

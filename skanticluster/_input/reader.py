@@ -35,7 +35,7 @@ _Read = TypeVar("_Read")
 
 # The columns that these name are still compared. Those of the other arguments add no distance.
 _COMPARED = ("stratify", "stratify_by", "size_by")
-_ONE_COLUMN = ("cannot_link", "fixed", "size_by", "labels")
+_ONE_COLUMN = ("cannot_link", "fixed", "size_by", "labels", "matches")
 # In these, a short list holds keys even if none is a column's name. Elsewhere it is too few values.
 _MOSTLY_NAMED = ("stratify_by", "group_by", "condition", "exact")
 

@@ -25,8 +25,10 @@ class _Params:
     # entries by this factor, and always reach the second number.
     dummies_per_entry: int = 8
     few_dummies: int = 2**18
-    # For each unit of effort, the most entries of an integer program, and its nodes times those.
+    # For each unit of effort, the most entries of an integer program and of a linear one, and the
+    # nodes times the entries.
     max_entries: int = 40_000
+    max_linear_entries: int = 2**22
     node_entries: int = 10**6
     # When to give a run up, times any effort above 1. No node limit bounds the work at the root.
     backstop_seconds: float = 60
@@ -70,17 +72,18 @@ def linear_assignment(costs: csr_array, ratio: int, n: int) -> Array:
 
 
 def integer_program(
-    costs: csr_array, ratio: int, n: int, effort: float
+    costs: csr_array, ratio: int, n: int, effort: float, must_prove: bool
 ) -> tuple[Array | None, bool]:
     """Return whole lines if the effort allows, and whether they are proven the best.
 
-    With a ratio of 1 the linear relaxation is integral, and no limit is needed.
+    With a ratio of 1 the linear relaxation is integral, and a proof needs no limit.
     """
     options: dict[str, float] = {"mip_rel_gap": 0.0, "presolve": False}
     backstop = np.inf
+    limit = effort * (_PARAMS.max_entries if ratio > 1 else _PARAMS.max_linear_entries)
+    if costs.nnz > limit and (ratio > 1 or not must_prove):
+        return None, False
     if ratio > 1:
-        if costs.nnz > effort * _PARAMS.max_entries:
-            return None, False
         options["node_limit"] = min(1 + int(effort * _PARAMS.node_entries / costs.nnz), 2**30)
         backstop = max(effort, 1) * _PARAMS.backstop_seconds
     entries = costs.tocoo()

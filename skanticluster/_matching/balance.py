@@ -6,12 +6,14 @@ within a match. The weight falls in steps, so that the cheapest replacements com
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._balance import dense, standardized
 from .._distances import Rows
 from .._tables import feature_scales, without_extremes
+from .._utils.arrays import sums_by
 from .._utils.typing import Array
 from .pool import Pool
 
@@ -26,6 +28,8 @@ class _Params:
     wide_gap: float = 0.1
     # The least SD to take a ratio of, so that a rare level does not outweigh all else.
     least_spread: float = 0.25
+    # Gaps count in the focal condition's SDs, but in no less than this fraction of the pool's.
+    least_focal_spread: float = 0.05
     # The search ends once no two sets differ by more than this, in any variable.
     tolerance: float = 0.02
     # For each unit of effort: the most sweeps at one weight, and the entries that one may read.
@@ -45,6 +49,8 @@ def balanced(
     features = rows.distances.coordinates(rng) if rows.features is None else rows.features
     features, scales = without_extremes(dense(features, rng), feature_scales(rows.transformer))
     scores = standardized(features)
+    spreads = scores[pool.conditions.codes == pool.focal].std(axis=0)
+    scores /= np.where(spreads > 1e-6, np.maximum(spreads, _PARAMS.least_focal_spread), 1)
     for spread_scale in _PARAMS.spread_scales:
         columns = np.hstack([scores, spread_scale * _squared_deviations(scores, matches)])
         if scales is not None:
@@ -63,7 +69,7 @@ def _squared_deviations(scores: Array, matches: Array) -> Array:
 
     The k-plus variables measure that against the pool's outliers, and left ratios of 1.16.
     """
-    selected = scores[matches.ravel()]
+    selected = scores[matches[matches >= 0]]
     spread = np.maximum(selected.std(axis=0), _PARAMS.least_spread)
     return np.square((scores - selected.mean(axis=0)) / spread) / 2
 
@@ -76,84 +82,120 @@ def _mean_distance(pool: Pool, rng: np.random.Generator) -> float:
 
 
 class _Replacements:
+    """Each filled place is numbered, in the order of the matches."""
+
     def __init__(self, pool: Pool, matches: Array, columns: Array) -> None:
         self.matches = matches.copy()
         self._pool = pool
         self._columns = columns
-        self._squares = np.einsum("ij,ij->i", columns, columns, dtype=np.float64)
-        self._places = places = pool.places
-        self._sizes = (np.bincount(places) * len(matches)).tolist()
-        self._n_pairs = len(matches) * np.count_nonzero(places[:, None] < places)
-        sets = pool.sets(matches)
-        self._means = np.array([columns[rows].mean(axis=0, dtype=np.float64) for rows in sets])
-        self._is_used = np.isin(np.arange(len(columns)), matches)
-        # By match and condition: the rows that it may take, its own among them, and their costs.
-        self._candidates: dict[tuple[int, int], Array] = {}
-        self._costs: dict[tuple[int, int], Array] = {}
+        self._match, self._place = np.nonzero(matches >= 0)
+        self._conditions = pool.places[self._place]
+        self._shares = pool.shares(matches)[matches >= 0]
+        self._n_pairs = np.count_nonzero(pool.places[:, None] < pool.places) * len(matches)
+        weighted = columns[self._rows] * self._shares[:, None]
+        self._means = sums_by(self._conditions, weighted, pool.n_conditions)
+        self._is_used = np.isin(np.arange(len(columns)), pool.ids[self._rows])
+
+    @property
+    def _rows(self) -> Array:
+        return self.matches[self._match, self._place]
 
     def gaps(self) -> Array:
-        return np.ptp(self._means, axis=0)
+        return self._means.max(axis=0) - self._means.min(axis=0)
 
     def is_done(self) -> bool:
         return bool(self.gaps().max(initial=0) <= _PARAMS.tolerance)
 
     def run(self, effort: float, rng: np.random.Generator) -> None:
-        affordable = effort * _PARAMS.sweep_entries / (self.matches.size * self._columns.shape[1])
+        affordable = effort * _PARAMS.sweep_entries / (len(self._match) * self._columns.shape[1])
         self._list_candidates(int(np.clip(affordable, *_PARAMS.n_candidates)), rng)
-        unit = _mean_distance(self._pool, rng)
+        unit = _mean_distance(self._pool, rng) * self._n_pairs
         for weight in _PARAMS.weights:
             for _ in range(max(round(effort * _PARAMS.n_sweeps), 1)):
                 if self.is_done() or not self._sweep(weight / unit, rng):
                     break
 
     def _list_candidates(self, k: int, rng: np.random.Generator) -> None:
-        for condition in range(self._pool.n_conditions):
-            is_own = self._places == condition
-            unused = self._pool.rows_of(condition, used=self.matches)
-            found = self._pool.nearest(self.matches[:, ~is_own], unused, k, rng)
-            for match, (rows, _) in enumerate(found):
-                if len(rows):
-                    self._candidates[match, condition] = np.append(
-                        self.matches[match, is_own], rows
-                    )
+        """List for each place its own row and the nearest unused ones, with their costs."""
+        pool = self._pool
+        self._candidates = np.tile(self._rows[:, None], (1, 1 + k))
+        self._costs = np.full(self._candidates.shape, np.inf)
+        for condition in range(pool.n_conditions):
+            others = self._others(slice(None), condition)
+            found = pool.nearest(others, pool.rows_of(condition, used=self.matches), k, rng)
+            places = np.flatnonzero(self._conditions == condition)
+            for at in places.tolist():
+                rows, costs = found[self._match[at]]
+                self._candidates[at, 1 : 1 + len(rows)] = rows
+                self._costs[at, 1 : 1 + len(rows)] = costs
+            own = self._candidates[places, 0]
+            of_own = [pool.distances.paired(each, own) for each in others[self._match[places]].T]
+            self._costs[places, 0] = np.sum(of_own, axis=0)
+        # Which candidate each place has, and whether its match has changed since it was priced.
+        self._chosen = np.zeros(len(self._match), np.int64)
+        self._is_stale = np.zeros(len(self._match), bool)
+        self._squares = np.array([self._squared_shifts(at) for at in range(len(self._match))])
+
+    def _others(self, match: Any, condition: int) -> Array:
+        """Return the matches' rows of the other conditions, with the first for an empty place."""
+        others = self.matches[match][..., self._pool.places != condition]
+        return np.where(others < 0, others[..., :1], others)
+
+    def _squared_shifts(self, at: int) -> Array:
+        shifts = self._columns.take(self._candidates[at], axis=0)
+        shifts -= shifts[self._chosen[at]].copy()
+        return np.einsum("ij,ij->i", shifts, shifts)
 
     def _sweep(self, weight: float, rng: np.random.Generator) -> bool:
-        """Give each place its best row, in random order, and say whether any has changed."""
+        """Give each promising place its best row, in random order; say whether any has changed."""
         has_changed = False
-        for at in rng.permutation(self.matches.size).tolist():
-            match, place = divmod(at, len(self._places))
-            if self._improve(match, place, weight):
+        for at in rng.permutation(self._promising(weight)).tolist():
+            if self._improve(at, weight):
                 has_changed = True
                 if self.is_done():
                     break
         return has_changed
 
-    def _improve(self, match: int, place: int, weight: float) -> bool:
-        condition = self._places[place]
-        if (rows := self._candidates.get((match, condition))) is None:
-            return False
-        old = self.matches[match, place]
-        size = self._sizes[condition]
-        # A shift s of this set's mean adds 2 s·error + (1 - 1/k) s·s to the loss of k sets.
+    def _promising(self, weight: float) -> Array:
+        """List the places that could gain at the present means, all at once."""
+        along = (self._means - self._means.mean(axis=0)).astype(np.float32) @ self._columns.T
+        slopes = along[self._conditions[:, None], self._candidates]
+        losses = self._losses(slice(None), slopes, self._shares[:, None], weight)
+        current = losses[np.arange(len(losses)), self._chosen]
+        losses[self._is_used[self._pool.ids[self._candidates]]] = np.inf
+        return np.flatnonzero((losses.min(axis=1) < current) | self._is_stale)
+
+    def _losses(self, at: Any, slopes: Array, share: Any, weight: float) -> Array:
+        """A shift s of one set's mean adds 2 s·error + (1 - 1/k) s·s to the loss of k sets."""
+        curvature = 1 - 1 / len(self._means)
+        return (
+            share * (2 * slopes + curvature * share * self._squares[at]) + weight * self._costs[at]
+        )
+
+    def _improve(self, at: int, weight: float) -> bool:
+        condition = self._conditions[at]
+        rows = self._candidates[at]
+        if self._is_stale[at]:
+            self._costs[at] = self._pool.costs(self._others(self._match[at], condition)[None], rows)
+            self._is_stale[at] = False
         error = self._means[condition] - self._means.sum(axis=0) / len(self._means)
-        curvature = (1 - 1 / len(self._means)) / size**2
-        slope = 2 * (error / size - curvature * self._columns[old].astype(np.float64))
-        losses = self._columns.take(rows, axis=0) @ slope + curvature * self._squares[rows]
-        losses += weight / self._n_pairs * self._costs_of(match, condition)
-        current = losses[(rows == old).argmax()]
-        losses[self._is_used[rows]] = np.inf
+        losses = self._losses(
+            at, self._columns.take(rows, axis=0) @ error, self._shares[at], weight
+        )
+        current = losses[self._chosen[at]]
+        ids = self._pool.ids[rows]
+        losses[self._is_used[ids]] = np.inf
         best = losses.argmin()
         if losses[best] >= current:
             return False
-        self.matches[match, place] = rows[best]
-        self._is_used[[old, rows[best]]] = False, True
-        self._means[condition] += (self._columns[rows[best]] - self._columns[old]) / size
-        for other in set(range(len(self._means))) - {condition}:
-            self._costs.pop((match, other), None)
+        old = self._chosen[at]
+        self.matches[self._match[at], self._place[at]] = rows[best]
+        self._is_used[ids[old]] = False
+        self._is_used[ids[best]] = True
+        shift = self._columns[rows[best]] - self._columns[rows[old]]
+        self._means[condition] += self._shares[at] * shift
+        self._chosen[at] = best
+        self._squares[at] = self._squared_shifts(at)
+        same_match = slice(*np.searchsorted(self._match, self._match[at] + np.arange(2)))
+        self._is_stale[same_match] |= self._conditions[same_match] != condition
         return True
-
-    def _costs_of(self, match: int, condition: int) -> Array:
-        if (key := (match, condition)) not in self._costs:
-            others = self.matches[match, self._places != condition]
-            self._costs[key] = self._pool.costs(others[None], self._candidates[key])[0]
-        return self._costs[key]

@@ -5,8 +5,8 @@ columns, which cost as much as the last on the list, stand for all the others. T
 relaxation: an optimum that takes none of them is the true one, and otherwise some lists grow.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -33,7 +33,7 @@ class _Params:
     # The most entries in all rounds, times any effort above 1, unless an optimum is promised.
     max_entries: int = 2**22
     # Where rows are scarce, an integer program takes seconds and gains little over rounding.
-    effort_without_proof: float = 0.1
+    effort_without_proof: float = 0.03
     # The solvers' precision is a share of the largest cost. If that is so many times the total
     # that they found, they run again with a ceiling on the costs, which no optimum reaches.
     max_cost_in_totals: float = 10
@@ -94,8 +94,34 @@ class Closest:
             begun = self.extend(begun, pool.rows_of(condition, used=matches), n_kept).rows
         return np.vstack([matches, pool.in_order(begun)])
 
+    def topped_up(self, matches: Array, ratio: int) -> Array:
+        """Give as many matches as possible one more row, and so on up to `ratio`."""
+        singly = replace(self, pool=replace(self.pool, ratio=1))
+        line_of = np.zeros(len(self.pool.ids), np.int64)
+        line_of[matches[:, 0]] = np.arange(len(matches))
+        served = matches[:, 0]
+        while len(served) and matches.shape[1] <= ratio:
+            unused = self.pool.rows_of(1, used=matches)
+            served, added = singly.extend(served[:, None], unused, len(served)).rows.T
+            matches = np.column_stack([matches, np.full(len(matches), -1)])
+            matches[line_of[served], -1] = added
+        return matches
+
     def rematched(self, matches: Array) -> Array:
-        """Exchange rows between the matches where that makes them closer. The sets stay."""
+        """Exchange rows between the matches where that makes them closer. The sets stay.
+
+        So do the rows' weights in them, as the matches of each size keep to themselves.
+        """
+        sizes = (matches >= 0).sum(axis=1)
+        result = np.full_like(matches, -1)
+        for size in np.unique(sizes).tolist():
+            pool = replace(self.pool, ratio=(size - 1) // (self.pool.n_conditions - 1))
+            result[sizes == size, :size] = replace(self, pool=pool)._rematched(
+                matches[sizes == size, :size]
+            )
+        return result
+
+    def _rematched(self, matches: Array) -> Array:
         pool = self.pool
         for condition in range(1, pool.n_conditions):
             is_own = pool.places == condition
@@ -112,9 +138,9 @@ class Closest:
         while len(lines := lists.promising()):
             graph = lists.graph(lines, ceiling)
             partners, is_optimal = self._assign(graph, min(n, len(lines)))
-            is_done = ((partners >= 0) & (partners < len(graph.rows))).all(axis=1)
-            done = np.hstack([begun[lines[is_done]], graph.rows[partners[is_done]]])
-            if partners.max() < len(graph.rows):
+            is_done: Any = ((partners >= 0) & (partners < graph.n_ids)).all(axis=1)
+            done = np.hstack([begun[lines[is_done]], graph.rows(is_done, partners)])
+            if partners.max() < graph.n_ids:
                 total = self.pool.totals(done).sum()
                 if total == 0 or graph.largest_cost <= _PARAMS.max_cost_in_totals * total:
                     return Matches(done, is_optimal)
@@ -125,7 +151,7 @@ class Closest:
             is_costly = n_entries > max(self.effort, 1) * _PARAMS.max_entries
             if is_costly and len(done) and not self.must_prove:
                 left = np.delete(begun, lines[is_done], axis=0)
-                more = self.extend(left, rows[~np.isin(rows, done)], n - len(done))
+                more = self.extend(left, self.pool.unused(rows, done), n - len(done))
                 return Matches(np.vstack([done, more.rows]), False)
         return Matches(np.empty((0, begun.shape[1] + self.pool.ratio), np.int64), True)
 
@@ -133,14 +159,12 @@ class Closest:
         """Serve whole matches, unless even a part of one takes an artificial column."""
         costs = graph.costs
         ratio = self.pool.ratio
-        effort = self.effort
         if is_quick(costs, ratio, n):
             partners = linear_assignment(costs, ratio, n)
-            if is_whole(partners) or partners.max() >= len(graph.rows):
+            if is_whole(partners) or partners.max() >= graph.n_ids:
                 return partners, True
-            if not self.must_prove:
-                effort *= _PARAMS.effort_without_proof
-        exact, is_optimal = integer_program(costs, ratio, n, effort)
+        effort = self.effort * (1 if self.must_prove else _PARAMS.effort_without_proof)
+        exact, is_optimal = integer_program(costs, ratio, n, effort, self.must_prove)
         if exact is not None and is_optimal:
             return exact, True
         found = [rounded_assignment(costs, ratio, n, graph.strata)]
@@ -151,14 +175,23 @@ class Closest:
 
 
 class _Graph(NamedTuple):
-    # A line for each match, a column for each of the `rows`, and then the artificial ones.
+    # A line for each match, a column for each of `n_ids`, and then the artificial ones.
     costs: csr_array
-    rows: Array
+    n_ids: int
+    # In the same places, the row that stands for the id.
+    listed: csr_array
     # In the pool's own unit.
     largest_cost: float
     # Of each match: its stratum, and the columns that it would like best.
     strata: Array
     favourites: Array
+
+    def rows(self, is_done: Array, partners: Array) -> Array:
+        """Return the rows that some lines' columns stand for."""
+        if not is_done.any():
+            return partners[:0]
+        lines = np.repeat(np.flatnonzero(is_done), partners.shape[1])
+        return np.reshape(self.listed[lines, partners[is_done].ravel()], (-1, partners.shape[1]))
 
     def are_contested(self, partners: Array) -> Array:
         """Say which matches have lost a row to another, or hold one that a needy one has listed.
@@ -166,7 +199,7 @@ class _Graph(NamedTuple):
         If only the needy got longer lists, they would push out a few others in each of many rounds.
         Where most are contested, the rest soon would be.
         """
-        is_needy = partners.max(axis=1) >= len(self.rows)
+        is_needy = partners.max(axis=1) >= self.n_ids
         is_wanted = np.isin(partners, self.costs[is_needy].indices).any(axis=1)
         has_lost = (np.sort(partners) != np.sort(self.favourites)).any(axis=1)
         are_contested = is_wanted | (has_lost & (partners.max(axis=1) >= 0))
@@ -222,26 +255,26 @@ class _Lists:
 
     def graph(self, lines: Array, ceiling: float) -> _Graph:
         ratio = self._pool.ratio
-        listed, costs = map(list, zip(*map(self._list, lines), strict=True))
-        favourites = np.array([each[:ratio] for each in listed])
-        is_listed = np.bincount(np.concatenate(listed)) > 0
-        column_of = np.cumsum(is_listed) - 1
-        rows = np.flatnonzero(is_listed)
-        largest = min(max(each[-1] for each in costs), ceiling) or 1.0
-        n_columns = len(rows)
-        for at, line in enumerate(lines):
-            listed[at] = column_of[listed[at]]
-            costs[at] = 1 + np.minimum(costs[at], largest) / largest
-            if len(listed[at]) == self._lengths[line] < self._longest:
-                # A hair dearer, so that a row wins a tie.
-                costs[at] = np.append(costs[at], np.full(ratio, costs[at][-1] + 1e-10))
-                listed[at] = np.append(listed[at], n_columns + np.arange(ratio))
-                n_columns += ratio
-        starts = np.cumsum([0, *map(len, listed)], dtype=np.int32)
-        entries = np.concatenate(costs), np.concatenate(listed, dtype=np.int32), starts
-        matrix = csr_array(entries, (len(lines), n_columns))
+        listed, of_lines = zip(*map(self._list, lines), strict=True)
+        counts = np.array(list(map(len, listed)))
+        ends = np.cumsum(counts)
+        rows = np.concatenate(listed)
+        ids, columns = np.unique(self._pool.ids[rows], return_inverse=True)
+        favourites = columns[(ends - counts)[:, None] + np.arange(ratio)]
+        costs = np.concatenate(of_lines)
+        largest = min(costs.max(), ceiling) or 1.0
+        costs = 1 + np.minimum(costs, largest) / largest
+        # The artificial columns are a hair dearer than a list's last, so that a row wins a tie.
+        is_open = (counts == self._lengths[lines]) & (counts < self._longest)
+        after = np.repeat(ends[is_open], ratio)
+        costs = np.insert(costs, after, costs[after - 1] + 1e-10)
+        columns = np.insert(columns, after, len(ids) + np.arange(len(after))).astype(np.int32)
+        starts = np.append(0, np.cumsum(counts + ratio * is_open)).astype(np.int32)
+        shape = len(lines), len(ids) + len(after)
+        matrix = csr_array((costs, columns.copy(), starts), shape)
+        of_rows = csr_array((np.insert(rows, after, 0), columns, starts), shape)
         strata = self._pool.strata.codes[self._begun[lines, 0]]
-        return _Graph(matrix, rows, largest, strata, column_of[favourites])
+        return _Graph(matrix, len(ids), of_rows, largest, strata, favourites)
 
     def _list(self, line: int) -> tuple[Array, Array]:
         rows, costs = self._found[line]

@@ -1,20 +1,30 @@
 """The rows to select from, and what it costs to add one to a match.
 
-Matches are an array with a line of rows for each. The *cost* of a match is the sum of the distances
-between its rows of different conditions, and is infinite if two of those are beyond a caliper.
+Matches are an array with a line of rows for each, and -1 for a place that stays empty. The
+*cost* of a match is the sum of the distances between its rows of different conditions, and is
+infinite if two of those are beyond a caliper.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._distances import Distances
-from .._utils.arrays import chunks, rows_by_label
+from .._utils.arrays import chunks, rank_in_run, rows_by_label
+from .._utils.bisection import lowest
 from .._utils.typing import Array
 
 # The matches and the rows of one block of costs, which then stays in the cache.
-_TILE = 128, 2048
+_TILE = 256, 1024
+# Each stretch of rows that a filter takes is so many times those before it, and at most so long.
+_GROWTH = 3
+_MAX_STRETCH = 2**17
+# It passes every row for a match that has too few so far, and so waits until those are rare.
+_MAX_UNBOUNDED = 1 / 16
+# The most of a caliper's width that is put down to rounding.
+_MAX_ROUNDING = 1e-3
 
 
 class Caliper(NamedTuple):
@@ -28,7 +38,8 @@ class Caliper(NamedTuple):
     def limits(self, matches: Array) -> tuple[Array, Array]:
         """Return for each match the lowest and the highest value that all its rows allow."""
         given = self.values[matches]
-        reach = self.width + self.precision * (np.abs(given) + self.width)
+        rounding = self.precision * (np.abs(given) + self.width)
+        reach = self.width + np.minimum(rounding, _MAX_ROUNDING * self.width)
         return (given - reach).max(axis=1), (given + reach).min(axis=1)
 
 
@@ -42,12 +53,16 @@ class Levels(NamedTuple):
 @dataclass(frozen=True)
 class Pool:
     distances: Distances
-    # Numbered from the smallest.
+    # A match has one row of the first.
     conditions: Levels
+    focal: int
     # Of `exact`.
     strata: Levels
     calipers: list[Caliper]
     ratio: int
+    # Each row's person, who is selected once at most; and whether the row may stand for them.
+    ids: Array
+    is_eligible: Array
 
     @property
     def n_conditions(self) -> int:
@@ -58,16 +73,26 @@ class Pool:
         """The condition of each place in a match."""
         return np.append(0, np.repeat(np.arange(1, self.n_conditions), self.ratio))
 
-    def rows_of(self, condition: int, used: Array | None = None) -> Array:
-        """Return the rows of a condition, but for those that some matches have used."""
-        rows = np.flatnonzero(self.conditions.codes == condition)
-        if used is None:
-            return rows
-        return rows[~np.isin(rows, used)]
+    @cached_property
+    def most_rows_per_id(self) -> int:
+        return int(np.bincount(self.ids[self.is_eligible]).max())
 
-    def sets(self, matches: Array) -> list[Array]:
-        """Return the rows that the matches have of each condition."""
-        return [matches[:, self.places == each].ravel() for each in range(self.n_conditions)]
+    def rows_of(self, condition: int, used: Array | None = None) -> Array:
+        """Return the rows of a condition, but for those whose ids some matches have used."""
+        rows = np.flatnonzero((self.conditions.codes == condition) & self.is_eligible)
+        return rows if used is None else self.unused(rows, used)
+
+    def unused(self, rows: Array, matches: Array) -> Array:
+        return rows[~np.isin(self.ids[rows], self.ids[matches[matches >= 0]])]
+
+    def shares(self, matches: Array) -> Array:
+        """Return each place's weight in the mean of its set, in which all matches weigh alike."""
+        is_filled = matches >= 0
+        return (
+            is_filled
+            / (is_filled @ (self.places[:, None] == self.places).astype(float))
+            / len(matches)
+        )
 
     def in_order(self, matches: Array) -> Array:
         """Put each match's rows in their `places`."""
@@ -89,16 +114,16 @@ class Pool:
     def totals(self, matches: Array) -> Array:
         """Return the cost of each match, which may still lack some conditions."""
         totals = np.zeros(len(matches))
-        for at, match in enumerate(matches):
-            conditions = self.conditions.codes[match]
-            are_compared = conditions[:, None] < conditions
-            totals[at] = self.distances.block(match, match)[are_compared].sum()
+        conditions = np.where(matches < 0, np.nan, self.conditions.codes[matches])
+        for one in range(matches.shape[1]):
+            at, other = np.nonzero(conditions[:, [one]] < conditions)
+            np.add.at(totals, at, self.distances.paired(matches[at, one], matches[at, other]))
         return totals
 
     def nearest(
         self, matches: Array, rows: Array, k: int, rng: np.random.Generator
     ) -> list[tuple[Array, Array]]:
-        """List for each match the k cheapest rows that it may take, and their rising costs."""
+        """List for each match the k cheapest rows of different ids, and their rising costs."""
         found = [(rows[:0], np.empty(0))] * len(matches)
         of_matches = rows_by_label(self.strata.codes[matches[:, 0]])
         of_rows = rows_by_label(self.strata.codes[rows])
@@ -106,10 +131,12 @@ class Pool:
             for some in chunks(self._sorted(matches, in_stratum), _TILE[0]):
                 # So chance decides between equal rows, and not all matches list the same ones.
                 shuffled = rng.permutation(self._in_reach(matches[some], rows[positions]))
-                cheapest = self._cheapest(matches[some], shuffled, k)
+                cheapest = self._cheapest(matches[some], shuffled, k * self.most_rows_per_id)
                 for at, listed, costs in zip(some, *cheapest, strict=True):
-                    n_allowed = np.searchsorted(costs, np.inf)
-                    found[at] = listed[:n_allowed], costs[:n_allowed]
+                    kept: Any = slice(np.searchsorted(costs, np.inf))
+                    if self.most_rows_per_id > 1:
+                        kept = np.sort(np.unique(self.ids[listed[kept]], return_index=True)[1])[:k]
+                    found[at] = listed[kept], costs[kept]
         return found
 
     def _sorted(self, matches: Array, positions: Array) -> Array:
@@ -126,19 +153,49 @@ class Pool:
         return rows
 
     def _cheapest(self, matches: Array, rows: Array, k: int) -> tuple[Array, Array]:
+        """Of equally cheap rows the first are kept, whatever the processor."""
         listed = np.empty((len(matches), 0), np.int64)
         costs = np.empty((len(matches), 0))
-        bounds = np.full((len(matches), 1), np.inf)
-        for some in chunks(rows, max(_TILE[1], k)):
-            block = self.costs(matches, some)
-            is_useful = (block < bounds).any(axis=0)
-            listed = np.hstack([listed, np.tile(some[is_useful], (len(matches), 1))])
-            costs = np.hstack([costs, block[:, is_useful]])
-            if costs.shape[1] > 2 * k:
-                listed, costs = _taken(np.argpartition(costs, k - 1)[:, :k], listed, costs)
-                bounds = costs[:, -1:]
-        return _taken(np.argsort(costs, kind="stable")[:, :k], listed, costs)
+        bounds = np.full(len(matches), np.inf)
+        start = 0
+        while start < len(rows):
+            stretch = rows[start : start + min(_GROWTH * start, _MAX_STRETCH)]
+            if (found := self._filtered(matches, stretch, bounds)) is None:
+                stretch = rows[start : start + max(_TILE[1], 2 * k)]
+                block = self.costs(matches, stretch)
+                is_useful = (block < bounds[:, None]).any(axis=0)
+                found = np.tile(stretch[is_useful], (len(matches), 1)), block[:, is_useful]
+            start += len(stretch)
+            listed = np.hstack([listed, found[0]])
+            costs = np.hstack([costs, found[1]])
+            if costs.shape[1] > k:
+                is_kept = lowest(costs, k)
+                listed = listed[is_kept].reshape(-1, k)
+                costs = costs[is_kept].reshape(-1, k)
+                bounds = costs.max(axis=1)
+        order = np.argsort(costs, kind="stable")
+        return np.take_along_axis(listed, order, 1), np.take_along_axis(costs, order, 1)
 
-
-def _taken(positions: Array, rows: Array, costs: Array) -> tuple[Array, Array]:
-    return np.take_along_axis(rows, positions, 1), np.take_along_axis(costs, positions, 1)
+    def _filtered(self, matches: Array, rows: Array, bounds: Array) -> tuple[Array, Array] | None:
+        """Return for each single row those within its bound, and their costs, if a filter pays."""
+        if matches.shape[1] > 1 or np.mean(bounds == np.inf) > _MAX_UNBOUNDED:
+            return None
+        lines = np.flatnonzero(bounds > 0)
+        if not len(lines):
+            return matches[:, :0], np.empty((len(matches), 0))
+        if (pairs := self.distances.maybe_within(matches[lines, 0], rows, bounds[lines])) is None:
+            return None
+        at = lines[pairs[0]]
+        near = rows[pairs[1]]
+        for caliper in self.calipers:
+            low, high = caliper.limits(matches)
+            is_within = (caliper.values[near] >= low[at]) & (caliper.values[near] <= high[at])
+            at, near = at[is_within], near[is_within]
+        order = np.argsort(at.astype(np.int16), kind="stable")
+        at, near = at[order], near[order]
+        ranks = rank_in_run(at)
+        listed = np.zeros((len(matches), ranks.max(initial=-1) + 1), np.int64)
+        costs = np.full(listed.shape, np.inf)
+        listed[at, ranks] = near
+        costs[at, ranks] = self.distances.paired(matches[at, 0], near)
+        return listed, costs

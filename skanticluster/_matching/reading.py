@@ -1,15 +1,15 @@
 """Read the arguments of `match_sets` into a `Pool`."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._distances import Distances, Rows
-from .._input import Input, codes_of, combine, positions_repeating, read_columns
+from .._input import Input, positions_repeating, read_columns, read_groups
 from .._tables import (
     DURATIONS,
-    FEW_LEVELS,
     Column,
     Ruler,
     as_variable,
@@ -24,7 +24,8 @@ from .._tables import (
 from .._utils.messages import warn
 from .._utils.typing import Array
 from .._utils.validation import check_number
-from .pool import Caliper, Levels, Pool
+from .conditions import in_order, levels_of, read_conditions
+from .pool import Caliper, Pool
 
 
 class Reading:
@@ -37,17 +38,35 @@ class Reading:
             self.n_rows = given.rows.distances.n_samples
         else:
             self.n_rows = given.shape[0]
-        self._conditions = self._columns("condition")
-        if not self._conditions:
-            raise ValueError("condition is None or empty. Pass a column, or each row's class.")
-        self._exact = self._columns("exact")
-        self.kept = np.flatnonzero(~np.any([each.missing for each in self._conditions], axis=0))
+        self._conditions = argument_columns(given, "condition", self.n_rows)
+        self._exact = argument_columns(given, "exact", self.n_rows)
+        self.kept, self.conditions = read_conditions(self._conditions)
+        n_crossed = np.prod([len(levels_of([each], self.kept).values) for each in self._conditions])
+        if n_crossed > (n_found := len(self.conditions.values)):
+            warn(
+                f"Only {n_found} of the {n_crossed} combinations of condition's columns occur, "
+                "so the matches lack the others. If that is meant, pass one column that names them."
+            )
 
-    def pool(self, caliper: Any, ratio: int) -> tuple[Pool, Rows]:
-        conditions = self._read_conditions()
+    def pool(self, focal: int, caliper: Any, ratio: int, is_even: bool) -> tuple[Pool, Rows]:
+        """If the matches are even, the smallest condition goes first, which is fastest."""
+        conditions = self.conditions
+        ids = np.arange(len(self.kept))
+        if (groups := self._given.values["groups"]) is not None:
+            read_columns(groups, self.n_rows, "groups")
+            ids = read_groups(take(groups, self.kept), len(self.kept))
+        if groups is not None or not is_even:
+            conditions = in_order(conditions, np.arange(len(conditions.values)) != focal)
+            focal = 0
+        # A person stands only for the first of their conditions.
+        first = np.full(len(ids), len(conditions.values))
+        np.minimum.at(first, ids, conditions.codes)
+        is_eligible = conditions.codes == first[ids]
         calipers = self._read_calipers(caliper)
         rows = self._read_rows()
-        return Pool(rows.distances, conditions, self._levels(self._exact), calipers, ratio), rows
+        strata = levels_of(self._exact, self.kept)
+        pool = Pool(rows.distances, conditions, focal, strata, calipers, ratio, ids, is_eligible)
+        return _with_one_first_row(pool), rows
 
     def feature_names(self, rows: Rows) -> list[Any]:
         """Name the features as the transformer does, or else as X does, or else by position."""
@@ -61,42 +80,6 @@ class Reading:
         if width < len(names):
             return [name for at, name in enumerate(names) if at not in self._given.left_out]
         return names
-
-    def _columns(self, argument: str) -> list[Column]:
-        if (values := self._given.values[argument]) is None:
-            return []
-        return list(map(with_blanks_as_gaps, read_columns(values, self.n_rows, argument)))
-
-    def _levels(self, columns: list[Column]) -> Levels:
-        if not columns:
-            return Levels(np.zeros(len(self.kept), np.int64), [()])
-        codes = combine([codes_of(column.take(self.kept)) for column in columns])
-        first_rows = self.kept[np.unique(codes, return_index=True)[1]]
-        values = [_shown(column.take(first_rows)) for column in columns]
-        return Levels(codes, values[0] if len(values) == 1 else list(zip(*values, strict=True)))
-
-    def _read_conditions(self) -> Levels:
-        if not len(self.kept):
-            raise ValueError("condition has a gap in every row. Give it two or more values.")
-        codes, values = self._levels(self._conditions)
-        if len(values) < 2:
-            raise ValueError(
-                f"condition has only the value {values[0]!r}, and a match needs two or more. To "
-                "select alike sets from one pool, use Anticlustering with sizes=[30, 30, the rest]."
-            )
-        if len(values) > FEW_LEVELS and np.bincount(codes).min() == 1:
-            raise ValueError(
-                f"condition has {len(values)} values, some in one row only, and a match needs a "
-                "row of each. Cut a measurement into classes first, for example with pandas.qcut."
-            )
-        n_crossed = np.prod([len(self._levels([each]).values) for each in self._conditions])
-        if n_crossed > len(values):
-            warn(
-                f"Only {len(values)} of the {n_crossed} combinations of condition's columns occur, "
-                "so the matches lack the others. If that is meant, pass one column that names them."
-            )
-        by_size = np.argsort(np.bincount(codes), kind="stable")
-        return Levels(np.argsort(by_size)[codes], [values[at] for at in by_size])
 
     def _read_calipers(self, caliper: Any) -> list[Caliper]:
         if caliper is None:
@@ -124,7 +107,7 @@ class Reading:
             X = take(X, self.kept, self.kept if given.is_pairwise else None)
         for name, columns in [("condition", self._conditions), ("exact", self._exact)]:
             for column in columns if given.has_columns and not given.named[name] else ():
-                given.left_out.update(_source(column.take(self.kept), X))
+                given.left_out.update(source_of(column.take(self.kept), X))
         pool = Input(X, given.comparison)
         pool.left_out = given.left_out
         try:
@@ -133,6 +116,25 @@ class Reading:
             if not has_gaps:
                 raise
             raise ValueError(f"{error} Rows without a condition are not counted here.") from error
+
+
+def argument_columns(given: Input, argument: str, n_rows: int) -> list[Column]:
+    if (values := given.values[argument]) is None:
+        return []
+    return list(map(with_blanks_as_gaps, read_columns(values, n_rows, argument)))
+
+
+def _with_one_first_row(pool: Pool) -> Pool:
+    """Of a person's rows in the first condition, keep the one that has the closest partners."""
+    rows = pool.rows_of(0)
+    rows = rows[np.bincount(pool.ids[rows])[pool.ids[rows]] > 1]
+    if not len(rows):
+        return pool
+    found = pool.nearest(rows[:, None], pool.rows_of(1), pool.ratio, np.random.default_rng(0))
+    rows = rows[np.lexsort(np.transpose([(costs.sum(), -len(costs)) for _, costs in found]))]
+    is_eligible = pool.is_eligible.copy()
+    is_eligible[np.delete(rows, np.unique(pool.ids[rows], return_index=True)[1])] = False
+    return replace(pool, is_eligible=is_eligible)
 
 
 class _Among(Distances):
@@ -148,21 +150,12 @@ class _Among(Distances):
         return self._whole.block(self._rows[rows], self._rows[cols])
 
 
-def _source(array: Column, X: Any) -> list[int]:
+def source_of(array: Column, X: Any) -> list[int]:
     """Find the column of X that an array was taken from. Any other such is a confounder."""
     positions = positions_repeating(X, array)
     if (names := names_of(X)) and isinstance(array.name, str):
         positions = [at for at in positions if names[at] == array.name]
     return positions[:1]
-
-
-def _shown(column: Column) -> list[Any]:
-    values = column.values
-    if column.kind in ("date", "duration") and values.dtype != object:
-        values = values.astype("M8[ns]" if column.kind == "date" else "m8[ns]").astype(str)
-    shown = values.astype(object)
-    shown[column.missing] = None
-    return shown.tolist()
 
 
 def _caliper(key: Any, column: Column, width: Any) -> Caliper:
@@ -179,4 +172,4 @@ def _caliper(key: Any, column: Column, width: Any) -> Caliper:
     width = check_number(name, width, "at least 0")
     values = column.floats(0 if column.missing.all() else Ruler.of(column).origin)
     dtype = column.values.dtype if column.values.dtype.kind == "f" else np.float64
-    return Caliper(key, values, width, float(np.finfo(dtype).eps) * column.is_float)
+    return Caliper(key, values, width, float(np.finfo(dtype).eps) * (not column.is_whole))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.preprocessing import StandardScaler, maxabs_scale
 
 from .._distances import Rows
@@ -14,6 +15,8 @@ from .pool import Pool
 # The gap of two sets' means, in SDs, that is commonly called an imbalance.
 _MAX_GAP = 0.1
 _N_SHOWN = 5
+# Below this fraction of the pool's variance, the focal rows are equal, and the pool's serves.
+_ROUNDING = 1e-12
 
 
 def too_few(pool: Pool, found: Matches, n_matches: int) -> ValueError:
@@ -27,12 +30,14 @@ def too_few(pool: Pool, found: Matches, n_matches: int) -> ValueError:
 
 
 def warn_of_unmatched(pool: Pool, found: Matches, row_numbers: Array) -> None:
-    if len(left := pool.rows_of(0, used=found.rows)):
-        n_rows = len(pool.rows_of(0))
+    if len(left := pool.rows_of(pool.focal, used=found.rows)):
+        n_rows = len(pool.rows_of(pool.focal))
+        value = pool.conditions.values[pool.focal]
+        or_fewer = ", or min_ratio to keep more" * (pool.ratio > 1)
         warn(
-            f"{len(left)} of the {n_rows} rows of condition {pool.conditions.values[0]!r} found no "
+            f"{len(left)} of the {n_rows} rows of condition {value!r} found no "
             f"match: {name_rows(row_numbers[left])}. {_obstacles(pool, len(found.rows), n_rows)} "
-            "The rest may not be typical of that condition. To accept that, pass n_matches."
+            f"The rest may not be typical of it. Pass n_matches to accept that{or_fewer}."
         )
 
 
@@ -41,9 +46,12 @@ def _are_all(pool: Pool, found: Matches) -> bool:
 
 
 def _counts(pool: Pool) -> Array:
-    """Count the rows by stratum and condition."""
+    """Count the rows by stratum and condition, each id once."""
+    rows = np.flatnonzero(pool.is_eligible)
+    keys = pool.ids[rows] * len(pool.strata.values) + pool.strata.codes[rows]
+    rows = rows[np.unique(keys, return_index=True)[1]]
     counts = np.zeros((len(pool.strata.values), pool.n_conditions), np.int64)
-    np.add.at(counts, (pool.strata.codes, pool.conditions.codes), 1)
+    np.add.at(counts, (pool.strata.codes[rows], pool.conditions.codes[rows]), 1)
     return counts
 
 
@@ -62,7 +70,8 @@ def _obstacles(pool: Pool, n_found: int, n_wanted: int) -> str:
     if by_size[scarcest] < n_wanted:
         each = f", and a match takes {pool.ratio}" if scarcest and pool.ratio > 1 else ""
         n_rows = counts[:, scarcest].sum()
-        sentences.append(f"Condition {names[scarcest]!r} has {n_rows} rows{each}.")
+        what = "rows" if pool.ids.max() + 1 == len(pool.ids) else "ids of its own"
+        sentences.append(f"Condition {names[scarcest]!r} has {n_rows} {what}{each}.")
     by_stratum = _capacities(pool).min(axis=1)
     if by_stratum.sum() < min(by_size[scarcest], n_wanted):
         worst = np.argmax(counts[:, 0] - by_stratum)
@@ -77,6 +86,8 @@ def _obstacles(pool: Pool, n_found: int, n_wanted: int) -> str:
 
 
 def _distance_obstacle(pool: Pool, n_found: int) -> str:
+    if not pool.calipers and pool.most_rows_per_id > 1:
+        return f"groups leaves {n_found}."
     if not pool.calipers:
         return f"The pairs that have a distance leave {n_found}."
     names = listed([repr(each.name) for each in pool.calipers])
@@ -86,16 +97,24 @@ def _distance_obstacle(pool: Pool, n_found: int) -> str:
 
 
 def warn_of_gaps(pool: Pool, matches: Array, rows: Rows, names: Any, balance: bool) -> None:
-    """Compare the sets' means of each feature, in the pool's standard deviations."""
+    """Compare the sets' means of each feature, in the focal condition's standard deviations."""
     if rows.features is None or not len(matches):
         return
-    sets = pool.sets(matches)
     # These take sparse features, and skip gaps. The first keeps the squares in range.
-    features = maxabs_scale(rows.features)
-    with np.errstate(invalid="ignore"):
-        scale = StandardScaler(with_mean=False).fit(features).scale_
-        means = [StandardScaler(with_mean=False).fit(features[each]).mean_ for each in sets]
-    gaps = np.nan_to_num(np.ptp(means, axis=0) / scale)
+    with config_context(transform_output="default"):
+        features = maxabs_scale(rows.features)
+    scaler = StandardScaler(with_mean=False)
+    shares = pool.shares(matches)
+    means = []
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for condition in range(pool.n_conditions):
+            is_own = (pool.places == condition) & (matches >= 0)
+            means.append(scaler.fit(features[matches[is_own]], sample_weight=shares[is_own]).mean_)
+        focal = scaler.fit(features[pool.conditions.codes == pool.focal])
+        variances = focal.var_ * focal.n_samples_seen_ / (focal.n_samples_seen_ - 1)
+        of_pool = scaler.fit(features).scale_ ** 2
+        scale = np.sqrt(np.where(variances > _ROUNDING * of_pool, variances, of_pool))
+        gaps = np.nan_to_num(np.ptp(means, axis=0) / scale)
     widest = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > _MAX_GAP)]
     if len(widest):
         shown = [f"{gaps[at]:.2f} SD in column {names[at]!r}" for at in widest]

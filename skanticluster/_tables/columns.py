@@ -71,8 +71,11 @@ class Column(NamedTuple):
         """Return one row of each spelling and of the gaps, and each row's position among those."""
         if self.coding is not None:
             return self.coding
-        words, codes = factorized(self.words().tolist())
-        rows = np.empty(len(words), np.int64)
+        if self.values.dtype == bool:
+            _, codes = np.unique(np.where(self.missing, 2, self.values), return_inverse=True)
+        else:
+            _, codes = factorized(self.words().tolist())
+        rows = np.empty(codes.max(initial=-1) + 1, np.int64)
         rows[codes] = np.arange(len(codes))
         return self.take(rows), codes
 

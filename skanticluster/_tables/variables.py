@@ -102,7 +102,7 @@ def finite(column: Column) -> Column:
 
 
 def with_blanks_as_gaps(column: Column) -> Column:
-    if column.kind not in ("text", "category") or column.order:
+    if column.kind not in ("text", "category") or column.order or column.values.dtype == bool:
         return column
     levels, codes = column.levels()
     is_blank = np.array([not (word and word.strip()) for word in levels.words().tolist()])

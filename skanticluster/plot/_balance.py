@@ -93,7 +93,7 @@ def plot_balance(
     theirs = "9 in 10 random splits" + " of whole groups" * (groups is not None)
     ax.hlines(y, low, high, color="0.8", linewidth=7, label=theirs)
     ax.scatter(median, y, color="0.3", marker="|", zorder=2.5)
-    ax.set_yticks(y, names)
+    ax.set_yticks(y, names, parse_math=False)
     ax.set(xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
     ax.set_xlabel("largest difference, in standard deviations")
     if len(shown) < len(differences):

@@ -60,7 +60,8 @@ def plot_partition(estimator: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     ax = axes(ax, 7.2, 5.2)
     points = _fanned_out(points)
     _scatter(ax, points, labels)
-    ax.set(xlabel=names[0], ylabel=names[1])
+    ax.set_xlabel(names[0], parse_math=False)
+    ax.set_ylabel(names[1], parse_math=False)
     if hasattr(estimator, "certificate_"):
         _mark_proof(ax, estimator, points)
     for handle in legend(ax, n_columns=2):

@@ -97,7 +97,10 @@ def plot_separation(
         ax.set_xlabel("distance to the nearest row of another part")
         ax.set_ylabel("% of the rows within that distance")
     else:
-        ax.set_xlabel(f"distance to the nearest row of the training set (label {names[trained]})")
+        ax.set_xlabel(
+            f"distance to the nearest row of the training set (label {names[trained]})",
+            parse_math=False,
+        )
         ax.set_ylabel("% of the held-out rows within that distance")
     if len(sample) < len(tested):
         ax.set_title(f"A sample of {len(sample):,} of {len(tested):,} rows")

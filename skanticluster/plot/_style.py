@@ -38,4 +38,7 @@ def legend(ax: Axes, n_columns: int) -> list[Any]:
     if not ax.get_legend_handles_labels()[0]:
         return []
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4}
-    return ax.legend(ncols=n_columns, frameon=False, fontsize="small", **place).legend_handles
+    drawn = ax.legend(ncols=n_columns, frameon=False, fontsize="small", **place)
+    for text in drawn.get_texts():
+        text.set_parse_math(False)
+    return drawn.legend_handles

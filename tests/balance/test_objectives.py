@@ -111,7 +111,7 @@ def test_every_objective_keeps_every_constraint(objective, kinds, disperse):
     }
     model = Anticlustering(3, sizes=sizes, objective=objective, effort=0.3)
     if disperse:
-        model = MaxDispersionPartitioner(sizes=sizes, tie_break=objective, effort=0.1, slack=0.2)
+        model = MaxDispersionPartitioner(sizes=sizes, tie_break=objective, effort=0.3, slack=0.2)
     labels = model.fit_predict(X, cannot_link=links, **given)
     assert oracles.count(labels, 3).tolist() == sizes
     assert all(labels[a] != labels[b] for a, b in links)

@@ -69,7 +69,8 @@ def test_each_class_is_made_alike_only_if_that_is_asked_for(command):
 
     table = pd.DataFrame(np.random.default_rng(1).normal(size=(240, 4)), columns=[*"abcd"])
     table.assign(y=np.tile([*"uvw"], 80)).round(3).to_csv("in.csv", index=False)
-    assert ratio("--match-classes") < 0.6 < ratio("")
+    unasked = [ratio(f"--seed {seed} --effort 0.3") for seed in range(4)]
+    assert ratio("--match-classes") < 0.6 < np.mean(unasked)
 
 
 @pytest.mark.parametrize("flags", ["", "--stratify y --objective representative"])

@@ -18,7 +18,7 @@ from skanticluster import match_sets
 from skanticluster._matching import assignment, closest
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(found no match|means still differ)")
-PLAIN = {"balance": False, "transformer": None}
+PLAIN = {"balance": False, "transformer": None, "focal": 0}
 
 
 def least_totals(costs, condition, ratio):
@@ -92,7 +92,7 @@ def test_two_conditions_against_enumeration(seed, route):
         found = checked_total(matches, costs, condition, ratio)
         assert found == pytest.approx(totals[n or max(totals)], abs=1e-7)
     with pytest.raises(ValueError, match=f"only {max(totals)} matches exist"):
-        match_sets(X, condition, max(totals) + 1, ratio=ratio, **limits, transformer=None)
+        match_sets(X, condition, max(totals) + 1, ratio=ratio, **limits, transformer=None, focal=0)
 
 
 @pytest.mark.parametrize("seed", range(n_cases(80)))
@@ -101,7 +101,12 @@ def test_any_search_keeps_the_limits_and_says_truly_how_many_it_has(seed):
     sizes, ratio = [([4, 5, 5], 1), ([3, 5, 6], 2), ([3, 3, 4, 4], 1), ([5, 9], 2)][seed % 4]
     X, condition, limits, costs = small_case(rng, sizes)
     n_most = max(least_totals(costs, condition, ratio))
-    options = limits | {"ratio": ratio, "transformer": None, "effort": rng.choice([0, 1])}
+    options = limits | {
+        "focal": 0,
+        "ratio": ratio,
+        "transformer": None,
+        "effort": rng.choice([0, 1]),
+    }
     with pytest.raises(ValueError, match="n_matches is 6") as error:
         match_sets(X, condition, 6, **options)
     n_found, verb = re.search(r"only (\d+) matches (\w+)", str(error.value)).groups()
@@ -203,11 +208,11 @@ def test_rounding_keeps_the_cheapest_lines():
 
 def test_triplets_count_all_three_distances():
     X = [[0, 0], [9, 9], [1, 0], [20, 20], [-1, 0], [1.1, 0.1]]
-    assert match_sets(X, list("aabbcc"), 1, **PLAIN).tolist() == [0, -1, 0, -1, -1, 0]
+    assert match_sets(X, [0, 0, 1, 1, 2, 2], 1, **PLAIN).tolist() == [0, -1, 0, -1, -1, 0]
     X = [[0], [50], [2], [50.1], [0.5], [50.8]]
-    assert match_sets(X, list("aabbcc"), 1, **PLAIN).tolist() == [-1, 0, -1, 0, -1, 0]
+    assert match_sets(X, [0, 0, 1, 1, 2, 2], 1, **PLAIN).tolist() == [-1, 0, -1, 0, -1, 0]
     X = [[0], [100], [5], [100], [2.5], [103]]
-    assert match_sets(X, list("aabbcc"), 1, **PLAIN).tolist() == [-1, 0, -1, 0, -1, 0]
+    assert match_sets(X, [0, 0, 1, 1, 2, 2], 1, **PLAIN).tolist() == [-1, 0, -1, 0, -1, 0]
 
 
 def test_a_count_without_a_proof_is_only_found():

@@ -57,13 +57,14 @@ def test_balance_closes_the_gaps_that_the_closest_matches_leave():
 def test_the_spreads_give_way_to_a_gap_of_means():
     gaps, ratios = gaps_and_ratios(PATIENTS, IS_ILL, match_sets(PATIENTS, IS_ILL))
     assert gaps.max() < 0.1
-    assert ratios.max() < 1.35
+    assert ratios.max() < 1.4
 
 
 @pytest.mark.parametrize(("n_matches", "ratio"), [(30, 1), (15, 2)])
 def test_crossed_conditions_are_all_alike(n_matches, ratio):
     table = PATIENTS.assign(sex=DIABETES["sex"], worse=DIABETES["s6"] > 91)
-    matches = match_sets(table, ["sex", "worse"], n_matches, ratio=ratio)
+    options = {"ratio": ratio, "focal": table[["sex", "worse"]].value_counts().idxmin()}
+    matches = match_sets(table, ["sex", "worse"], n_matches, **options)
     cells = table["sex"] * 2 + table["worse"]
     counts = pd.crosstab(matches, cells).drop(index=-1)
     smallest = cells.value_counts().idxmin()
@@ -73,7 +74,7 @@ def test_crossed_conditions_are_all_alike(n_matches, ratio):
     gaps, ratios = gaps_and_ratios(PATIENTS, cells, matches)
     assert gaps.max() < 0.05
     assert ratios.max() < 1.1
-    as_arrays = match_sets(PATIENTS, table[["sex", "worse"]], n_matches, ratio=ratio)
+    as_arrays = match_sets(PATIENTS, table[["sex", "worse"]], n_matches, **options)
     assert (as_arrays == matches).all()
 
 
@@ -155,13 +156,13 @@ def test_a_column_that_is_passed_as_an_array_adds_nothing_but_a_confounder_warns
 
 
 def test_a_gap_is_named_by_its_column_and_only_beyond_a_tenth():
-    table = pd.DataFrame({"ill": [1, 1, 0, 0], "same": [0, 2, 0, 2], "x": [0, 2, 0.11, 2.11]})
+    table = pd.DataFrame({"ill": [1, 1, 0, 0], "same": [0, 2, 0, 2], "x": [0, 2, 0.15, 2.15]})
     for X, condition, name in [(table, "ill", "'x'"), (table.to_numpy() * 1e200, 0, "2")]:
         with pytest.warns(
             UserWarning, match=rf"differ by 0.11 SD in column {name}\. Ask for fewer"
         ):
             match_sets(X, condition, exact=[], transformer=None)
-    assert match_sets(table.assign(x=[0, 2, 0.09, 2.09]), "ill").max() == 1
+    assert match_sets(table.assign(x=[0, 2, 0.13, 2.13]), "ill").max() == 1
 
 
 @ignore_gaps

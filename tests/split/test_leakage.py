@@ -196,7 +196,7 @@ def test_a_linear_model_finds_nothing_in_random_labels():
 def test_the_readmes_search_scores_shuffled_labels_as_shuffled_folds_do():
     X, y = load_wine(return_X_y=True)
     excess = []
-    for seed in range(40 if os.environ.get("ALL_CASES") else 8):
+    for seed in range(80 if os.environ.get("ALL_CASES") else 24):
         shuffled = np.random.default_rng(seed).permutation(y)
         ours = DispersionSplit(5, stratify=True, transformer="auto")
         theirs = peers.StratifiedKFold(5, shuffle=True, random_state=seed)
