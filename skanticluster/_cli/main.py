@@ -62,14 +62,15 @@ def _run(flags: dict[str, Any]) -> None:
     with ctrl_c_delayed():
         from .run import run
 
-        subcommand = import_module(f".commands.{flags.pop('command')}.command", __package__)
+        name = flags.pop("command")
+        subcommand = import_module(f".commands.{name}.command", __package__)
         if "plot" in flags:
             import_module(".writing.plots", __package__)
-    run(subcommand.COMMAND(**flags))
+    run(subcommand.perform, getattr(_FLAGS[name], name.capitalize())(**flags))
 
 
 def _flags(argv: Sequence[str] | None) -> dict[str, Any]:
-    """Return the flags that are given, by the names of the fields of a `Command`."""
+    """Return the flags that are given, by the names of the fields of `Flags`."""
     words = list(sys.argv[1:] if argv is None else argv)
     return vars(_parser().parse_args(words)) | {"words": words}
 
@@ -92,7 +93,7 @@ class _Once(argparse.Action):
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        # A `Command` holds the defaults.
+        # `Flags` holds the defaults.
         super().__init__(argument_default=argparse.SUPPRESS, **settings)
         self.register("action", None, _Once)
 

@@ -1,7 +1,11 @@
 """One run of the command: read the table, call the library, write the files, and report."""
 
+from collections.abc import Callable
+from typing import Any
+
 from .._utils.errors import InputError
-from .commands.base import Command
+from .commands.base import Outcome
+from .commands.flags import Flags
 from .common.errors import CommandError
 from .common.log import Log
 from .common.signals import ending_by_exception
@@ -11,19 +15,16 @@ from .writing.results import Results
 from .writing.wording import worded
 
 
-def run(command: Command) -> None:
-    command.check_flags()
+def run(perform: Callable[[Any, Log], Outcome], flags: Flags) -> None:
     log = Log()
     with log.catching_warnings():
-        with status("Reading"):
-            inputs = command.read(log)
         try:
-            outcome = command.perform(inputs, log)
+            outcome = perform(flags, log)
             with status("Writing"):
-                results = Results(command, inputs, outcome, log)
+                results = Results(flags, outcome, log)
                 files = results.files()
         except InputError as error:
-            raise CommandError(worded(error, inputs.table.row_numbers)) from None
+            raise CommandError(worded(error, log.row_numbers)) from None
     output = outcome.output
     kept = {output.path: output.kept_as} if output and output.kept_as else {}
     with ending_by_exception():

@@ -1,7 +1,6 @@
 """What the subcommands share that give each row a part, and write the table back."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,11 @@ import pandas as pd
 from ... import TableEncoder, __version__
 from ..._tables.cell import folded
 from ..common.errors import CommandError
-from ..common.log import Log
-from ..files import STANDARD, WORKBOOK_SUFFIXES
+from ..files import WORKBOOK_SUFFIXES
 from ..reading.samples import WELL
 from ..reading.table import Table
-from .base import Command, Inputs
+from .base import Inputs, check_path, check_plot
+from .flags import WritingFlags
 
 _UNWRITABLE_SUFFIXES = (
     *(".xls", ".xlsb", ".xltx", ".xltm", ".ods", ".numbers"),
@@ -25,59 +24,42 @@ _UNWRITABLE_SUFFIXES = (
 _COUNTS_WEIGHT = 0.25
 
 
-@dataclass(frozen=True, kw_only=True)
-class Allocation(Command):
-    stratify: Sequence[str] = ()
-    seed: int | None = None
-    output: str = STANDARD
-    column: str = "part"
-    overwrite: bool = False
+def check_output(flags: WritingFlags, new_columns: Sequence[str]) -> None:
+    """Refuse, before any search, the flags that could not be followed after it."""
+    if folded(flags.column) in ("", *new_columns[1:]):
+        raise CommandError(f"--column cannot be {flags.column!r}. Pass another name.")
+    check_path(flags, "-o", flags.output, flags.overwrite)
+    check_plot(flags)
+    if flags.plot and Path(flags.plot).resolve() == Path(flags.output).resolve():
+        raise CommandError("-o and --plot name the same file. Pass two names.")
+    # A workbook must go by the suffix that says whether it has macros.
+    own = ".xlsm" if Path(flags.file).suffix.lower() in (".xlsm", ".xltm") else ".xlsx"
+    suffix = Path(flags.output).suffix.lower()
+    if suffix in _UNWRITABLE_SUFFIXES or (suffix in WORKBOOK_SUFFIXES and suffix != own):
+        raise CommandError(
+            f"The table cannot be written as {suffix}. Let -o end in .csv, .tsv or {own}."
+        )
 
-    def check_flags(self) -> None:
-        if folded(self.column) in ("", *self.new_columns[1:]):
-            raise CommandError(f"--column cannot be {self.column!r}. Pass another name.")
-        self._check_path("-o", self.output, self.overwrite)
-        super().check_flags()
-        if self.plot and Path(self.plot).resolve() == Path(self.output).resolve():
-            raise CommandError("-o and --plot name the same file. Pass two names.")
-        # A workbook must go by the suffix that says whether it has macros.
-        own = ".xlsm" if Path(self.file).suffix.lower() in (".xlsm", ".xltm") else ".xlsx"
-        suffix = Path(self.output).suffix.lower()
-        if suffix in _UNWRITABLE_SUFFIXES or (suffix in WORKBOOK_SUFFIXES and suffix != own):
+
+def replaced_columns(
+    flags: WritingFlags, table: Table, new_columns: Sequence[str], kept: Sequence[str] = ()
+) -> list[int]:
+    """Return the columns of the file that get new values. Of those `kept`, only the gaps do."""
+    replaced = []
+    for name in new_columns:
+        if (position := table.find(name)) is None:
+            continue
+        if not (flags.overwrite or name in kept):
+            other = "name the new one with --column" if name == flags.column else "rename it"
             raise CommandError(
-                f"The table cannot be written as {suffix}. Let -o end in .csv, .tsv or {own}."
+                f"The file has a column {name!r} already. Pass --overwrite, or {other}."
             )
-
-    @property
-    def _named_columns(self) -> list[str]:
-        return [*super()._named_columns, *self.stratify]
-
-    @property
-    def new_columns(self) -> list[str]:
-        return [self.column]
-
-    def _keeps_cells(self, table: Table, name: str) -> bool:
-        """Say whether only the gaps of a new column are filled in, which replaces nothing."""
-        return False
-
-    def _replaced_columns(self, table: Table, log: Log) -> list[int]:
-        replaced = []
-        for name in self.new_columns:
-            if (position := table.find(name)) is None:
-                continue
-            is_kept = self._keeps_cells(table, name)
-            if not (self.overwrite or is_kept):
-                other = "name the new one with --column" if name == self.column else "rename it"
-                raise CommandError(
-                    f"The file has a column {name!r} already. Pass --overwrite, or {other}."
-                )
-            if not (is_kept or self.new_columns[1:]) and table.find(WELL) is not None:
-                log.warn(
-                    f"The old {WELL!r} stays beside the new {name!r}. To renew it too, pass "
-                    "--wells."
-                )
-            replaced.append(position)
-        return replaced
+        if not (name in kept or new_columns[1:]) and table.find(WELL) is not None:
+            table.log.warn(
+                f"The old {WELL!r} stays beside the new {name!r}. To renew it too, pass --wells."
+            )
+        replaced.append(position)
+    return replaced
 
 
 def features(inputs: Inputs, given: Mapping[int, float]) -> tuple[pd.DataFrame, Any]:

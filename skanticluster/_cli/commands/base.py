@@ -1,7 +1,6 @@
-"""What every subcommand is: the flags for reading a table, and a way to an outcome."""
+"""The steps that every subcommand takes, and what it hands over."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,9 +11,10 @@ from ..._tables.cell import Cell
 from ..common.errors import CommandError
 from ..common.log import Log
 from ..files import STANDARD, is_same_file
-from ..reading.rules import Rules, without_excluded
+from ..reading.rules import Rules
 from ..reading.table import Table, read_table
 from ..reading.variables import Variables, choose_variables
+from .flags import Flags
 from .plates import Plates
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -44,6 +44,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Outcome:
+    inputs: Inputs
     # Each sample's part as it is shown, under the name of its column.
     parts: pd.Series
     summary: list[str] = field(default_factory=list)
@@ -51,127 +52,92 @@ class Outcome:
     plates: Plates | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Command(ABC):
-    """One field for each flag, with its default."""
+class Roles(NamedTuple):
+    """The columns that the flags name."""
 
-    # All that was typed after the program's name.
-    words: Sequence[str] = ()
-    file: str
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    dates: str | None = None
-    missing: Sequence[str] = ()
-    header: int | None = None
-    rows: Sequence[range] = ()
-    exclude: str = ""
-    classes: Sequence[str] = ()
-    use: Sequence[str] = ()
-    ignore: Sequence[str] = ()
-    together: Sequence[str] = ()
-    plot: str = ""
+    # Those that the caller wants balanced.
+    named: list[str]
+    # Those that serve a rule or are to be ignored, and so are no variables; each with its flag.
+    excluded: dict[str, str]
 
-    def check_flags(self) -> None:
-        """Refuse, before any search, the flags that could not be followed after it."""
-        if not self.plot:
-            return
-        self._check_path("--plot", self.plot)
-        if Path(self.plot).suffix.lower() not in _PICTURE_SUFFIXES:
-            raise CommandError(
-                f"--plot must end in one of {', '.join(_PICTURE_SUFFIXES)}; got {self.plot}."
-            )
+    @staticmethod
+    def of(flags: Flags, named: Sequence[str], rules: Mapping[str, Sequence[str]]) -> "Roles":
+        by_flag = {"--together": flags.together, **rules}
+        by_flag |= {"--exclude": [flags.exclude], "--ignore": flags.ignore}
+        excluded = {name: flag for flag, names in by_flag.items() for name in names if name}
+        return Roles([*flags.use, *flags.classes, *named], excluded)
 
-    def read(self, log: Log) -> Inputs:
-        table = read_table(
-            self.file,
-            log,
-            self._wanted_columns,
-            sheet=self.sheet,
-            encoding=self.encoding,
-            decimal=self.decimal,
-            dates=self.dates,
-            header=self.header,
-            rows=self.rows,
+
+def check_plot(flags: Flags) -> None:
+    if flags.plot:
+        check_path(flags, "--plot", flags.plot)
+    if flags.plot and Path(flags.plot).suffix.lower() not in _PICTURE_SUFFIXES:
+        raise CommandError(
+            f"--plot must end in one of {', '.join(_PICTURE_SUFFIXES)}; got {flags.plot}."
         )
-        table.missing = self.missing
-        if self.exclude:
-            table = without_excluded(table, self.exclude, log)
-        rules = self._read_rules(table, log)
-        variables = self._read_variables(table, rules, log)
-        table.warn_of_unused_codes()
-        if not (variables.used or self._has_a_rule(rules)):
-            table.refuse_one_column()
-            reasons = [f"{name}: {why}" for name, why in variables.left_out.items()]
-            raise CommandError(
-                f"No column is left to balance ({'; '.join(reasons[:20])}). Name some with --use."
-            )
-        return Inputs(table, rules, variables)
 
-    @abstractmethod
-    def perform(self, inputs: Inputs, log: Log) -> Outcome:
-        """Call the library."""
 
-    @abstractmethod
-    def _read_rules(self, table: Table, log: Log) -> Rules:
-        """Refuse a rule that cannot be followed, and warn of one that does nothing."""
+def check_path(flags: Flags, flag: str, name: str, may_overwrite: bool = False) -> None:
+    if name == STANDARD:
+        return
+    if (path := Path(name)).is_dir() or not path.parent.is_dir():
+        raise CommandError(
+            f"{flag} {name} is not a file in a folder that exists. Correct the path."
+        )
+    if is_same_file(path, flags.file) and not may_overwrite:
+        overwrite = ", or --overwrite" * (flag == "-o")
+        raise CommandError(
+            f"{flag} {name} would overwrite the input. Pass another name{overwrite}."
+        )
 
-    @property
-    def _named_columns(self) -> list[str]:
-        """Those that the caller wants balanced."""
-        return [*self.use, *self.classes]
 
-    @property
-    def _roles(self) -> dict[str, Sequence[str]]:
-        """By flag, the columns that serve a rule and so are no variables."""
-        return {"--together": self.together}
+def open_table(flags: Flags, roles: Roles, log: Log, *further: str) -> Table:
+    """Read the file. The columns that the flags name help to find the table in it."""
+    table = read_table(
+        flags.file,
+        log,
+        [*roles.named, *roles.excluded, *filter(None, further)],
+        sheet=flags.sheet,
+        encoding=flags.encoding,
+        decimal=flags.decimal,
+        dates=flags.dates,
+        header=flags.header,
+        rows=flags.rows,
+    )
+    table.missing = flags.missing
+    return table
 
-    @property
-    def _excluded_columns(self) -> dict[str, str]:
-        roles = self._roles | {"--exclude": [self.exclude], "--ignore": self.ignore}
-        return {name: flag for flag, names in roles.items() for name in names if name}
 
-    @property
-    def _wanted_columns(self) -> list[str]:
-        return [*self._named_columns, *self._excluded_columns]
+def read_variables(
+    flags: Flags, table: Table, roles: Roles, rules: Rules, replaced: Sequence[int] = ()
+) -> Variables:
+    """Choose the columns to balance, and refuse the flags that would then do nothing."""
+    excluded = {table.position(name): flag for name, flag in roles.excluded.items()}
+    for position in map(table.position, flags.use):
+        if excluded.get(position) in ("--together", "--apart"):
+            del excluded[position]
+    excluded = dict.fromkeys(replaced, "holds the result") | excluded
+    named = set(map(table.position, roles.named))
+    for position in table.columns_computed_from(replaced) - named:
+        excluded.setdefault(position, "computed from a column that is replaced")
 
-    def _replaced_columns(self, table: Table, log: Log) -> list[int]:
-        """Return the columns of the file that get new values, if the caller allows that."""
-        return []
+    given = {at: values for at, values in rules.stratify.items() if values.dtype == "category"}
+    given |= {at: table.variable(at).classes() for at in map(table.position, flags.classes)}
+    variables = choose_variables(table, table.log, named, excluded, bool(flags.use), given)
+    require_used(table, variables, "--classes", flags.classes)
+    table.warn_of_unused_codes()
+    table.log.row_numbers = table.row_numbers
+    return variables
 
-    def _has_a_rule(self, rules: Rules) -> bool:
-        return bool(rules.stratify or rules.together or rules.apart or rules.size_by)
 
-    def _read_variables(self, table: Table, rules: Rules, log: Log) -> Variables:
-        """Choose the columns to balance, and refuse the flags that would then do nothing."""
-        excluded = {table.position(name): flag for name, flag in self._excluded_columns.items()}
-        for position in map(table.position, self.use):
-            if excluded.get(position) in ("--together", "--apart"):
-                del excluded[position]
-        replaced = self._replaced_columns(table, log)
-        excluded = dict.fromkeys(replaced, "holds the result") | excluded
-        named = set(map(table.position, self._named_columns))
-        for position in table.columns_computed_from(replaced) - named:
-            excluded.setdefault(position, "computed from a column that is replaced")
-
-        given = {at: values for at, values in rules.stratify.items() if values.dtype == "category"}
-        given |= {at: table.variable(at).classes() for at in map(table.position, self.classes)}
-        variables = choose_variables(table, log, named, excluded, bool(self.use), given)
-        require_used(table, variables, "--classes", self.classes)
-        return variables
-
-    def _check_path(self, flag: str, name: str, may_overwrite: bool = False) -> None:
-        if name == STANDARD:
-            return
-        if (path := Path(name)).is_dir() or not path.parent.is_dir():
-            raise CommandError(
-                f"{flag} {name} is not a file in a folder that exists. Correct the path."
-            )
-        if is_same_file(path, self.file) and not may_overwrite:
-            overwrite = ", or --overwrite" * (flag == "-o")
-            raise CommandError(
-                f"{flag} {name} would overwrite the input. Pass another name{overwrite}."
-            )
+def require_a_task(inputs: Inputs) -> None:
+    table, rules, variables = inputs
+    if not (variables.used or rules.stratify or rules.together or rules.apart or rules.size_by):
+        table.refuse_one_column()
+        reasons = [f"{name}: {why}" for name, why in variables.left_out.items()]
+        raise CommandError(
+            f"No column is left to balance ({'; '.join(reasons[:20])}). Name some with --use."
+        )
 
 
 def require_used(table: Table, variables: Variables, flag: str, names: Sequence[str]) -> None:

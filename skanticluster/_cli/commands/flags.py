@@ -1,10 +1,41 @@
-"""The flags that several subcommands have. Each one's field in the `Command` holds its default."""
+"""The flags that several subcommands have. Each one's field holds its default."""
 
 import argparse
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flags:
+    # All that was typed after the program's name.
+    words: Sequence[str] = ()
+    file: str
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    missing: Sequence[str] = ()
+    header: int | None = None
+    rows: Sequence[range] = ()
+    exclude: str = ""
+    classes: Sequence[str] = ()
+    use: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    together: Sequence[str] = ()
+    plot: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WritingFlags(Flags):
+    stratify: Sequence[str] = ()
+    seed: int | None = None
+    output: str = "-"
+    column: str = "part"
+    overwrite: bool = False
 
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:

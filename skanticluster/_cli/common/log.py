@@ -1,7 +1,7 @@
 """What a run has to tell its user, beside the result."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +15,8 @@ class Log:
     notes: list[str] = field(default_factory=list)
     # The command's own warnings, and the library's.
     problems: list[UserWarning] = field(default_factory=list)
+    # The number of each sample's row, for the library's messages, which hold positions.
+    row_numbers: Sequence[int] = ()
 
     def note(self, *texts: str) -> None:
         self.notes += [text for text in texts if text not in self.notes]

@@ -225,6 +225,8 @@ def part_number(cell: Cell) -> int | None:
 
 def without_excluded(table: Table, name: str, log: Log) -> Table:
     """Leave out the rows that have anything in the column of --exclude."""
+    if not name:
+        return table
     cells = saved_cells(table, name, "--exclude", may_be_empty=True).cells
     samples = table.layout.samples
     excluded = {at: cell for at, cell in zip(samples, cells, strict=True) if not is_na(cell)}

@@ -3,7 +3,8 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -73,6 +74,11 @@ class Table:
         below = range(self.layout.header + 1, len(self.source.rows))
         others = sorted(set(below) - set(self.layout.samples))
         return self.with_samples([at for at in others if any(self.source.rows[at])])
+
+    @contextmanager
+    def explaining_stops(self) -> Iterator[None]:
+        """Put the library's errors into the command's words."""
+        yield
 
     def refuse_one_column(self) -> None:
         """Where a column is lacking, say so if the cause may be that spaces part the cells."""

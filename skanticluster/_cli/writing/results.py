@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ... import balance_table
 from ..._utils.messages import listed
-from ..commands.base import Command, Inputs, Outcome, Output
+from ..commands.base import Outcome, Output
+from ..commands.flags import Flags
 from ..common.log import Log
 from ..files import STANDARD, NewSheet, Workbook
 from ..reading.own_sheets import BALANCE, LIST, MAPS, RECORD
@@ -18,9 +19,9 @@ from .report import account, balance_cells, report
 
 
 class Results:
-    def __init__(self, command: Command, inputs: Inputs, outcome: Outcome, log: Log) -> None:
+    def __init__(self, command: Flags, outcome: Outcome, log: Log) -> None:
         self._command = command
-        self._table, self._rules, self._variables = inputs
+        self._table, self._rules, self._variables = outcome.inputs
         self._outcome = outcome
         self._log = log
         self._parts = outcome.parts.dropna()

@@ -1,11 +1,18 @@
 """The flags of `arms`."""
 
 import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from ..flags import COLUMNS, add_writing_flags, count
+from ..flags import COLUMNS, WritingFlags, add_writing_flags, count
 
 PURPOSE = "allocate the rows to study arms at random, among the balanced allocations"
 EXAMPLE = "patients.csv --ratio 2 1 --stratify site -o arms.xlsx"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arms(WritingFlags):
+    ratio: Sequence[int] = (1, 1)
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

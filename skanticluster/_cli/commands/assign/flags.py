@@ -2,12 +2,36 @@
 
 import argparse
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from ..flags import COLUMNS, add_writing_flags, count, ranges
+from ..flags import COLUMNS, WritingFlags, add_writing_flags, count, ranges
 
 PURPOSE = "split the rows into parts that are alike, such as batches, plates or teams"
 EXAMPLE = "samples.xlsx --wells A01:H11 --stratify diagnosis --together subject -o plates.xlsx"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assign(WritingFlags):
+    # The parts.
+    parts: int | None = None
+    sizes: Sequence[float] | None = None
+    capacity: float = 0
+    wells: str = ""
+    compact: bool = False
+    blind: bool = False
+    closed: Sequence[range] = ()
+    # The rules.
+    match_classes: bool = False
+    apart: Sequence[str] = ()
+    fixed: str = ""
+    size_by: str = ""
+    # The search.
+    weight: Sequence[tuple[str, float]] = ()
+    objective: str = "kplus"
+    slack: Any = "auto"
+    effort: float = 1
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

@@ -1,9 +1,6 @@
 """The room in each part, of which closed parts have none and rows that are no samples keep some."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -15,9 +12,7 @@ from ...common.log import Log
 from ...reading.rules import Rules, part_number, read_size_by
 from ...reading.samples import WELL
 from ...reading.table import Table
-
-if TYPE_CHECKING:
-    from .command import Assign
+from .flags import Assign
 
 
 @dataclass(frozen=True)

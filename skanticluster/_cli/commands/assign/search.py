@@ -1,10 +1,8 @@
 """Search for the parts: as many as are asked for, or the fewest that will do."""
 
-from __future__ import annotations
-
 import math
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +15,8 @@ from ...common.errors import CommandError
 from ...common.log import Log
 from ...common.status import status
 from ...reading.rules import Rules
+from .flags import Assign
 from .room import Room
-
-if TYPE_CHECKING:
-    from .command import Assign
 
 # From this many rows on, the search's own progress bars are worth their lines.
 _MANY_ROWS = 2000

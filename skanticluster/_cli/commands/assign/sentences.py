@@ -1,10 +1,8 @@
 """What `assign` says of its parts."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +14,8 @@ from ...reading.layout import as_ranges
 from ...reading.rules import Rules, SizeBy
 from ..allocation import names_of, program
 from ..base import Inputs
+from .flags import Assign
 from .room import Room
-
-if TYPE_CHECKING:
-    from .command import Assign
 
 # A bound must stay one.
 _ROUNDED_UP = Context(3, ROUND_CEILING)

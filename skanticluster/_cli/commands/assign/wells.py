@@ -1,9 +1,7 @@
 """Give the samples of each plate their wells, and no well twice."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +16,11 @@ from ...common.log import Log
 from ...common.status import status
 from ...reading.own_sheets import LIST
 from ...reading.rules import Rules, part_number
+from ...reading.samples import WELL
 from ..base import Inputs
 from ..plates import Plates, choose_levels, label_column, label_of, no_levels
+from .flags import Assign
 from .room import Room
-
-if TYPE_CHECKING:
-    from .command import Assign
 
 
 def check_placed(flags: Assign, rules: Rules) -> None:
@@ -85,7 +82,7 @@ def plates_of(
         [samples, reserved[samples.columns].astype(samples.dtypes)], ignore_index=True
     )
 
-    position = label_column(table, variables, flags.ignore, flags.new_columns)
+    position = label_column(table, variables, flags.ignore, [flags.column, WELL])
     cells = ["" if position is None else row[position] for row in placed.pop("cells")]
     name = None if position is None else table.column(position).name
     labels = pd.Series(map(label_of, cells, placed["row"]), dtype=object, name=name)

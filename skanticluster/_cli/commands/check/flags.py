@@ -1,11 +1,17 @@
 """The flags of `check`."""
 
 import argparse
+from dataclasses import dataclass
 
-from ..flags import COLUMNS
+from ..flags import COLUMNS, Flags
 
 PURPOSE = "show how alike the parts in an existing column are"
 EXAMPLE = "plates.xlsx --by part --plot balance.png"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check(Flags):
+    by: str
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
