@@ -52,8 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(flags: dict[str, Any]) -> None:
-    needed = ["pandas", "openpyxl", *["matplotlib"] * ("plot" in flags)]
-    if missing := [name for name in needed if find_spec(name) is None]:
+    needed = ["pandas", "openpyxl", "bs4", *["matplotlib"] * ("plot" in flags)]
+    if missing := [name.replace("bs4", "beautifulsoup4") for name in needed if not find_spec(name)]:
         raise CommandError(
             f'The command needs {" and ".join(missing)}. Run `pip install ".[cli]"` in a checkout '
             f"of skanticluster, or `pip install {' '.join(missing)}`."

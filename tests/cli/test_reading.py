@@ -95,7 +95,7 @@ FORMS = {
     "row names": text([line.removeprefix("id") + "," for line in lines()]),
     **{
         encoding: text(lines("\t")).encode(encoding)
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")
+        for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252")
     },
 }
 
@@ -251,3 +251,12 @@ def test_too_many_cells_are_refused_before_they_are_parsed(read, tmp_path, monke
     monkeypatch.delattr(openpyxl, "load_workbook")
     with pytest.raises(ValueError, match="limit of 500 cells"):
         read(content)
+
+
+def test_what_is_no_text_is_refused_with_advice_that_works(read, tmp_path):
+    content = text(lines()).encode("utf-16-le")
+    CLEAN.to_stata(tmp_path / "a.dta", version=118)
+    for unreadable in (content, (tmp_path / "a.dta").read_bytes()):
+        with pytest.raises(ValueError, match=r"Save it as CSV or xlsx.*--encoding utf-16-le"):
+            read(unreadable)
+    assert_clean(read(content, encoding="utf-16-le"))

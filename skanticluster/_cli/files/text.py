@@ -6,9 +6,10 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
+
+from bs4 import UnicodeDammit
 
 from ..._tables.cell import Cell, is_number_or_date
 from ..._utils.messages import listed
@@ -17,14 +18,8 @@ from ..common.errors import CommandError
 _SEPARATORS = "\t;,|"
 # A first line that names the separator for Excel.
 _DECLARATION = re.compile(r'(?i)"?sep=(.)"?[,;\s]*')
-# The UTF-32 marks begin with those of UTF-16, so they go first.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+# Tried in turn where no byte order mark says which. The last takes any bytes, and gives them back.
+_ENCODINGS = ["utf-8", "cp1252", "latin-1"]
 
 
 @dataclass
@@ -91,26 +86,24 @@ class TextFile:
 
 
 def read_text_file(data: bytes, encoding: str | None) -> TextFile:
-    mark = next((mark for mark in _BYTE_ORDER_MARKS if data.startswith(mark)), b"")
-    data = data[len(mark) :]
-    encoding = _BYTE_ORDER_MARKS.get(mark) or encoding
-    notes = []
-    if not encoding:
-        encoding = _guess_encoding(data)
-        # A wrong guess shows some letters wrongly in the report. The file's bytes stay as they are.
-        if not encoding.startswith("utf"):
-            notes = [
-                f"The file is not in UTF-8, so {encoding} is assumed. If not, pass --encoding."
-            ]
+    found = UnicodeDammit(data, user_encodings=_ENCODINGS)
+    guess = found.original_encoding or "utf-8"
+    body = found.detector.markup
     try:
-        encoding = codecs.lookup(encoding).name.removesuffix("-sig")
-        text = data.decode(encoding)
+        if encoding:
+            encoding = codecs.lookup(encoding).name.removesuffix("-sig")
+        text = body.decode(used := found.detector.sniffed_encoding or encoding or guess)
     except (LookupError, UnicodeError) as error:
+        raise CommandError(f"The file cannot be read ({error}). Correct --encoding.") from None
+    start = text[:4096]
+    if len(re.findall("[\x01-\x08\x0e-\x19]", start)) > 8 or 4 * start.count("\0") > len(start):
         raise CommandError(
-            f"The file cannot be read as {encoding} ({error}). Correct --encoding."
-        ) from None
-    if len(re.findall("[\x01-\x08\x0e-\x19]", text[:4096])) > 8:
-        raise CommandError("The file is neither text nor a workbook. Save it as CSV or xlsx.")
+            "The file is neither text nor a workbook. Save it as CSV or xlsx. If it is text in "
+            "UTF-16, pass --encoding utf-16-le."
+        )
+    # A wrong guess shows some letters wrongly in the report. The file's bytes stay as they are.
+    notes = [f"The file is not in UTF-8, so {used} is assumed. If not, pass --encoding."]
+    notes *= not (encoding or used.startswith("utf"))
     lines = io.StringIO(text, newline="").readlines()
     csv.field_size_limit(2**31 - 1)
     separator = _guess_separator(lines)
@@ -123,7 +116,7 @@ def read_text_file(data: bytes, encoding: str | None) -> TextFile:
         records.append("".join(own_lines))
     if lines and _DECLARATION.fullmatch(lines[0]):
         rows[0] = [f"sep={separator}"]
-    return TextFile(rows, records, separator, encoding, mark, notes)
+    return TextFile(rows, records, separator, used, data[: len(data) - len(body)], notes)
 
 
 def as_text_file(rows: Sequence[Sequence[Cell]], separator: str) -> TextFile:
@@ -154,18 +147,6 @@ def _is_like_a_formula(cell: Cell) -> bool:
     if not (isinstance(cell, str) and (text := cell.lstrip()).startswith(tuple("=+-@"))):
         return False
     return bool(re.search(r"\w", text)) and not re.fullmatch(r"[-+][\d.,]+([eE][-+]?\d+)?%?", text)
-
-
-def _guess_encoding(data: bytes) -> str:
-    start = data[:1024]
-    for encoding, high_bytes in [("utf-16-le", start[1::2]), ("utf-16-be", start[::2])]:
-        if 2 * high_bytes.count(0) > len(high_bytes):
-            return encoding
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeError):
-            data.decode(encoding)
-            return encoding
-    return "latin-1"
 
 
 def _guess_separator(lines: list[str]) -> str:
