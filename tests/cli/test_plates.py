@@ -128,7 +128,7 @@ def test_the_new_samples_stand_out(shipment, command):
 
 @pytest.mark.parametrize(
     ("flags", "first", "said"),
-    [("", "row 2", "by their rows"), ("--ignore tube", "100", "by tube")],
+    [("", "row 2", "by their rows"), ("--label tube", "100", "by tube")],
 )
 def test_samples_without_an_id_are_named_somehow(flags, first, said, command):
     pd.DataFrame({"age": [30, 41, 52], "tube": [100, 37, 512]}).to_csv("in.csv", index=False)
@@ -163,8 +163,8 @@ def test_each_plate_prints_on_one_page(command):
     assert n_pages("maps.pdf") == 3
 
 
-@pytest.mark.parametrize(("flags", "name"), [("", "sample"), ("--ignore barcode", "barcode")])
-def test_of_several_ids_the_maps_show_the_first_that_is_no_mere_number(flags, name, command):
+@pytest.mark.parametrize(("flags", "name"), [("", "sample"), ("--label barcode", "barcode")])
+def test_of_several_ids_the_maps_show_the_first_that_is_named_so(flags, name, command):
     table = SAMPLES[:4].assign(barcode=list("wxyz"))
     table.rename_axis("no").to_csv("in.csv")
     said = command(f"assign in.csv --wells A01:B02 -o out.xlsx {flags}").report

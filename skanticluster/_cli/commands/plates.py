@@ -7,8 +7,11 @@ from functools import cached_property
 import pandas as pd
 
 from ..._tables.cell import Cell, clean
+from ..._tables.identifiers import is_named_like_an_id, words_of
 from ..._wells import Plate
+from ..common.errors import CommandError
 from ..reading.rules import quartiles
+from ..reading.samples import WELL
 from ..reading.table import Table
 from ..reading.variables import Variables
 
@@ -66,9 +69,9 @@ class Plates:
         samples["line"] = 0 if by_column else plate.row_and_column(samples["position"])[0]
         samples = samples.sort_values(["part", "line", "position"])
 
-        notes = ["The maps name the samples by their rows. Name a column of ids in --ignore."]
+        notes = ["The maps name the samples by their rows. To use a column, pass --label."]
         if labels.name:
-            notes = [f"The maps name the samples by {labels.name}."]
+            notes = [f"The maps name the samples by {labels.name}. --label overrules that."]
         if levels.name and is_level_guessed:
             notes.append(f"The maps are coloured by {levels.name}. --stratify overrules that.")
         if len(plate.is_usable) > len(wells.is_usable):
@@ -91,22 +94,24 @@ class Plates:
             yield title, samples
 
 
-def label_column(
-    table: Table, variables: Variables, ignore: Sequence[str], written: Sequence[str]
-) -> int | None:
-    """Take a column of ids, or else an ignored one that tells the samples apart.
-
-    Of several with ids, one that is named in --ignore goes first, and one of mere numbers last.
-    """
-    ignored = list(map(table.position, ignore))
-    ids = variables.sample_ids
-    candidates = sorted(ids, key=lambda at: (at not in ignored, ids[at].str.isdecimal().all()))
-    for position in [*candidates, *ignored]:
-        column = table.column(position)
-        is_distinct = position in ids or len(set(column.cells)) >= 0.8 * len(table.rows)
-        if is_distinct and position not in map(table.find, written):
-            return position
-    return None
+def label_column(table: Table, variables: Variables, label: str, is_blind: bool) -> int | None:
+    """Take the column of --label, or else a real id: first by its heading, then by its cells."""
+    if label:
+        position = table.position(label)
+        if is_blind and position in variables.used:
+            raise CommandError(f"--label {label} would show a variable, which --blind forbids.")
+        return position
+    candidates = []
+    for position, ids in variables.sample_ids.items():
+        title = table.names[position]
+        cells = ids.cat.categories.str
+        is_named = is_named_like_an_id(title) or words_of(title)[-1] == "name"
+        # Ids of a few forms, such as case07 and control12, tell what the samples are.
+        tells_class = 1 < cells.replace(r"\d+", "", regex=True).nunique() <= ids.nunique() / 2
+        is_code = not cells.contains(" ").any() or (is_named and not is_blind)
+        if is_code and not (is_blind and tells_class) and words_of(title) != [WELL]:
+            candidates.append((not is_named, position))
+    return min(candidates)[1] if candidates else None
 
 
 def label_of(cell: Cell, row: int) -> str:

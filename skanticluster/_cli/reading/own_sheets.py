@@ -5,7 +5,9 @@ program that saves the workbook.
 """
 
 import re
+from typing import TypeAlias
 
+from ..._tables.cell import Cell
 from ..files import Sheet
 
 BALANCE = "Balance"
@@ -16,6 +18,12 @@ RECORD = "Run"
 PROGRAM = "Program"
 FOOTER = "Made by skanticluster, whose next run replaces this sheet unless you rename it."
 SOURCE_ROW = "row in the table"
+# Items of the record.
+COLUMN = "Column written"
+EARLIER = "Earlier run"
+
+# Rows of an item and its value.
+Record: TypeAlias = list[list[Cell]]
 
 
 def has_own_name(name: str) -> bool:
@@ -37,3 +45,19 @@ def own_kind(sheet: Sheet) -> str | None:
         RECORD: first[0] == PROGRAM and str(first[1]).startswith("skanticluster "),
     }
     return kind if has_mark[kind] else None
+
+
+def records_in(own_sheets: dict[str, list[Sheet]]) -> list[Record]:
+    """Return the records of the earlier runs, the latest first."""
+    records: list[Record] = []
+    for sheet in own_sheets.get(RECORD, ()):
+        for row in sheet.rows:
+            if row[:1] == [PROGRAM]:
+                records.append([])
+            if row not in ([], [EARLIER]):
+                records[-1].append(row)
+    return records
+
+
+def columns_written(record: Record) -> list[str]:
+    return [str(row[-1]) for row in record if row[0] == COLUMN]

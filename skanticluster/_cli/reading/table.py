@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -75,10 +75,8 @@ class Table:
         others = sorted(set(below) - set(self.layout.samples))
         return self.with_samples([at for at in others if any(self.source.rows[at])])
 
-    @contextmanager
-    def explaining_stops(self) -> Iterator[None]:
-        """Put the library's errors into the command's words."""
-        yield
+    def explaining_stops(self) -> AbstractContextManager[None]:
+        return _explaining_stops(self.source, self.layout)
 
     def refuse_one_column(self) -> None:
         """Where a column is lacking, say so if the cause may be that spaces part the cells."""
@@ -164,6 +162,21 @@ class Table:
         return self.column(self.position(name))
 
 
+@contextmanager
+def _explaining_stops(source: TextFile | Sheet, layout: Layout) -> Iterator[None]:
+    """The true cause of a stop about rows or columns may be that others were meant."""
+    try:
+        yield
+    except CommandError as error:
+        sheet = f" the sheet {source.name!r} (--sheet), with" if isinstance(source, Sheet) else ""
+        first = shortened(next(filter(clean, source.rows[layout.header])))
+        raise CommandError(
+            f"{error} Read were{sheet} the names from {first!r} on in row {layout.header + 1} "
+            f"(--header), and samples in rows {as_ranges(layout.samples) or 'below it'} (--rows). "
+            "If others are meant, pass those flags instead."
+        ) from None
+
+
 def _is_code(cell: Cell, code: str) -> bool:
     """Say whether a cell has the same text as the code, or the same number, as 999,0 and 999."""
     number = read_number(cell)
@@ -216,10 +229,11 @@ def read_table(
 
     names = _names(source, layout)
     samples = _rectangle(source, layout, len(names))
-    if isinstance(source, TextFile):
-        _refuse_surplus_cells(samples, layout, source)
-    if header is None:
-        _refuse_missing_header(source.rows[layout.header], samples, layout.header)
+    with _explaining_stops(source, layout):
+        if isinstance(source, TextFile):
+            _refuse_surplus_cells(samples, layout, source)
+        if header is None:
+            _refuse_missing_header(source.rows[layout.header], samples, layout.header)
     has_semicolons = isinstance(source, TextFile) and source.separator == ";"
     sample = {cell for row in samples[:_N_SPELLING_ROWS] for cell in row}
     spelling = Spelling(decimal, dates, sample, usual_decimal=None if has_semicolons else ".")
@@ -246,11 +260,15 @@ def _layout(
             f"--rows starts at row {samples[0] + 1}, and the samples must be below the names in "
             f"row {layout.header + 1}. Correct --rows, or pass --header."
         )
-    if layout is None or not layout.samples:
-        what = "is empty" if layout is None else "has no rows below its column names"
-        raise CommandError(f"The file {what}. It needs a row of names, and a row for each sample.")
-    if layout.doubt:
-        raise CommandError(layout.doubt)
+    advice = "It needs a row of names, and a row for each sample."
+    if layout is None:
+        where = f"sheet {source.name!r} (--sheet)" if isinstance(source, Sheet) else "file"
+        raise CommandError(f"The {where} is empty. {advice}")
+    with _explaining_stops(source, layout):
+        if not layout.samples:
+            raise CommandError(f"The file has no rows below its column names. {advice}")
+        if layout.doubt:
+            raise CommandError(layout.doubt)
     return layout
 
 

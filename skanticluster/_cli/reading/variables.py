@@ -31,6 +31,8 @@ class Variables:
     left_out: dict[str, str] = field(default_factory=dict)
     # By position: the columns of ids that tell the samples apart.
     sample_ids: dict[int, pd.Series] = field(default_factory=dict)
+    # The positions of all columns of ids, which must stay as they are spelled.
+    ids: set[int] = field(default_factory=set)
     # The positions in `used` that may be a model's target. They are shown, and not compared.
     targets: set[int] = field(default_factory=set)
 
@@ -72,6 +74,8 @@ def choose_variables(
         classes = as_series(text)
         reason = excluded.get(position)
         has_ids = position not in named and is_id(text._replace(name=title))
+        if has_ids or reason in ("--together", "--apart", "--label"):
+            variables.ids.add(position)
         if has_ids and reason not in ("--together", "--apart"):
             _note_sample_ids(table, position, classes, variables, log)
         if reason is None and len(unsaved) == len(table.rows):

@@ -21,7 +21,7 @@ _Rows: TypeAlias = Sequence[Sequence[Cell]]
 
 
 def with_columns(
-    table: Table, columns: Mapping[str, Sequence[Cell]], suffix: str, log: Log
+    table: Table, columns: Mapping[str, Sequence[Cell]], ids: set[int], suffix: str, log: Log
 ) -> bytes | Workbook:
     """Return the file with columns added or filled in, in the format of the suffix."""
     source = table.source
@@ -30,7 +30,7 @@ def with_columns(
     if isinstance(source, TextFile) and not is_workbook:
         return _text_with_cells(source, new, len(table.names))
     if isinstance(source, TextFile):
-        return Workbook.of_rows(_rows_with_cells(_with_numbers(table), new), "Table")
+        return Workbook.of_rows(_rows_with_cells(_with_numbers(table, ids), new), "Table")
 
     book = Workbook(source.data)
     stale = _forget_stale_results(book, table, new, is_workbook, log)
@@ -171,16 +171,18 @@ def _refuse_to_lose_cells(sheet: Sheet, new: _Cells) -> None:
                 )
 
 
-def _with_numbers(table: Table) -> list[list[Cell]]:
-    """Return a text file's cells, with numbers in the columns where that changes no digit."""
+def _with_numbers(table: Table, ids: set[int]) -> list[list[Cell]]:
+    """Return a text file's cells, with numbers where that changes no id and merges no two cells."""
     rows = list(map(list, table.source.rows))
     marks = table.spelling.shown & {".", ","}
     mark = table.spelling.decimal or (marks.pop() if len(marks) == 1 else None)
     plain = re.compile(r"0|-?[1-9]\d{0,10}" + rf"|-?(0|[1-9]\d*)[{mark}]\d+" * bool(mark))
-    for position in range(len(table.names)):
+    for position in set(range(len(table.names))) - ids:
         texts = [str(row[position]) for row in table.rows]
         numbers = {text for text in set(texts) if len(text) <= 16 and plain.fullmatch(text)}
         if not numbers or not all(map(is_na, set(texts) - numbers)):
+            continue
+        if len({float(text.replace(",", ".")) for text in numbers}) < len(numbers):
             continue
         for at, text in zip(table.layout.samples, texts, strict=True):
             if text in numbers:

@@ -2,7 +2,9 @@
 
 import io
 import re
+import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from unicodedata import east_asian_width
@@ -13,9 +15,11 @@ from matplotlib import rc_context
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.patches import Patch
 
 from ..._tables.cell import shortened
+from ..._utils.messages import listed
 from ...plot import plot_balance
 from ..commands.plates import Plates
 from ..common.errors import CommandError
@@ -23,6 +27,7 @@ from ..common.log import Log
 from .maps import UNUSABLE, fitted_label, shape
 
 _MAX_PLATES = 120
+_MAX_NAMED_PLATES = 12
 # In inches: A4, and a plate among others. The wells take up at least this part of either.
 _PAGE = np.array([11.69, 8.27])
 _PANEL = np.array([5.4, 3.8])
@@ -54,12 +59,17 @@ def picture(
         raise CommandError("--plot needs a column to compare. Name one with --use.")
     if plates:
         log.note(*plates.notes)
+        plates = _legible(plates, suffix == ".pdf", log)
     if plates and parts.nunique() > _MAX_PLATES:
         log.note(f"Only the first {_MAX_PLATES} plates are drawn.")
     height = (1.9 + 0.24 * n_bars) * has_balance
     draw_balance = partial(_draw_balance, shown, parts, groups)
     result = io.BytesIO()
-    with rc_context(_SETTINGS):
+    texts = [stamp, *shown, *([*plates.key, plates.level_name] if plates else ())]
+    if lacking := [shortened(text) for text in map(str, texts) if not _can_print(text, "sans")]:
+        log.warn(f"The picture's font lacks letters of {listed(lacking)}, and prints boxes.")
+    with rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
         if suffix == ".pdf":
             with PdfPages(result) as pdf:
                 for page in _pages(draw_balance, height, plates):
@@ -68,6 +78,32 @@ def picture(
             figure = _stamped(_overview(draw_balance, height, plates), stamp)
             figure.savefig(result, format=suffix[1:], dpi=110)
     return result.getvalue()
+
+
+def _legible(plates: Plates, is_pdf: bool, log: Log) -> Plates:
+    """Number the samples by their rows if their names cannot be drawn, and say so."""
+    samples = plates.samples
+    if not _can_print("".join(map(fitted_label, samples["label"])), "monospace"):
+        cause = "The picture's font lacks letters of the samples' names"
+    elif not (is_pdf or _panel_font(plates)):
+        cause = "The samples' names do not fit into the picture's wells, as they would in a PDF"
+    else:
+        return plates
+    by_rows = replace(plates, samples=samples.assign(label=samples["row"].astype(str)))
+    instead = "their rows in the table" if is_pdf or _panel_font(by_rows) else "only their colours"
+    log.warn(f"{cause}. So it shows {instead}.")
+    return by_rows
+
+
+def _can_print(text: str, family: str) -> bool:
+    font = get_font(findfont(FontProperties(family=[family])))
+    return all(font.get_char_index(ord(letter)) for letter in set(text))
+
+
+def _panel_font(plates: Plates) -> tuple[int, int] | None:
+    if plates.samples["part"].nunique() > _MAX_NAMED_PLATES:
+        return None
+    return _font(plates, _PANEL, _PANEL_SIZES)
 
 
 def _stamped(figure: Figure, stamp: str) -> Figure:
@@ -104,7 +140,7 @@ def _overview(draw_balance: Callable, height: float, plates: Plates | None) -> F
     if height:
         draw_balance(panels[0])
     if plates:
-        font = _font(plates, _PANEL, _PANEL_SIZES) if len(each) <= 12 else None
+        font = _panel_font(plates)
         for number, (title, samples) in enumerate(each, 1):
             _draw_plate(
                 panels[-1].add_subplot(n_down, n_across, number), plates, title, samples, font

@@ -6,20 +6,13 @@ import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import TypeAlias
 
 from ... import __version__
-from ..._tables.cell import Cell
 from ..commands.base import Output
 from ..files import NewSheet, Style
-from ..reading.own_sheets import PROGRAM, RECORD
+from ..reading.own_sheets import COLUMN, EARLIER, PROGRAM, Record, columns_written, records_in
 from ..reading.table import Table
 
-# Rows of an item and its value.
-Record: TypeAlias = list[list[Cell]]
-
-_COLUMN = "Column written"
-_EARLIER = "Earlier run"
 # Of the second column, in digits.
 _WIDTH = 100
 
@@ -39,12 +32,12 @@ def record_sheet(
         ["Input", source],
         ["Seed", output.seed],
     ]
-    sections = {_COLUMN: list(output.columns), **account, "Methods": [output.methods]}
+    sections = {COLUMN: list(output.columns), **account, "Methods": [output.methods]}
     for item, lines in sections.items():
         for line in lines:
             rows.append([item, line])
     for record in earlier:
-        rows += [[], [_EARLIER], *record]
+        rows += [[], [EARLIER], *record]
     sheet = NewSheet(rows, widths=[18, _WIDTH])
     for at, row in enumerate(rows):
         sheet.styles[at, 0] = Style(is_bold=True)
@@ -67,20 +60,9 @@ def _quoted(word: str) -> str:
 
 def earlier_records(output: Output, table: Table) -> list[Record]:
     """Return the workbook's records of the runs whose parts are still in it."""
-    records: list[Record] = []
-    for sheet in table.own_sheets.get(RECORD, ()):
-        for row in sheet.rows:
-            if row[:1] == [PROGRAM]:
-                records.append([])
-            if row not in ([], [_EARLIER]):
-                records[-1].append(row)
     replaced = None if output.keeps_parts else table.find(next(iter(output.columns)))
     return [
         record
-        for record in records
+        for record in records_in(table.own_sheets)
         if any(table.find(name) not in (None, replaced) for name in columns_written(record)[:1])
     ]
-
-
-def columns_written(record: Record) -> list[str]:
-    return [str(row[-1]) for row in record if row[0] == _COLUMN]

@@ -10,11 +10,11 @@ from ..commands.base import Outcome, Output
 from ..commands.flags import Flags
 from ..common.log import Log
 from ..files import STANDARD, NewSheet, Workbook
-from ..reading.own_sheets import BALANCE, LIST, MAPS, RECORD
+from ..reading.own_sheets import BALANCE, LIST, MAPS, RECORD, columns_written
 from ..reading.samples import WELL
 from .maps import list_sheet, map_sheet
 from .output import remove_sheets, warn_of_lost_names, with_columns
-from .record import columns_written, earlier_records, record_sheet
+from .record import earlier_records, record_sheet
 from .report import account, balance_cells, report
 
 
@@ -35,7 +35,9 @@ class Results:
             files[plot] = self._picture(Path(plot).suffix.lower())
         if output := self._outcome.output:
             suffix = Path(output.path).suffix.lower()
-            result = with_columns(self._table, output.columns, suffix, self._log)
+            result = with_columns(
+                self._table, output.columns, self._variables.ids, suffix, self._log
+            )
             if isinstance(result, Workbook):
                 result = self._with_sheets(result, output)
             files[output.path] = result

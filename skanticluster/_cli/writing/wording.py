@@ -22,6 +22,7 @@ _ALLOWED = {
     "slack": "must be auto, or a number from 0 to 1",
     "wells": "must list rectangles by two corners, and single wells, such as B01:H01,A02:H11,H12",
 }
+_BEYOND_CAPACITY = ("fixed beyond capacity", "fixed heavier than capacity")
 _FLAGS = {
     "cannot_link": "--apart",
     "fixed": "--fixed",
@@ -38,7 +39,7 @@ def worded(
     """Return the text of an error, or of a warning on a `balance`. One without facts stays."""
     if not isinstance(problem, WithFacts):
         return str(problem)
-    facts = SimpleNamespace(**problem.facts, balance=balance)
+    facts = SimpleNamespace(**{"is_joined": False} | problem.facts, balance=balance)
     if "rows" in problem.facts:
         numbers = listed([row_numbers[row] for row in facts.rows])
         facts.named_rows = f"row {numbers}" if len(facts.rows) == 1 else f"rows {numbers}"
@@ -103,6 +104,12 @@ def _error(kind: str, facts: Any) -> str | None:
                 "and leaves too few free for each to get one. Ask for fewer parts, or empty some "
                 "of its cells."
             )
+        case _ if facts.is_joined and kind in _BEYOND_CAPACITY:
+            return (
+                f"Part {facts.label + 1} has no room for {facts.named_rows}, some of which "
+                "--together ties to rows that are there already. If that part is finished, pass "
+                f"--closed {facts.label + 1}, and the new rows go elsewhere. Or raise the capacity."
+            )
         case "fixed beyond capacity":
             return (
                 f"--fixed puts {facts.named_rows} into part {facts.label + 1}, which has a "
@@ -113,7 +120,7 @@ def _error(kind: str, facts: Any) -> str | None:
             return (
                 f"--fixed puts {facts.named_rows} into part {facts.label + 1}, whose size is "
                 f"{facts.size:,}. Give --sizes as fractions, which make room for them, or empty "
-                "some of these cells."
+                "some of these cells." + " --together ties the others to them." * facts.is_joined
             )
         case "link in a group":
             return (

@@ -30,6 +30,7 @@ from ..base import (
     require_a_task,
     require_used,
 )
+from .carried import with_carried_flags
 from .flags import Assign
 from .room import read_room
 from .search import Search
@@ -41,7 +42,9 @@ def perform(flags: Assign, log: Log) -> Outcome:
     _check_flags(flags)
     check_output(flags, _new_columns(flags))
     with status("Reading"):
-        table = open_table(flags, _roles(flags), log, flags.size_by)
+        table = open_table(flags, _roles(flags), log, flags.size_by, flags.label)
+        flags = with_carried_flags(flags, table)
+        _check_flags(flags)
         with table.explaining_stops():
             inputs = table, rules, variables = _read(flags, table, log)
 
@@ -50,11 +53,11 @@ def perform(flags: Assign, log: Log) -> Outcome:
     if flags.wells:
         check_placed(flags, rules)
     room = read_room(flags, table, rules, log)
-    parts, model = Search(flags, rules, X, room).run(transformer, log)
+    parts, model = Search(flags, inputs, X, room).run(transformer, log)
     if transformer is None:
         # The summary says that nothing varies.
         log.forget("equal distances")
-    if flags.closed or not (flags.parts or flags.sizes):
+    if any(flags.closed) or not (flags.parts or flags.sizes):
         # Then no shares are asked for, and a later shipment is meant to fill new parts.
         log.forget("yielded sizes", "fixed")
         log.forget("missed weight", "fixed")
@@ -89,8 +92,8 @@ def _check_flags(flags: Assign) -> None:
         raise CommandError("Say how to split: pass --parts, --sizes, --capacity or --wells.")
     if flags.parts and flags.sizes:
         raise CommandError("--sizes says how many parts there are. Leave --parts out.")
-    if (flags.compact or flags.blind) and not flags.wells:
-        flag = "--compact" if flags.compact else "--blind"
+    of_wells = {"--compact": flags.compact, "--blind": flags.blind, "--label": flags.label}
+    if (flag := next(filter(of_wells.get, of_wells), None)) and not flags.wells:
         raise CommandError(f"{flag} concerns the wells of a plate. Pass --wells too, or drop it.")
     if flags.match_classes and not (flags.stratify and OBJECTIVES[flags.objective].matches_classes):
         raise CommandError(
@@ -99,7 +102,7 @@ def _check_flags(flags: Assign) -> None:
         )
     if flags.closed and not flags.fixed:
         raise CommandError("--closed needs the parts that rows have already. Pass --fixed too.")
-    if flags.closed and flags.sizes:
+    if any(flags.closed) and flags.sizes:
         raise CommandError("--sizes count the rows of closed parts too. Pass --parts instead.")
     if flags.size_by and flags.wells:
         raise CommandError("A plate holds one row in each well. Leave --size-by or --wells out.")
@@ -126,6 +129,8 @@ def _roles(flags: Assign) -> Roles:
     weighted = [name for name, weight in flags.weight if weight]
     weightless = [name for name, weight in flags.weight if not weight]
     rules = {"--apart": flags.apart, "--fixed": [flags.fixed], "--weight 0": weightless}
+    if flags.label not in (*flags.use, *flags.stratify, *weighted):
+        rules = {"--label": [flags.label]} | rules
     return Roles.of(flags, [*flags.stratify, *weighted], rules)
 
 

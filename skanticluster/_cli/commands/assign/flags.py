@@ -21,6 +21,7 @@ class Assign(WritingFlags):
     wells: str = ""
     compact: bool = False
     blind: bool = False
+    label: str = ""
     closed: Sequence[range] = ()
     # The rules.
     match_classes: bool = False
@@ -56,14 +57,15 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--fixed", metavar="COL", help="keep the parts given here, and their wells; a gap is free")
     add(
         "--closed",
-        type=ranges,
+        type=lambda text: [range(0)] if text == "none" else ranges(text),
         action="extend",
         metavar="1-3,5",
-        help="these parts take no new rows",
+        help="these parts take no new rows (default: as in the record; or none)",
     )
     add(
         "--blind", action="store_true", help="show no classes on the maps, the list and the picture"
     )
+    add("--label", metavar="COL", help="name the samples on the maps by this column")
     add("--compact", action="store_true", help="fill whole columns of a plate, from the left")
     add("--size-by", metavar="COL", help="let sizes and capacity count this total, and not rows")
 

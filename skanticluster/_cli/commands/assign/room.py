@@ -43,7 +43,9 @@ def read_room(flags: Assign, table: Table, rules: Rules, log: Log) -> Room:
         log.note(
             f"These rows are no samples, and keep their {what}: {listed(list(placed['row']))}."
         )
-    if (last := max((each[-1] for each in flags.closed), default=0)) > max(in_use, default=0):
+    if (last := max((each[-1] for each in flags.closed if each), default=0)) > max(
+        in_use, default=0
+    ):
         raise CommandError(f"--closed names part {last}, which has no row yet. Leave it out there.")
     return Room(capacity, frozenset().union(*flags.closed), placed)
 

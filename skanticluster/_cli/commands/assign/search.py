@@ -14,7 +14,7 @@ from ...._utils.errors import InputError, WithFacts
 from ...common.errors import CommandError
 from ...common.log import Log
 from ...common.status import status
-from ...reading.rules import Rules
+from ..base import Inputs
 from .flags import Assign
 from .room import Room
 
@@ -32,7 +32,8 @@ class _CountingPartitioner(MaxDispersionPartitioner):
 class Search:
     """It sees only the rows outside the closed parts, and only the parts that they can go into."""
 
-    def __init__(self, flags: Assign, rules: Rules, X: pd.DataFrame, room: Room) -> None:
+    def __init__(self, flags: Assign, inputs: Inputs, X: pd.DataFrame, room: Room) -> None:
+        self._table, rules, _ = inputs
         self._flags = flags
         self._room = room
         self._taken = room.taken
@@ -60,6 +61,11 @@ class Search:
             )
         if not len(self._rows):
             return parts, None
+        if k > len(parts):
+            with self._table.explaining_stops():
+                raise CommandError(
+                    f"Cannot make {k:,} parts from only {len(parts):,} rows. Ask for fewer."
+                )
         if self._room.closed and transformer is not None:
             transformer = FrozenEstimator(clone(transformer).fit(self._all))
         n_earlier = len(log.problems)
@@ -160,6 +166,7 @@ class Search:
         facts = problem.facts if isinstance(problem, WithFacts) else {}
         if "rows" in facts:
             facts["rows"] = self._rows[facts["rows"]]
+            facts["is_joined"] = not self._parts[facts["rows"]].all()
         for name in facts.keys() & {"label", "labels"}:
             facts[name] = (np.take(numbers, facts[name]) - 1).tolist()
 

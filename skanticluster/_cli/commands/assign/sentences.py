@@ -37,7 +37,7 @@ def methods_sentence(flags: Assign, inputs: Inputs, parts: pd.Series, model: Any
     n_parts = parts.nunique()
     what = f"{n_parts:,} {'plate' if flags.wells else 'part'}{'s' * (n_parts > 1)}"
     clauses = [f"With {program(flags.seed or 0)}, {len(parts):,} samples were assigned to {what}"]
-    where = f" in the open {'plates' if flags.wells else 'parts'}" * bool(flags.closed)
+    where = f" in the open {'plates' if flags.wells else 'parts'}" * any(flags.closed)
     aims = []
     if balanced and _has_searched(rules, model):
         aims = ["put similar samples apart"] * _has_dispersed(flags, model)
@@ -53,7 +53,7 @@ def methods_sentence(flags: Assign, inputs: Inputs, parts: pd.Series, model: Any
         clauses.append("each class was also made alike by itself")
     if rules.size_by is not None:
         clauses.append(f"sizes were measured by the total of {rules.size_by.values.name}")
-    if flags.closed:
+    if any(flags.closed):
         closed = _closed_parts(flags)
         clauses.append(f"no new sample went to {'plate' if flags.wells else 'part'} {closed}")
     if rules.together:
@@ -103,6 +103,8 @@ def room_sentences(flags: Assign, rules: Rules, parts: pd.Series, room: Room) ->
         sentences.append(f"The fullest part has {int(fullest):,} of {room.capacity:,} places.")
     if room.closed:
         sentences.append(f"--closed {_closed_parts(flags)}: no new row went there.")
+    elif flags.closed:
+        sentences.append("--closed none: every part was open.")
     return sentences
 
 
@@ -141,7 +143,7 @@ def search_sentences(flags: Assign, rules: Rules, model: Any) -> list[str]:
     )
     units = "standardised and weighted" if any(w for _, w in flags.weight) else "standardised"
     closest = (
-        f"{aim}: the closest two in one {'open part' if flags.closed else 'part'} are "
+        f"{aim}: the closest two in one {'open part' if any(flags.closed) else 'part'} are "
         f"{model.dispersion_:.3g} apart, in {units} units{uncounted}."
     )
     limit = "puts them further apart"
@@ -160,7 +162,12 @@ def warn_of_late_parts(flags: Assign, inputs: Inputs, parts: pd.Series, log: Log
     found = []
     for part in shares_new.index[shares_new > 0.5][:_MAX_LATE_PARTS]:
         is_in = parts == part
-        differences = balance_table(shown, is_in).iloc[:, -1].dropna().astype(float)
+        differences = (
+            balance_table(shown, is_in, keep=range(shown.shape[1]))
+            .iloc[:, -1]
+            .dropna()
+            .astype(float)
+        )
         standard_error = (1 / is_in.sum() + 1 / (~is_in).sum()) ** 0.5
         if (largest := differences.max()) >= max(_LARGE_DIFFERENCE, 2.5 * standard_error):
             found.append(f"{part} ({differences.idxmax()[0]}, by {largest:.1f} SD)")

@@ -16,7 +16,6 @@ from ...common.log import Log
 from ...common.status import status
 from ...reading.own_sheets import LIST
 from ...reading.rules import Rules, part_number
-from ...reading.samples import WELL
 from ..base import Inputs
 from ..plates import Plates, choose_levels, label_column, label_of, no_levels
 from .flags import Assign
@@ -82,7 +81,7 @@ def plates_of(
         [samples, reserved[samples.columns].astype(samples.dtypes)], ignore_index=True
     )
 
-    position = label_column(table, variables, flags.ignore, [flags.column, WELL])
+    position = label_column(table, variables, flags.label, flags.blind)
     cells = ["" if position is None else row[position] for row in placed.pop("cells")]
     name = None if position is None else table.column(position).name
     labels = pd.Series(map(label_of, cells, placed["row"]), dtype=object, name=name)
