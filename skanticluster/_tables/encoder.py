@@ -165,6 +165,8 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             if weight != 0:
                 columns[position], reason = read_variable(column, spelling, is_kept=bool(weight))
             if reason is None:
+                if column.kind == "text":
+                    columns[position] = _with_codes_ordered(column, columns[position])
                 self._codings[position] = _coding(columns[position])
                 continue
             self.dropped_[column.name] = reason
@@ -252,6 +254,17 @@ def _is_prose(column: Column) -> bool:
     cells = column.values[~column.missing][:20]
     n_words = [len(re.split(r"[\s,]+", str(cell))) for cell in cells]
     return sum(n_words) >= _MIN_PROSE_WORDS * len(cells)
+
+
+def _with_codes_ordered(text: Column, read: Column) -> Column:
+    """A few whole numbers that no gap has made text may well be codes, so they count as both."""
+    if read.kind != "number" or read.missing.any() or not read.is_whole:
+        return read
+    values, rows = np.unique(read.values, return_index=True)
+    is_few = 2 < len(values) <= min(FEW_LEVELS, len(read.values) / 2)
+    if is_few and len(count_levels(text)) == len(values):
+        return text._replace(kind="category", order=text.values[rows].tolist())
+    return read
 
 
 def _coding(column: Column) -> Quantity | Levels | Vector:

@@ -13,7 +13,9 @@ from scipy.spatial.distance import cdist
 
 import skanticluster as sk
 from skanticluster import match_sets, matching_table, plot
+from skanticluster._distances import Minkowski
 from skanticluster._matching import assignment
+from skanticluster._matching.pool import Levels, Pool
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(found no match|means still differ)")
 PLAIN = {"balance": False, "transformer": None}
@@ -212,3 +214,23 @@ def test_the_filter_loses_no_close_control_in_a_large_pool(digits):
     matches = match_sets(points, np.arange(9000) < 40, caliper={0: 1}, **PLAIN)
     total = costs[matches[:40, None] == matches[40:]].sum()
     assert total == pytest.approx(costs[linear_sum_assignment(costs)].sum())
+
+
+def test_the_filter_passes_every_pair_within_its_bound():
+    points = np.random.default_rng(0).normal(size=(3000, 5)) + 1e3
+    distances = cdist(points[:20], points)
+    bounds = np.sort(distances)[:, 30]
+    listed = Minkowski(points).maybe_within(np.arange(20), np.arange(3000), bounds)
+    assert np.array_equal(np.unique(listed.T, axis=0), np.argwhere(distances <= bounds[:, None]))
+    pool = Pool(
+        Minkowski(points),
+        None,
+        0,
+        Levels(np.zeros(3000, int), [()]),
+        [],
+        1,
+        np.arange(3000),
+        np.ones(3000, bool),
+    )
+    found = pool.nearest(np.arange(20)[:, None], np.arange(3000), 31, np.random.default_rng(0))
+    assert np.allclose([costs for _, costs in found], np.sort(distances)[:, :31])

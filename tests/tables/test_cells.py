@@ -188,3 +188,9 @@ def test_ordered_levels_get_their_counts():
 def test_a_file_that_was_read_with_the_wrong_separator():
     with pytest.raises(ValueError, match="sep=';'"):
         sk.draw_arms(pd.read_csv(io.StringIO("a;b\n1;2\n3;4\n5;6\n7;8")))
+
+
+def test_a_few_whole_numbers_as_text_are_ordered_codes():
+    cells = ["10", "2", "1", "2"] * 3
+    assert np.array_equal(encoded(cells), encoded(pd.Categorical(cells, ["1", "2", "10"], True)))
+    assert np.array_equal(encoded([" ", *cells]), encoded([None, *map(int, cells)]))
