@@ -66,10 +66,10 @@ def run(name, group, target):
     raw = data.r_table(name)
     y, groups = (pd.factorize(raw[column], use_na_sentinel=False)[0] for column in (target, group))
     X = TableEncoder().fit_transform(raw.drop(columns=[group, target]))
-    default, auto = (DispersionSplit(K, stratify=True, slack=slack) for slack in (0, "auto"))
+    optimal, auto = (DispersionSplit(K, stratify=True, slack=slack) for slack in (0, "auto"))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(exact copy|less alike)")
-        time, labels = cpu_timed(lambda: folds(default, X, y, groups))
+        time, labels = cpu_timed(lambda: folds(optimal, X, y, groups))
         others = [folds(splitter, X, y, groups) for splitter in (auto, StratifiedGroupKFold(K))]
     return time, np.array([scores(X, y, each) for each in (labels, *others)])
 
@@ -92,11 +92,11 @@ def grouped():
         "Worst class miss",
         "Range of sizes",
         "Energy ratio",
-        "The default's time",
+        "Time with slack=0",
     ]
     (near, near_auto), (lower, lower_auto) = n_met
     print(table(header, rows))
-    header = [f"Of {len(rows)} tables, those on which we have", "By default", 'With `slack="auto"`']
+    header = [f"Of {len(rows)} tables, those on which we have", "With `slack=0`", "By default"]
     counts = [
         ["Each class within 2% of its share, or no further off than theirs", near, near_auto],
         ["A lower energy ratio than theirs", lower, lower_auto],
