@@ -50,6 +50,16 @@ def test_label_chooses_the_column(command):
     assert "--blind forbids" in command(f"{PLATES} --blind --label diagnosis").report
 
 
+@pytest.mark.parametrize("flags", ["", "--blind"])
+def test_notes_are_no_labels(flags, command):
+    notes = [f"{each} tissue {chr(65 + at)}" for at, each in enumerate(CLASSES)]
+    TABLE[["diagnosis", "age"]].assign(notes=notes).to_csv("in.csv", index=False)
+    assert command(f"{PLATES} {flags}").status == 0
+    cells = cells_of("Plates")
+    assert "row 3" in cells
+    assert not set(notes) & set(cells)
+
+
 def with_new_rows(name, n_new):
     book = openpyxl.load_workbook(name)
     sheet = book.worksheets[0]
@@ -84,6 +94,18 @@ def test_closed_plates_and_withdrawn_samples_are_remembered(command):
         assert parts.isna().tolist() == [at == 5 for at in range(len(parts))]
         assert before == (parts == 1).sum() == 23 or n_on_first > 23
     assert (parts == 1).sum() > 23
+
+
+def test_a_shortened_list_of_closed_parts_is_not_followed(command):
+    table = pd.DataFrame({"id": [f"s{at}" for at in range(86)], "age": range(86)})
+    table.assign(part=[*range(1, 85), "", ""]).to_csv("in.csv", index=False)
+    line = "--parts 84 --fixed part --effort 0.05 --overwrite -o out.xlsx"
+    odd = ",".join(map(str, range(1, 84, 2)))
+    assert command(f"assign in.csv {line} --closed {odd}").status == 0
+    with_new_rows("out.xlsx", 2)
+    ended = command(f"assign out.xlsx {line}")
+    assert ended.status != 0
+    assert "Name all in --closed" in ended.report
 
 
 def test_a_record_of_version_6_is_followed(command):
