@@ -1,26 +1,22 @@
-"""Real fingerprints and texts, beside FPSim2 and release 0.5.0, which multiplies every pair out."""
+"""Real fingerprints and texts, beside FPSim2."""
 
 import tempfile
-import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
-from scipy.stats import gmean
 from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
 from threadpoolctl import threadpool_limits
 
-import skanticluster
 from skanticluster._distances import Scanner, linked_groups, linking_forest, read_rows
 from skanticluster._utils.units import Units
 
 from . import data
-from .measure import cpu_timed, fit, import_release, in_fresh_process
+from .measure import cpu_timed, fit, in_fresh_process
 from .report import seconds, table, verdict
-from .wide import both, cell
+from .wide import timed_row
 
-RELEASE = "3cb4596"
 SEPARATION = 0.3
 
 
@@ -49,58 +45,21 @@ def long_documents(n_rows=8000, n_words=400):
     return TfidfTransformer().fit_transform(counts)
 
 
-def exact_rows(packages, bits):
+def timed_rows(bits):
     words = distinct_titles()
     triples = distinct_titles(analyzer="char_wb", ngram_range=(3, 3))
     noise = np.random.default_rng(0).random((12_000, 1024)) < 0.5
     inputs = {
-        "Molecules": (bits, "jaccard", (0.05, 0.15)),
-        "Titles by words": (words, "cosine", (0.05, 1)),
-        "The same, Euclidean": (words, "euclidean", (1, 1)),
-        "Titles by character triples": (triples, "cosine", (0.15, 1)),
-        "Random bits, half of them set": (noise, "jaccard", (1.1, 1.1)),
-        "Random documents of 400 words": (long_documents(), "cosine", (1.1, 1.1)),
+        "Molecules": (bits, "jaccard"),
+        "Titles by words": (words, "cosine"),
+        "The same, Euclidean": (words, "euclidean"),
+        "Titles by character triples": (triples, "cosine"),
+        "Random bits, half of them set": (noise, "jaccard"),
+        "Random documents of 400 words": (long_documents(), "cosine"),
     }
-    for name, (X, metric, limits) in inputs.items():
-        cells = [
-            cell(both(packages, X, k, metric=metric, tie_break="random")[0], limit)
-            for k, limit in zip((2, 5), limits, strict=True)
-        ]
-        yield [name, "{:,}×{:,}".format(*X.shape), *cells]
-    small = [(X[:n], metric) for X, metric, _ in inputs.values() for n in (100, 500, 1900)]
-    means = [
-        gmean([both(packages, X, k, metric=metric, tie_break="random")[0] for X, metric in small])
-        for k in (2, 5)
-    ]
-    yield [
-        "The first rows of each, geometric mean",
-        "100 to 1,900 rows",
-        *(cell(t, 1.1) for t in means),
-    ]
-
-
-def energies(bits, labellings):
-    """Return the energy distances between halves, from all pairs."""
-    signs = np.transpose(
-        [np.where(each, 1 / each.sum(), -1 / (1 - each).sum()) for each in labellings]
-    )
-    X, ones, total = bits.astype(np.float32), bits.sum(axis=1), 0
-    for start in range(0, len(X), 512):
-        some = slice(start, start + 512)
-        shared = (X[some] @ X.T).astype(np.float64)
-        similarity = shared / (ones[some, None] + ones - shared)
-        total += (signs[some] * (similarity @ signs)).sum(axis=0)
-    return total
-
-
-def default_fit(packages, bits):
-    times, models = both(packages, bits, 2, metric="jaccard")
-    ours, theirs = energies(bits, [model.labels_ for model in models])
-    return (
-        f"The default fit of the molecules' halves takes {seconds(times[0])}, which is "
-        f"{times[0] / times[1]:.2f} ({verdict(times[0] / times[1], 0.12)}) of the release's "
-        f"time, and leaves {ours / theirs:.2f} ({verdict(ours / theirs, 1.05)}) of its energy."
-    )
+    for name, (X, metric) in inputs.items():
+        yield timed_row(name, X, metric=metric, tie_break="random")
+    yield timed_row("Molecules, default fit", bits, metric="jaccard")
 
 
 def groups_of(bits):
@@ -120,19 +79,17 @@ def beside_fpsim2(smiles, bits, folder):
     theirs = cpu_timed(partial(engine.symmetric_distance_matrix, 1 - SEPARATION, n_workers=1))[0]
     ours = cpu_timed(partial(groups_of, bits))[0]
     return (
-        f"Their groups at `separation={SEPARATION}` take {seconds(ours)}, which is "
+        f"The molecules' groups at `separation={SEPARATION}` take {seconds(ours)}, which is "
         f"{ours / theirs:.2f} ({verdict(ours / theirs, 0.25)}) of the time in which FPSim2 lists "
         "those pairs."
     )
 
 
-def beside_release():
+def fingerprints():
     smiles, bits = distinct_molecules()
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        packages = skanticluster, import_release(RELEASE, folder)
-        rows = table(["Data", "Size", "2 parts", "5 parts"], list(exact_rows(packages, bits)))
-        return f"{rows}\n\n{default_fit(packages, bits)} {beside_fpsim2(smiles, bits, folder)}"
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        rows = table(["Data", "Size", "2 parts", "5 parts"], list(timed_rows(bits)))
+        return f"{rows}\n\n{beside_fpsim2(smiles, bits, folder)}"
 
 
 def analogues(n_rows):
