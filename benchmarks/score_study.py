@@ -110,7 +110,6 @@ def k_folds(X, y, groups, classify, seed):
     splits = {
         "random": shuffled.split(X, y),
         "dispersion": ours(),
-        '`slack="auto"`': ours(slack="auto"),
         "`slack=1`": ours(slack=1),
     }
     if groups is not None:
@@ -132,7 +131,6 @@ def hold_outs(X, y, groups, classify, seed):
     return {
         "random": of_mask(np.random.default_rng(seed).permutation(len(X)) % 5 == 0),
         "dispersion": ours(X),
-        '`slack="auto"`': ours(X, slack="auto"),
         "`slack=1`": ours(X, slack=1),
         "`stratify=y`": ours(X, stratify=True),
         "y as a column": ours(with_y),
@@ -232,9 +230,7 @@ def auc_table():
             results = many_draws(population, stratified, IMBALANCED_ROWS, IMBALANCED_DRAWS)
             by_table[f"`{name}`"] = np.stack([each[..., 0] for each in results.values()], axis=-1)
         pooled = np.concatenate(list(by_table.values()))
-        summaries = {name: errors.mean(axis=1) for name, errors in by_table.items()}
-        for at, model in enumerate(CLASSIFIERS):
-            summaries[f"All, {model}"] = pooled[:, at]
+        summaries = {model: pooled[:, at].copy() for at, model in enumerate(CLASSIFIERS)}
         summaries["**All**"] = pooled.mean(axis=1)
         for name, errors in summaries.items():
             # Each of our splitters follows its peer, and is shown as the difference from it.
@@ -243,7 +239,7 @@ def auc_table():
             rows.append([labels, name, *cells])
     theirs = list(results)[::2]
     return table(
-        ["Labels", "Data", theirs[0], "Ours, less that", theirs[1], "Ours, less that"], rows
+        ["Labels", "Model", theirs[0], "Ours, less that", theirs[1], "Ours, less that"], rows
     )
 
 
