@@ -1,7 +1,8 @@
 """Write new cells and sheets into an xlsx workbook.
 
-Saving through openpyxl would drop formulas' saved results, text boxes and sparklines, and can change
-a float's last digit. So the new cells and sheets are spliced into the XML, and all else is copied.
+Saving through openpyxl would drop formulas' saved results, text boxes and sparklines, and can
+change a float's last digit. So the new cells and sheets are spliced into the XML, and all else is
+copied as it is.
 """
 
 import io
