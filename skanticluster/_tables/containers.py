@@ -26,6 +26,8 @@ def shape_of(X: Any) -> tuple[int, ...]:
         return len(X), X.nlevels
     if hasattr(X, "shape"):
         return tuple(X.shape)
+    if hasattr(X, "num_columns"):  # A record batch of pyarrow 14 has no shape.
+        return len(X), X.num_columns
     if _series_of(X) is not None:
         return (len(X),)
     return _plain(X).shape
