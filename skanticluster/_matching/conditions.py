@@ -45,10 +45,14 @@ def read_conditions(columns: list[Column]) -> tuple[Array, Levels]:
             f"condition has {len(values)} values, some in one row only, and a match needs a "
             "row of each. Cut a measurement into classes first, for example with pandas.qcut."
         )
-    return kept, in_order(conditions, np.bincount(codes))
+    return kept, _in_order(conditions, np.bincount(codes))
 
 
-def in_order(levels: Levels, keys: Array) -> Levels:
+def with_focal_first(conditions: Levels, focal: int) -> Levels:
+    return _in_order(conditions, np.arange(len(conditions.values)) != focal)
+
+
+def _in_order(levels: Levels, keys: Array) -> Levels:
     order = np.argsort(keys, kind="stable")
     return Levels(np.argsort(order)[levels.codes], [levels.values[at] for at in order])
 

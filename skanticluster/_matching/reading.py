@@ -24,7 +24,7 @@ from .._tables import (
 from .._utils.messages import warn
 from .._utils.typing import Array
 from .._utils.validation import check_number
-from .conditions import in_order, levels_of, read_conditions
+from .conditions import levels_of, read_conditions, with_focal_first
 from .pool import Caliper, Pool
 
 
@@ -56,7 +56,7 @@ class Reading:
             read_columns(groups, self.n_rows, "groups")
             ids = read_groups(take(groups, self.kept), len(self.kept))
         if groups is not None or not is_even:
-            conditions = in_order(conditions, np.arange(len(conditions.values)) != focal)
+            conditions = with_focal_first(conditions, focal)
             focal = 0
         # A person stands only for the first of their conditions.
         first = np.full(len(ids), len(conditions.values))

@@ -11,7 +11,7 @@ from .._input import Comparison, Input, read_columns
 from .._scores import level_masks, shown_variables
 from .._tables import Column
 from .._utils.typing import Array
-from .conditions import in_order, read_conditions, read_focal
+from .conditions import read_conditions, read_focal, with_focal_first
 from .reading import argument_columns, source_of
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def compared(
     columns = argument_columns(given, "condition", given.shape[0])
     kept, conditions = read_conditions(columns)
     number = read_focal(conditions, focal)
-    codes, values = in_order(conditions, np.arange(len(conditions.values)) != number)
+    codes, values = with_focal_first(conditions, number)
     numbers = _read_matches(given.values["matches"], given.shape[0])[kept]
     for column in [] if given.named["condition"] else columns:
         given.left_out.update(source_of(column, X))

@@ -125,8 +125,12 @@ def _kept_columns(flags: Assign, table: Table) -> list[str]:
     return [name for name in _new_columns(flags) if name == WELL or table.find(name) == fixed]
 
 
+def _weighted(flags: Assign) -> list[str]:
+    return [name for name, weight in flags.weight if weight]
+
+
 def _roles(flags: Assign) -> Roles:
-    weighted = [name for name, weight in flags.weight if weight]
+    weighted = _weighted(flags)
     weightless = [name for name, weight in flags.weight if not weight]
     rules = {"--apart": flags.apart, "--fixed": [flags.fixed], "--weight 0": weightless}
     if flags.label not in (*flags.use, *flags.stratify, *weighted):
@@ -139,7 +143,7 @@ def _read(flags: Assign, table: Table, log: Log) -> Inputs:
     rules = _read_rules(flags, table, log)
     replaced = replaced_columns(flags, table, _new_columns(flags), _kept_columns(flags, table))
     variables = read_variables(flags, table, _roles(flags), rules, replaced)
-    weighted = [name for name, weight in flags.weight if weight]
+    weighted = _weighted(flags)
     require_used(table, variables, "--weight", weighted)
     if len({table.position(name) for name, _ in flags.weight}) < len(set(flags.weight)):
         raise CommandError("--weight gives one column two weights. Drop one of them.")
