@@ -82,11 +82,11 @@ def likeness():
     header = [
         "Split",
         "Strata",
-        "Default: median / worst",
+        "`slack=0`: median / worst",
         f"Above {CLEARLY} / of those, silent",
         '`"auto"`: median / worst',
         "Keeps the optimum",
         "Else, median `slack_`",
-        "Its time where kept, in default fits",
+        "Its time where kept, over the optimum's",
     ]
     return table(header, rows)

@@ -137,15 +137,12 @@ def paired(differences):
     return f"{differences.mean():+.1f} ± {error:.1f}"
 
 
-def choice_rows(sample, excess):
-    by_grid = 100 * excess.mean(axis=-1)
-    for grid, each in [
-        *zip(GRIDS, np.moveaxis(by_grid, 2, 0), strict=True),
-        ("all", by_grid.mean(2)),
-    ]:
-        (ours, theirs), (ours_repeated, repeated) = np.moveaxis(each, (2, 3), (0, 1))
-        others = [paired(other - theirs) for other in (ours, repeated, ours_repeated)]
-        yield [sample, grid, f"{theirs.mean():.1f}", *others, paired(ours_repeated - repeated)]
+def choice_row(sample, excess):
+    """The excess error in percent, as a mean over the grids and the seeds."""
+    means = 100 * excess.mean(axis=(2, -1))
+    (ours, theirs), (ours_repeated, repeated) = np.moveaxis(means, (2, 3), (0, 1))
+    others = [paired(other - theirs) for other in (ours, repeated, ours_repeated)]
+    return [sample, f"{theirs.mean():.1f}", *others, paired(ours_repeated - repeated)]
 
 
 def seed_row(sample, chosen, scores):
@@ -162,9 +159,9 @@ if __name__ == "__main__":
         for size in sizes:
             excess, chosen, scores = study(cases, is_grouped, size)
             sample = f"{size} {'groups' if is_grouped else 'rows'}"
-            choices += choice_rows(sample, excess)
+            choices.append(choice_row(sample, excess))
             seeds.append(seed_row(sample, chosen, scores))
     splitters = ["Shuffled", "Ours", "Shuffled, three repeats", "Ours, three repeats"]
-    header = ["Sample", "Grid", *splitters, "Ours less shuffled, both repeated"]
+    header = ["Sample", *splitters, "Ours less shuffled, both repeated"]
     write("score_study.md", "choice", table(header, choices))
     write("score_study.md", "seeds", table(["Sample", *splitters], seeds))
