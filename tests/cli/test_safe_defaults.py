@@ -96,6 +96,17 @@ def test_closed_plates_and_withdrawn_samples_are_remembered(command):
     assert (parts == 1).sum() > 23
 
 
+def test_later_shipments_stay_blind_until_that_is_ended(command):
+    TABLE[["barcode", "diagnosis", "age"]].to_csv("in.csv", index=False)
+    line = "--wells A01:H12 --stratify diagnosis --effort 0.05 --overwrite -o out.xlsx"
+    command(f"assign in.csv {line} --bl")
+    for flags, is_blind in [("", True), ("", True), ("--no-blind", False), ("", False)]:
+        with_new_rows("out.xlsx", 1)
+        ended = command(f"assign out.xlsx {line} --fixed part --label barcode {flags}")
+        assert ("--blind is carried over" in ended.report) == is_blind
+        assert ("tumour" in " ".join(cells_of("Plates", "Wells"))) != is_blind
+
+
 def test_a_shortened_list_of_closed_parts_is_not_followed(command):
     table = pd.DataFrame({"id": [f"s{at}" for at in range(86)], "age": range(86)})
     table.assign(part=[*range(1, 85), "", ""]).to_csv("in.csv", index=False)
@@ -114,6 +125,7 @@ def test_a_record_of_version_6_is_followed(command):
     ended = command("assign in.xlsx --wells A01:H12 --fixed part --effort 0.05 -o out.xlsx")
     assert "--closed 1 is carried over" in ended.report
     assert "--exclude withdrawn is carried over" in ended.report
+    assert "--blind is carried over" in ended.report
     assert (pd.read_excel("out.xlsx")["part"][-2:] > 1).all()
 
 

@@ -19,6 +19,7 @@ PROGRAM = "Program"
 FOOTER = "Made by skanticluster, whose next run replaces this sheet unless you rename it."
 SOURCE_ROW = "row in the table"
 # Items of the record.
+COMMAND = "Command"
 COLUMN = "Column written"
 EARLIER = "Earlier run"
 

@@ -10,7 +10,7 @@ from datetime import date
 from ... import __version__
 from ..commands.base import Output
 from ..files import NewSheet, Style
-from ..reading.own_sheets import COLUMN, EARLIER, PROGRAM, Record, columns_written, records_in
+from ..reading.own_sheets import COLUMN, COMMAND, EARLIER, PROGRAM, Record, columns_written, records_in
 from ..reading.table import Table
 
 # Of the second column, in digits.
@@ -27,7 +27,7 @@ def record_sheet(
     words = [os.fsencode(word).decode(errors="replace") for word in typed]
     rows: Record = [
         [PROGRAM, f"skanticluster {__version__}"],
-        ["Command", " ".join(map(_quoted, ["skanticluster", *words]))],
+        [COMMAND, " ".join(map(_quoted, ["skanticluster", *words]))],
         ["Date", date.today().isoformat()],
         ["Input", source],
         ["Seed", output.seed],

@@ -1,7 +1,7 @@
-"""Carry --closed and --exclude over from the record of the runs that --fixed goes on from.
+"""Carry flags over from the record of the runs that --fixed goes on from.
 
-They are read from its report, which every release has worded alike. The command in the record may
-abbreviate its flags, and is quoted for one system's shell.
+The values of --closed and --exclude are read from its report, which every release has worded alike.
+The command in the record may abbreviate its flags, and is quoted for one system's shell.
 """
 
 import re
@@ -9,26 +9,33 @@ from dataclasses import replace
 
 from ...._tables.cell import folded
 from ...common.errors import CommandError
-from ...reading.own_sheets import columns_written, records_in
+from ...reading.own_sheets import COMMAND, columns_written, records_in
 from ...reading.table import Table
 from ..flags import ranges
 from .flags import Assign
 
 _CLOSED = re.compile(r"--closed (none|[\d,-]+)(,\.\.\.)?: ")
 _EXCLUDED = re.compile(r"No samples, for (.*): row [\d,.-]+|--exclude (.*) leaves no row out.*")
+# No other flag starts with either letter.
+_BLIND = re.compile(r" --([bn])[a-z-]*(?!\S)")
 
 
 def with_carried_flags(flags: Assign, table: Table) -> Assign:
-    """Take each of the two that is not given from the latest run that had it."""
+    """Take each that is not given from the latest run that had it."""
     if not flags.fixed:
         return flags
-    lines = [
-        str(row[-1])
+    rows = [
+        row
         for record in records_in(table.own_sheets)
         if table.position(flags.fixed) in map(table.find, columns_written(record)[:1])
         for row in record
-        if row[0] in ("Note", "Result")
     ]
+    commands = [str(row[-1]) for row in rows if row[0] == COMMAND]
+    blind = next(filter(None, map(_BLIND.findall, commands)), ["n"])
+    if blind[-1] == "b" and flags.wells and flags.blind is None:
+        flags = replace(flags, blind=True)
+        table.log.note("--blind is carried over from the record. To end it, pass --no-blind.")
+    lines = [str(row[-1]) for row in rows if row[0] in ("Note", "Result")]
     closed = next(filter(None, map(_CLOSED.match, lines)), None)
     if closed and closed[1] != "none" and not flags.closed:
         if closed[2]:

@@ -20,7 +20,7 @@ class Assign(WritingFlags):
     capacity: float = 0
     wells: str = ""
     compact: bool = False
-    blind: bool = False
+    blind: bool | None = None
     label: str = ""
     closed: Sequence[range] = ()
     # The rules.
@@ -63,7 +63,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="these parts take no new rows (default: as in the record; or none)",
     )
     add(
-        "--blind", action="store_true", help="show no classes on the maps, the list and the picture"
+        "--blind",
+        action=argparse.BooleanOptionalAction,
+        help="show no classes on the maps, the list and the picture (default: as in the record)",
     )
     add("--label", metavar="COL", help="name the samples on the maps by this column")
     add("--compact", action="store_true", help="fill whole columns of a plate, from the left")

@@ -81,7 +81,7 @@ def plates_of(
         [samples, reserved[samples.columns].astype(samples.dtypes)], ignore_index=True
     )
 
-    position = label_column(table, variables, flags.label, flags.blind)
+    position = label_column(table, variables, flags.label, bool(flags.blind))
     cells = ["" if position is None else row[position] for row in placed.pop("cells")]
     name = None if position is None else table.column(position).name
     labels = pd.Series(map(label_of, cells, placed["row"]), dtype=object, name=name)
