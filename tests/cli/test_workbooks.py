@@ -194,13 +194,14 @@ def test_a_template_becomes_a_workbook(book, command):
     assert "cannot be written as .xltx" in command(f"assign in.xltx {QUICK} -o o.xltx").report
 
 
-@pytest.mark.parametrize("name", ["Zoe", "Zoë"])
-def test_text_beyond_ascii_stays_utf_8_and_gets_a_note(name, book, command):
+@pytest.mark.parametrize(("name", "mark"), [("Zoe", ""), ("Zoë", "\ufeff")])
+def test_a_text_file_beyond_ascii_tells_excel_that_it_is_utf_8(name, mark, book, command):
     book.active["A2"] = name
     book.save("in.xlsx")
-    ended = command(f"assign in.xlsx {QUICK}")
-    assert ended.out.startswith(f"id,x,part\n{name},".encode())
-    assert ("Excel may garble" in ended.report) == (not name.isascii())
+    piped = command(f"assign in.xlsx {QUICK}").out
+    assert piped.startswith(f"id,x,part\n{name},".encode())
+    command(f"assign in.xlsx {QUICK} -o out.csv")
+    assert Path("out.csv").read_bytes() == mark.encode() + piped
 
 
 def test_a_stray_cell_stretches_nothing_and_is_named(book, command):

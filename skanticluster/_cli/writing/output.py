@@ -1,6 +1,7 @@
 """Write the table back with new columns, in its own format or in the other."""
 
 import re
+from codecs import BOM_UTF8
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
@@ -36,7 +37,7 @@ def with_columns(
     stale = _forget_stale_results(book, table, new, is_workbook, log)
     if not is_workbook:
         rows = _rows_with_cells(_rows_with_cells(source.rows, stale), new)
-        return _as_text(rows, "\t" if suffix in (".tsv", ".tab") else ",", log)
+        return _as_text(rows, suffix, log)
     _refuse_to_lose_cells(source, new)
     log.note(*book.set_cells(source, new, replaced=range(len(table.names))))
     return book
@@ -61,20 +62,19 @@ def warn_of_lost_names(book: Workbook, old_names: set[str], log: Log) -> None:
             )
 
 
-def _as_text(rows: _Rows, separator: str, log: Log) -> bytes:
+def _as_text(rows: _Rows, suffix: str, log: Log) -> bytes:
     """Text is a rectangle, which one cell far away would fill with separators."""
     widest = max(range(len(rows)), key=lambda at: len(rows[at]))
     n_filled = sum(cell != "" for row in rows for cell in row)
     n_cells = len(rows) * len(rows[widest])
     farthest = widest if len(rows[widest]) > _MANY_COLUMNS else len(rows) - 1
     check_span(n_cells, farthest, len(rows[farthest]) - 1, limit=100 * n_filled + 10**6)
-    text = as_text_file(rows, separator)
+    text = as_text_file(rows, "\t" if suffix in (".tsv", ".tab") else ",")
     log.note(*text.notes)
-    if not (data := text.with_cells({})).isascii():
-        log.note(
-            "The text is in UTF-8, whose letters beyond ASCII Excel may garble if you double-click "
-            "the file. Import it under Data, or write a workbook."
-        )
+    data = text.with_cells({})
+    # Without the mark, Excel reads a file in the local code page. A pipe has no use for one.
+    if suffix and not data.isascii():
+        return BOM_UTF8 + data
     return data
 
 
