@@ -69,6 +69,44 @@ def test_the_new_column_is_visible_and_plain(prepare, letter, book, command):
     assert hidden in (set(), {2, *range(4, 12)})
 
 
+def test_a_filter_takes_the_new_columns_in_and_other_filters_stay(book, command):
+    other = book.copy_worksheet(book.active)
+    book.active.auto_filter.ref = other.auto_filter.ref = "A1:B7"
+    book.save("in.xlsx")
+    ended = command("assign in.xlsx --wells A01:B02 --effort 0 -o out.xlsx")
+    assert "before you sort" not in ended.report
+    sheets = openpyxl.load_workbook("out.xlsx").worksheets
+    assert [sheet.auto_filter.ref for sheet in sheets[:2]] == ["A1:D7", "A1:B7"]
+    names = opc.unpacked(Path("out.xlsx").read_bytes())["xl/workbook.xml"]
+    assert re.findall(rb"\$A\$1:\S{4}", names) == [b"$A$1:$D$7", b"$A$1:$B$7"]
+
+
+@pytest.mark.parametrize("name", ["part", 'the "R&D" <lot>'])
+def test_a_table_takes_the_new_columns_in(name, book, command):
+    book.active.add_table(Table(displayName="samples", ref="A1:B7"))
+    book.save("in.xlsx")
+    command("assign in.xlsx --wells A01:B02 --effort 0 -o out.xlsx --column", name)
+    sheet = openpyxl.load_workbook("out.xlsx").active
+    table = sheet.tables["samples"]
+    assert table.ref == table.autoFilter.ref == "A1:D7"
+    assert table.column_names == [cell.value for cell in sheet[1]] == ["id", "x", name, "well"]
+    assert [column.id for column in table.tableColumns] == [1, 2, 3, 4]
+    assert b'count="4"' in opc.unpacked(Path("out.xlsx").read_bytes())["xl/tables/table1.xml"]
+
+
+@pytest.mark.parametrize(
+    ("ref", "kind", "is_noted"),
+    [("A1:A7", None, True), ("A1:B7", "queryTable", True), ("A3:B7", None, False)],
+)
+def test_a_table_that_cannot_take_them_stays(ref, kind, is_noted, book, command):
+    book.active["B3"] = "1.5"
+    book.active.add_table(Table(displayName="samples", ref=ref, tableType=kind))
+    book.save("in.xlsx")
+    ended = command(f"assign in.xlsx {QUICK} -o out.xlsx")
+    assert ("before you sort" in ended.report) == is_noted
+    assert openpyxl.load_workbook("out.xlsx").active.tables["samples"].ref == ref
+
+
 def test_a_replaced_column_loses_a_disguise_and_refuses_a_merge(book, command):
     date_style(book.active)
     book.active["C1"] = "part"

@@ -41,12 +41,15 @@ def sheet_paths(parts: Mapping[str, bytes], only_visible: bool = False) -> dict[
     }
 
 
+def related_paths(parts: Mapping[str, bytes], source: str, kind: str) -> list[str]:
+    """List the parts of a kind such as "table" that a part refers to."""
+    relations = _relations(parts, source) if _relations_path(source) in parts else ()
+    return [path for _, of, path in relations if of.endswith(f"/{kind}") and path in parts]
+
+
 def part_path(parts: Mapping[str, bytes], kind: str) -> str | None:
     """Return the path of the workbook's part of a kind such as "styles", if it has one."""
-    relations = _relations(parts, workbook_path(parts))
-    return next(
-        (path for _, of, path in relations if of.endswith(f"/{kind}") and path in parts), None
-    )
+    return next(iter(related_paths(parts, workbook_path(parts), kind)), None)
 
 
 def add_part(parts: dict[str, bytes], kind: str, target: str, xml: bytes) -> str:

@@ -115,4 +115,4 @@ def decoded(text: str) -> str:
 
 def encoded(text: str) -> str:
     text = _NEEDS_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
-    return escape(text, {"\r": "&#13;"})
+    return escape(text, {"\r": "&#13;", "\n": "&#10;", '"': "&quot;"})

@@ -17,6 +17,7 @@ from openpyxl.utils import column_index_from_string, get_column_letter
 
 from ..._tables.cell import Cell
 from ..common.errors import CommandError
+from .filters import extend_filters
 from .formulas import dependents, formula_cells
 from .new_sheet import NewSheet
 from .opc import (
@@ -110,20 +111,19 @@ class Workbook:
         In the `replaced` columns a cell keeps its style, unless that would disguise its number.
         """
         path = sheet_paths(self._parts)[sheet.name]
-        notes = []
         xml = self._parts[path]
         columns = {column for cells in new.values() for column in cells}
         if max(columns, default=0) >= MAX_COLUMNS:
             raise CommandError(
                 "The sheet has no room for a further column. Write a CSV file instead."
             )
-        if re.search(rb"<(\w+:)?(tablePart|autoFilter)\s", xml) and columns - set(replaced):
-            notes.append(
-                "Extend the sheet's table or filter to the new columns before you sort it."
-            )
         xml = _edited(xml, self._cell_edits(xml, new, replaced))
         self._parts[path] = _with_columns_shown(xml, columns)
-        return notes
+        header = min(new, default=0)
+        names = {column: str(new[header][column]) for column in sorted(columns - set(replaced))}
+        if names and extend_filters(self._parts, sheet.name, header, names):
+            return ["Extend the sheet's table or filter to the new columns before you sort it."]
+        return []
 
     def forget_results(self, stale: Iterable[tuple[str, XmlCell]]) -> None:
         """Remove the saved results of formulas, so that a spreadsheet computes them anew."""

@@ -10,7 +10,15 @@ from datetime import date
 from ... import __version__
 from ..commands.base import Output
 from ..files import NewSheet, Style
-from ..reading.own_sheets import COLUMN, COMMAND, EARLIER, PROGRAM, Record, columns_written, records_in
+from ..reading.own_sheets import (
+    COLUMN,
+    COMMAND,
+    EARLIER,
+    PROGRAM,
+    Record,
+    columns_written,
+    records_in,
+)
 from ..reading.table import Table
 
 # Of the second column, in digits.
