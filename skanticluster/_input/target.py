@@ -1,7 +1,8 @@
 """Recognise a model's target among the columns of X.
 
-A column *repeats* the target if it has the same classes under any names, or the same ranks. A split
-that compared such a column would give the test set the noise of the training set.
+A column *repeats* the target if it has the same classes under any names or the same ranks, or if it
+is the dummy of one class. A split that compared such a column would give the test set the noise of
+the training set.
 """
 
 from itertools import islice
@@ -69,12 +70,15 @@ def positions_repeating(X: Any, target: Column) -> list[int]:
 
 
 def repeats(column: Column, target: Column) -> bool:
-    """Say whether a column has the target's classes, or its ranks in either direction."""
+    """Say whether a column has the target's classes or one of them, or its ranks either way up."""
     ranks = _ranks(column)
     target_ranks = _ranks(target)
     n_values = int(ranks.max()) + 1
     n_target_values = int(target_ranks.max()) + 1
     pairs = np.unique(target_ranks * n_values + ranks)
+    is_determined = n_values == 2 < n_target_values == len(pairs) <= _SAMPLE_VALUES
+    if is_determined and _names_classes(target, n_target_values):
+        return bool((np.bincount(pairs % 2) == 1).any())
     if n_values == 1 or len(pairs) > (1 + _MERGED_FRACTION) * min(n_values, n_target_values):
         return False
     has_same_ties = len(pairs) == n_values == n_target_values
@@ -136,7 +140,10 @@ def _candidates(X: Any, target: Column) -> list[int]:
     positions, sample = _comparable(take(X, rows))
     if are_classes:
         changes = np.diff(ranks[rows]) > 0
-        passes = ((sample[1:] != sample[:-1]) == changes[:, None]).all(axis=0)
+        differs = sample[1:] != sample[:-1]
+        # A dummy changes only at its class, and so shows only if every class is in the sample.
+        n_needed = 1 if n_values <= _SAMPLE_VALUES else changes.sum()
+        passes = (differs[changes].sum(axis=0) >= n_needed) & ~differs[~changes].any(axis=0)
     else:
         passes = (sample[1:] >= sample[:-1]).all(axis=0) | (sample[1:] <= sample[:-1]).all(axis=0)
         passes &= (sample[1:] != sample[:-1]).sum(axis=0) >= len(rows) // 2

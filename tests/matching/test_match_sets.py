@@ -155,6 +155,13 @@ def test_a_column_that_is_passed_as_an_array_adds_nothing_but_a_confounder_warns
         match_sets(table.assign(site=np.where(IS_ILL, "north", "south")), table["ill"], 30)
 
 
+def test_the_dummy_of_one_condition_is_a_confounder_and_not_its_source():
+    condition = np.arange(60) % 3
+    X = np.column_stack([condition == 1, condition, np.arange(60) // 3])
+    with pytest.warns(UserWarning, match="differ by [^,]* in column 'x0'\\. "):
+        match_sets(X, condition)
+
+
 def test_a_gap_is_named_by_its_column_and_only_beyond_a_tenth():
     table = pd.DataFrame({"ill": [1, 1, 0, 0], "same": [0, 2, 0, 2], "x": [0, 2, 0.15, 2.15]})
     for X, condition, name in [(table, "ill", "'x'"), (table.to_numpy() * 1e200, 0, "2")]:
