@@ -23,7 +23,7 @@ from .._utils.docs import shared_entries
 from .._utils.typing import Metric, Seed, Slack
 from .._utils.validation import generator
 from .partitions import partitions, shuffled_parts
-from .target import leave_out_target, positions_of_further
+from .target import leave_out_ids, leave_out_target, positions_of_further
 
 _SIZES = ("train_size", "val_size", "test_size")
 _ROLES = ("stratify", "stratify_by", "groups", "fixed", "size_by")
@@ -172,6 +172,7 @@ def _split(
             others["slack"] = 1
     elif tie_break is None:
         tie_break = "representative"
+    leave_out_ids(given)
     leave_out_target(given, positions_of_further(given, further))
 
     options = check_options(objective=check_tie_break(tie_break), **others)

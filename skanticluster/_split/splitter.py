@@ -18,7 +18,7 @@ from .._utils.typing import Array, Metric, Seed, Slack
 from .._utils.validation import check_count, generator
 from .memory import Memory, is_pure
 from .partitions import partitions, shuffled_parts
-from .target import leave_out_target, positions_of_target
+from .target import leave_out_ids, leave_out_target, positions_of_target
 
 
 @shared_entries
@@ -226,6 +226,7 @@ class DispersionSplit(BaseCrossValidator):
             group_by=self.group_by,
             size_by=self.size_by,
         )
+        leave_out_ids(given)
         if given.values["group_by"] is not None:
             given.values["groups"] = _joined_groups(given)
         leave_out_target(given, set() if self.stratify else positions_of_target(given, y))

@@ -1,10 +1,10 @@
-"""Keep a model's target out of the distances of a split that may be scored."""
+"""Keep a model's target, and the ids of groups, out of the distances of a scored split."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from .._input import Input, positions_repeating, target_columns, with_decoded_classes
-from .._tables import Column, shape_of
+from .._tables import Column, names_of, shape_of
 
 
 def leave_out_target(given: Input, unstratified: set[int]) -> None:
@@ -28,6 +28,19 @@ def leave_out_target(given: Input, unstratified: set[int]) -> None:
     if counted.intersection(shared_out):
         values["stratify_by"] = given.columns([at for at in shared_out if at not in counted])
     given.left_out |= counted | unstratified
+
+
+def leave_out_ids(given: Input) -> None:
+    """Leave out the columns that `groups` was taken from, as in `groups=df["site"]`.
+
+    The name must agree too, since any feature of a whole group has the classes of its id.
+    """
+    if not (given.has_columns and (names := names_of(given.X))) or given.named["groups"]:
+        return
+    for ids in target_columns(given.values["groups"], given.shape[0]):
+        if isinstance(ids.name, str) and ids.name in names:
+            found = positions_repeating(given.X, ids)
+            given.left_out.update(at for at in found if names[at] == ids.name)
 
 
 def positions_of_target(given: Input, y: Any) -> set[int]:

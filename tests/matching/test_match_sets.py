@@ -157,8 +157,8 @@ def test_a_column_that_is_passed_as_an_array_adds_nothing_but_a_confounder_warns
 
 def test_the_dummy_of_one_condition_is_a_confounder_and_not_its_source():
     condition = np.arange(60) % 3
-    X = np.column_stack([condition == 1, condition, np.arange(60) // 3])
-    with pytest.warns(UserWarning, match="differ by [^,]* in column 'x0'\\. "):
+    X = pd.DataFrame({"site": condition == 1, "arm": condition, "age": np.arange(60) // 3})
+    with pytest.warns(UserWarning, match="SD in column 'site_True'"):
         match_sets(X, condition)
 
 

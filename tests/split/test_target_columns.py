@@ -271,6 +271,18 @@ def test_group_by_gives_the_folds_of_groups_and_adds_no_distance(make):
     assert folds(table, group_by=-1) == folds(make(FRAME), groups=SUBJECT)
 
 
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.from_pandas])
+def test_groups_that_were_taken_from_a_column_leave_only_that_out(make):
+    features = FRAME.assign(level=SUBJECT / 10)
+    table = make(features.assign(school=SUBJECT * 100))
+    assert folds(table, groups=table["school"]) == folds(features, groups=SUBJECT)
+    assert folds(table, groups=SUBJECT) != folds(features, groups=SUBJECT)
+    other = pd.Series(SUBJECT % 9, name="school")
+    assert folds(table, groups=other) == folds(table, groups=other.to_numpy())
+    *_, rows = train_test_split(table, np.arange(N), groups=table["school"])
+    assert np.array_equal(rows, train_test_split(table, np.arange(N), groups="school")[-1])
+
+
 def test_several_columns_of_group_by_are_one_id():
     table = FRAME.assign(site=SUBJECT // 10, number=(SUBJECT % 10).astype(str))
     assert folds(table, group_by=["site", "number"]) == folds(FRAME, groups=SUBJECT)

@@ -19,6 +19,7 @@ from ..._tables.cell import (
     shortened,
 )
 from ..._tables.cells import Spelling
+from ..._tables.variables import N_SPELLING_ROWS
 from ..._utils.messages import listed
 from ..common.errors import CommandError
 from ..common.log import Log
@@ -26,9 +27,6 @@ from ..files import Sheet, TextFile, Workbook, check_span, read_bytes, read_shee
 from .cells import FileCells
 from .layout import Layout, as_ranges, find_layout
 from .own_sheets import has_own_name, own_kind
-
-# The rows from which to learn how the file spells numbers and dates, for the unclear columns.
-_N_SPELLING_ROWS = 300
 
 
 @dataclass
@@ -235,7 +233,7 @@ def read_table(
         if header is None:
             _refuse_missing_header(source.rows[layout.header], samples, layout.header)
     has_semicolons = isinstance(source, TextFile) and source.separator == ";"
-    sample = {cell for row in samples[:_N_SPELLING_ROWS] for cell in row}
+    sample = {cell for row in samples[:N_SPELLING_ROWS] for cell in row}
     spelling = Spelling(decimal, dates, sample, usual_decimal=None if has_semicolons else ".")
     return Table(
         source, layout, names, samples, spelling, log, hashlib.sha256(data).hexdigest(), own
@@ -331,7 +329,7 @@ def _refuse_missing_header(header: list[Cell], rows: list[list[Cell]], at: int) 
     texts = [
         (column, cell) for column, cell in enumerate(header) if clean(cell) and cell not in numbers
     ]
-    recurs = any(row[column] == cell for column, cell in texts for row in rows[:_N_SPELLING_ROWS])
+    recurs = any(row[column] == cell for column, cell in texts for row in rows[:N_SPELLING_ROWS])
     is_like_a_sample = len(numbers) >= sum(map(is_number_or_date, rows[0]))
     if (
         numbers
