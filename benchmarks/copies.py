@@ -139,6 +139,8 @@ def copies():
             tasks = (delayed(judged)(X, subject, test_size, seed) for X, subject, seed in cases)
             rows.append([name, split, *line(Parallel(-1)(tasks))])
     draws = Parallel(-1)(map(delayed(judged_molecules), TARGETS))
+    for target, figures in zip(TARGETS, draws, strict=True):
+        print(target, *line(figures))
     rows.append(["R², 300 molecules", "20% test", *line(np.vstack(draws))])
     header = [cell for name in SPLITTERS for cell in (f"{name}, less that", "Energy ratio")]
     return table(["Score", "Split", "Shuffle", *header], rows)

@@ -1,20 +1,18 @@
-"""Default fits and splits of real tables, beside release 05d3b7a and twinning, on one thread."""
+"""Default fits of large real tables, beside twinning, on one thread."""
 
-import tempfile
 import warnings
 
 import numpy as np
 import twinning
-from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
 import skanticluster
 
 from . import data
-from .measure import cpu_timed, import_release
-from .report import seconds, table, verdict
+from .measure import cpu_timed
+from .report import seconds, table
 
-# The search was tuned on the first half of each list.
+# The search was tuned on the first half.
 LARGE = (
     *("AER/CPSSW8", "Ecdat/DoctorContacts", "ggplot2/diamonds", "ISLR/Default", "Ecdat/HI"),
     *(
@@ -24,10 +22,6 @@ LARGE = (
         "DAAG/nassCDS",
         "openintro/loans_full_schema",
     ),
-)
-SMALL = (
-    *("modeldata/concrete", "ISLR/College", "datasets/quakes", "MASS/Boston", "ISLR/Wage"),
-    *("AER/CPS1985", "ISLR/Carseats", "carData/Chile", "AER/HMDA", "modeldata/credit_data"),
 )
 
 
@@ -46,29 +40,22 @@ def _measured(split, X, k):
     return np.array([time, skanticluster.energy_ratio(X, labels)])
 
 
+def _ours(X, k):
+    return skanticluster.MaxDispersionPartitioner(k).fit_predict(X)
+
+
 def default_fits():
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1), warnings.catch_warnings():
+    rows = []
+    with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        packages = skanticluster, import_release("05d3b7a", folder)
-        ours, released = (
-            lambda X, k, package=package: package.MaxDispersionPartitioner(k).fit_predict(X)
-            for package in packages
-        )
-        for split in (ours, released):
-            split(data.normal(100, 2), 2)
-        rows = []
-        for names, limit in ((LARGE, 0.3), (SMALL, 0.6)):
-            ratios = []
-            for name in names:
-                X = _distinct(name)
-                cells = []
-                for k in (2, 5):
-                    own = _measured(ours, X, k)
-                    ratios.append(own / _measured(released, X, k))
-                    time, energy = own / _measured(_twins, X, k)
-                    cells += [f"{seconds(own[0])}, {own[1]:.3f}", f"{time:.2f}, {energy:.2f}"]
-                rows += [[f"`{name}`", f"{len(X):,}×{X.shape[1]}", *cells]] * (names == LARGE)
-            time, energy = gmean(ratios)
-            print(f"Of the release's time {time:.2f} ({verdict(time, limit)}), energy {energy:.3f}")
+        _ours(data.normal(100, 2), 2)
+        for name in LARGE:
+            X = _distinct(name)
+            cells = []
+            for k in (2, 5):
+                own = _measured(_ours, X, k)
+                time, energy = own / _measured(_twins, X, k)
+                cells += [f"{seconds(own[0])}, {own[1]:.3f}", f"{time:.2f}, {energy:.2f}"]
+            rows.append([f"`{name}`", f"{len(X):,}×{X.shape[1]}", *cells])
     header = ["Table", "Size", "Halves", "Over twinning's", "Five parts", "Over twinning's"]
     return table(header, rows)

@@ -1,15 +1,11 @@
 """Time and peak memory."""
 
-import importlib.util
 import multiprocessing
 import resource
-import subprocess
 import sys
-import tarfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -22,20 +18,6 @@ def fit(X, k=2, constraints=None, **params):
         # The tables say which results are unproven.
         warnings.simplefilter("ignore", ConvergenceWarning)
         return MaxDispersionPartitioner(k, **params).fit(X, **(constraints or {}))
-
-
-def import_release(commit, folder):
-    """Import a release from the history of this clone, under a name of its own."""
-    command = ["git", "archive", "-o", f"{folder}/old.tar", commit, "skanticluster"]
-    subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
-    with tarfile.open(f"{folder}/old.tar") as archive:
-        archive.extractall(folder, filter="data")
-    spec = importlib.util.spec_from_file_location(
-        f"release_{commit}", f"{folder}/skanticluster/__init__.py"
-    )
-    sys.modules[spec.name] = release = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(release)
-    return release
 
 
 def timed(function):

@@ -230,17 +230,12 @@ def auc_table():
             results = many_draws(population, stratified, IMBALANCED_ROWS, IMBALANCED_DRAWS)
             by_table[f"`{name}`"] = np.stack([each[..., 0] for each in results.values()], axis=-1)
         pooled = np.concatenate(list(by_table.values()))
-        summaries = {model: pooled[:, at].copy() for at, model in enumerate(CLASSIFIERS)}
-        summaries["**All**"] = pooled.mean(axis=1)
-        for name, errors in summaries.items():
-            # Each of our splitters follows its peer, and is shown as the difference from it.
-            errors[:, 1::2] -= errors[:, ::2]
-            cells = map("{:+.1f} ± {:.1f}".format, *_mean_and_error(errors))
-            rows.append([labels, name, *cells])
+        errors = pooled.mean(axis=1)
+        # Each of our splitters follows its peer, and is shown as the difference from it.
+        errors[:, 1::2] -= errors[:, ::2]
+        rows.append([labels, *map("{:+.1f} ± {:.1f}".format, *_mean_and_error(errors))])
     theirs = list(results)[::2]
-    return table(
-        ["Labels", "Model", theirs[0], "Ours, less that", theirs[1], "Ours, less that"], rows
-    )
+    return table(["Labels", theirs[0], "Ours, less that", theirs[1], "Ours, less that"], rows)
 
 
 def precision_table(results):
