@@ -47,6 +47,15 @@ def test_constraints_hold_and_balance_keeps_the_dispersion(kinds, tie_break):
         assert oracles.worst_spread(model.labels_, classes[:, None]) <= 1
 
 
+@pytest.mark.usefixtures("_no_graph")
+def test_weights_are_restored_by_swaps_that_keep_the_dispersion():
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(600, 3)), rng.lognormal(0, 0.5, 600)
+    model = MaxDispersionPartitioner(30, tie_break="random", effort=0).fit(X, size_by=weights)
+    assert np.bincount(model.labels_, weights) == pytest.approx(weights.sum() / 30, rel=0.01)
+    assert oracles.dispersion(oracles.matrix(X), model.labels_) > 0.6 * model.upper_bound_
+
+
 def test_two_hundred_anticlusters_reach_the_dispersion_of_a_long_graph_search():
     X = np.random.default_rng(0).normal(size=(1000, 5))
     model = MaxDispersionPartitioner(200, tie_break="random", effort=0.2).fit(X)
