@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ._two_color import two_color
     from ._wells import assign_wells
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
 __all__ = [
     "Anticlustering",
