@@ -81,6 +81,17 @@ def test_a_filter_takes_the_new_columns_in_and_other_filters_stay(book, command)
     assert re.findall(rb"\$A\$1:\S{4}", names) == [b"$A$1:$D$7", b"$A$1:$B$7"]
 
 
+@pytest.mark.parametrize(
+    ("ref", "extended"), [("$A$1:$B$7", "$A$1:$C$7"), ("A:B", "A:C"), ("A2:B7", "A2:C7")]
+)
+def test_a_filter_is_extended_however_its_range_is_spelled(ref, extended, book, command):
+    book.active.auto_filter.ref = "A1:B7"
+    book.save("in.xlsx")
+    edit("in.xlsx", rb'autoFilter ref="A1:B7', f'autoFilter ref="{ref}'.encode())
+    command(f"assign in.xlsx {QUICK} -o out.xlsx")
+    assert openpyxl.load_workbook("out.xlsx").active.auto_filter.ref == extended
+
+
 @pytest.mark.parametrize("name", ["part", 'the "R&D" <lot>'])
 def test_a_table_takes_the_new_columns_in(name, book, command):
     book.active.add_table(Table(displayName="samples", ref="A1:B7"))
@@ -95,15 +106,14 @@ def test_a_table_takes_the_new_columns_in(name, book, command):
 
 
 @pytest.mark.parametrize(
-    ("ref", "kind", "is_noted"),
-    [("A1:A7", None, True), ("A1:B7", "queryTable", True), ("A3:B7", None, False)],
+    ("ref", "kind"), [("A1:A7", None), ("A1:B7", "queryTable"), ("A3:B7", None)]
 )
-def test_a_table_that_cannot_take_them_stays(ref, kind, is_noted, book, command):
+def test_a_table_that_cannot_take_them_stays(ref, kind, book, command):
     book.active["B3"] = "1.5"
     book.active.add_table(Table(displayName="samples", ref=ref, tableType=kind))
     book.save("in.xlsx")
     ended = command(f"assign in.xlsx {QUICK} -o out.xlsx")
-    assert ("before you sort" in ended.report) == is_noted
+    assert "before you sort" in ended.report
     assert openpyxl.load_workbook("out.xlsx").active.tables["samples"].ref == ref
 
 
