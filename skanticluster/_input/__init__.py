@@ -13,4 +13,4 @@ from .ids import codes_of, combine, read_columns, read_groups, read_labels
 from .links import links_between, read_cannot_link
 from .reader import Comparison, Input
 from .strata import MAX_LEVELS, Strata, read_strata, read_strata_of_draw
-from .target import positions_repeating, repeats, target_columns, with_decoded_classes
+from .target import positions_repeating, repeats, sources_of, target_columns, with_decoded_classes

@@ -1,8 +1,8 @@
 """Recognise a model's target among the columns of X.
 
-A column *repeats* the target if it has the same classes under any names or the same ranks, or if it
-is the dummy of one class. A split that compared such a column would give the test set the noise of
-the training set.
+A column *repeats* the target if it has the same classes under any names, or the same ranks. A split
+that compared such a column, or the dummy of one class, would give the test set the noise of the
+training set.
 """
 
 from itertools import islice
@@ -17,6 +17,7 @@ from .._tables import (
     as_array,
     column_of,
     columns_of,
+    names_of,
     shape_of,
     take,
     with_fields_as_columns,
@@ -60,24 +61,32 @@ def with_decoded_classes(targets: list[Column]) -> list[Column]:
     return [*targets, column_of("classes", combine(codes))._replace(kind="category")]
 
 
-def positions_repeating(X: Any, target: Column) -> list[int]:
+def positions_repeating(X: Any, target: Column, or_dummy: bool = False) -> list[int]:
     """List the columns of a table that repeat the target."""
     candidates = _candidates(X, target)
     if not candidates:
         return []
     columns = zip(candidates, columns_of(X, candidates), strict=True)
-    return [position for position, column in columns if repeats(column, target)]
+    return [position for position, column in columns if repeats(column, target, or_dummy)]
 
 
-def repeats(column: Column, target: Column) -> bool:
-    """Say whether a column has the target's classes or one of them, or its ranks either way up."""
+def sources_of(array: Column, X: Any) -> list[int]:
+    """List the columns of X that an array may have been taken from. Any names must agree."""
+    positions = positions_repeating(X, array)
+    if (names := names_of(X)) and isinstance(array.name, str):
+        return [at for at in positions if names[at] == array.name]
+    return positions
+
+
+def repeats(column: Column, target: Column, or_dummy: bool = False) -> bool:
+    """Say whether a column has the target's classes, or its ranks in either direction."""
     ranks = _ranks(column)
     target_ranks = _ranks(target)
     n_values = int(ranks.max()) + 1
     n_target_values = int(target_ranks.max()) + 1
     pairs = np.unique(target_ranks * n_values + ranks)
     is_determined = n_values == 2 < n_target_values == len(pairs) <= _SAMPLE_VALUES
-    if is_determined and _names_classes(target, n_target_values):
+    if or_dummy and is_determined and _names_classes(target, n_target_values):
         return bool((np.bincount(pairs % 2) == 1).any())
     if n_values == 1 or len(pairs) > (1 + _MERGED_FRACTION) * min(n_values, n_target_values):
         return False

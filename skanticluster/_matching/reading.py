@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._distances import Distances, Rows
-from .._input import Input, positions_repeating, read_columns, read_groups, repeats
+from .._input import Input, read_columns, read_groups, sources_of
 from .._tables import (
     DURATIONS,
     Column,
@@ -152,12 +152,7 @@ class _Among(Distances):
 
 def source_of(array: Column, X: Any) -> list[int]:
     """Find the column of X that an array was taken from. Any other such is a confounder."""
-    found = positions_repeating(X, array)
-    columns = zip(found, columns_of(X, found), strict=True)
-    positions = [at for at, column in columns if repeats(array, column)]
-    if (names := names_of(X)) and isinstance(array.name, str):
-        positions = [at for at in positions if names[at] == array.name]
-    return positions[:1]
+    return sources_of(array, X)[:1]
 
 
 def _caliper(key: Any, column: Column, width: Any) -> Caliper:

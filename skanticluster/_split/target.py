@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._input import Input, positions_repeating, target_columns, with_decoded_classes
+from .._input import Input, positions_repeating, sources_of, target_columns, with_decoded_classes
 from .._tables import Column, names_of, shape_of
 
 
@@ -39,8 +39,7 @@ def leave_out_ids(given: Input) -> None:
         return
     for ids in target_columns(given.values["groups"], given.shape[0]):
         if isinstance(ids.name, str) and ids.name in names:
-            found = positions_repeating(given.X, ids)
-            given.left_out.update(at for at in found if names[at] == ids.name)
+            given.left_out.update(sources_of(ids, given.X))
 
 
 def positions_of_target(given: Input, y: Any) -> set[int]:
@@ -68,7 +67,8 @@ def positions_of_further(given: Input, further: Sequence[Any]) -> set[int]:
 
 
 def _repeating(X: Any, targets: list[Column]) -> set[int]:
-    return {at for target in with_decoded_classes(targets) for at in positions_repeating(X, target)}
+    targets = with_decoded_classes(targets)
+    return {at for target in targets for at in positions_repeating(X, target, or_dummy=True)}
 
 
 def _is_narrower(array: Any, width: int) -> bool:

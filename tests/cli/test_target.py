@@ -53,6 +53,11 @@ def test_the_report_and_the_record_say_so_and_still_show_the_counts(parts, comma
     assert "distributions of a and b alike" in dict(book["Run"].values)["Methods"]
 
 
+def test_nor_is_the_dummy_of_one_class_compared(command):
+    TABLE.assign(is_ill=TABLE["y"] == 1).to_csv("in.csv", index=False)
+    assert "--use overrules this): y, outcome, is_ill" in command(LINE).report
+
+
 def test_if_it_is_the_only_column_its_counts_make_the_parts(parts, command):
     report = command(f"{LINE} --objective representative --ignore a b").report
     assert "the counts alone make the parts" in report

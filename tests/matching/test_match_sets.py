@@ -155,6 +155,14 @@ def test_a_column_that_is_passed_as_an_array_adds_nothing_but_a_confounder_warns
         match_sets(table.assign(site=np.where(IS_ILL, "north", "south")), table["ill"], 30)
 
 
+@pytest.mark.filterwarnings("ignore:The sets' means still differ")
+def test_a_column_of_many_codes_that_is_passed_as_text_adds_nothing():
+    site = pd.Series(np.arange(len(PATIENTS)) % 100, PATIENTS.index, name="site")
+    options = {"exact": site.astype(str), "metric": "cosine", "balance": False}
+    expected = match_sets(PATIENTS, IS_ILL, 60, **options)
+    assert (match_sets(PATIENTS.assign(site=site), IS_ILL, 60, **options) == expected).all()
+
+
 def test_the_dummy_of_one_condition_is_a_confounder_and_not_its_source():
     condition = np.arange(60) % 3
     X = pd.DataFrame({"site": condition == 1, "arm": condition, "age": np.arange(60) // 3})

@@ -177,5 +177,5 @@ def _repeating_strata(variables: Variables, rules: Rules) -> set[int]:
         position
         for position, values in variables.used.items()
         if position in rules.stratify
-        or any(repeats(next(columns_of(values)), target) for target in targets)
+        or any(repeats(next(columns_of(values)), target, or_dummy=True) for target in targets)
     }
