@@ -90,9 +90,7 @@ def _solve(
         seed = int(problem.rng.integers(2**62))
         drawn = random_solution(problem, start, constraints.sizes.target)
         start = Balancer(problem, drawn, likeness, options, seed).best(0)
-        placed = constraints.with_placed(start, is_shuffled)
-        quotas = replace(problem.quotas, fixed=placed.fixed)
-        problem = _problem(rows, placed, quotas, options, problem.budget, problem.rng)
+        problem = _with_placed(problem, constraints.with_placed(start, is_shuffled))
     if options.disperse:
         return problem, maximize_dispersion(problem, start)
     return problem, any_solution(problem, start)
@@ -115,6 +113,17 @@ def _problem(
     slack = options.least_slack
     return Problem(
         scanner, units, constraints.links, constraints.was_placed, quotas, slack, budget, rng
+    )
+
+
+def _with_placed(problem: Problem, placed: Constraints) -> Problem:
+    is_free = placed.units.per_row(placed.fixed) < 0
+    return replace(
+        problem,
+        scanner=replace(problem.scanner, units=placed.anchored, is_free=is_free),
+        links=placed.links,
+        was_placed=placed.was_placed,
+        quotas=replace(problem.quotas, fixed=placed.fixed),
     )
 
 
