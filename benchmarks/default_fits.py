@@ -1,15 +1,16 @@
 """Default fits of large real tables, beside twinning, on one thread."""
 
 import warnings
+from functools import partial
 
 import numpy as np
-import twinning
 from threadpoolctl import threadpool_limits
 
 import skanticluster
 
 from . import data
 from .measure import cpu_timed
+from .peers import twins
 from .report import seconds, table
 
 # The search was tuned on the first half.
@@ -23,16 +24,6 @@ LARGE = (
         "openintro/loans_full_schema",
     ),
 )
-
-
-def _distinct(name):
-    X = skanticluster.TableEncoder().fit_transform(data.r_table(name))
-    return X[np.sort(np.unique(X, axis=0, return_index=True)[1])]
-
-
-def _twins(X, k):
-    np.random.seed(0)  # noqa: NPY002 - twinning draws its first row from the global state
-    return np.isin(np.arange(len(X)), twinning.twin(X, 2)) if k == 2 else twinning.multiplet(X, k)
 
 
 def _measured(split, X, k):
@@ -50,11 +41,11 @@ def default_fits():
         warnings.simplefilter("ignore")
         _ours(data.normal(100, 2), 2)
         for name in LARGE:
-            X = _distinct(name)
+            X = data.distinct_rows(name)
             cells = []
             for k in (2, 5):
                 own = _measured(_ours, X, k)
-                time, energy = own / _measured(_twins, X, k)
+                time, energy = own / _measured(partial(twins, seed=0), X, k)
                 cells += [f"{seconds(own[0])}, {own[1]:.3f}", f"{time:.2f}, {energy:.2f}"]
             rows.append([f"`{name}`", f"{len(X):,}×{X.shape[1]}", *cells])
     header = ["Table", "Size", "Halves", "Over twinning's", "Five parts", "Over twinning's"]

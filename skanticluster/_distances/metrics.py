@@ -23,6 +23,7 @@ from .._tables import (
     text_columns,
     transformed,
 )
+from .._utils.arrays import dense_array
 from .._utils.messages import warn
 from .._utils.typing import Array, Metric
 from .base import Distances, undefined_distance
@@ -107,9 +108,7 @@ def is_symmetric(X: Any, as_distances: bool = False) -> bool:
     if len(shape) != 2 or shape[0] != shape[1]:
         return False
     some = np.arange(min(shape[0], 100))
-    corner = as_array(take(X, some, some))
-    if issparse(corner):
-        corner = corner.toarray()
+    corner = dense_array(as_array(take(X, some, some)))
     if corner.dtype.kind not in "biuf" or not np.allclose(corner, corner.T, 1e-3, atol=0):
         return False
     if not as_distances:

@@ -6,7 +6,6 @@ from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import issparse
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,7 +13,7 @@ from .._balance import principal_axes
 from .._distances import NeighborGraph
 from .._input import Comparison, Input
 from .._tables import TableEncoder, names_of
-from .._utils.arrays import centred
+from .._utils.arrays import centred, dense_array
 from .._utils.typing import Array
 from ._style import axes, legend, style
 
@@ -120,8 +119,7 @@ def _in_the_plane(estimator: Any, X: Any) -> tuple[Array, list[str]]:
             f"{len(labels)}. Pass the X that it was fitted on."
         )
     if features is not None and features.shape[1] <= 2:
-        if issparse(features):
-            features = features.toarray()
+        features = dense_array(features)
         names = [f"x{at}" for at in range(features.shape[1])]
         if transformer is None and (own := names_of(X)):
             names = [name for at, name in enumerate(own) if at not in given.left_out]
